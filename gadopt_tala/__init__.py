@@ -1,1 +1,43 @@
+"""Matrix-free compressible mantle convection with plate motions, on Firedrake.
+
+Names load on first use, so that the command line can answer without importing Firedrake.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
 __version__ = "0.1.0"
+
+_HOMES = {
+    "Action": "matrix_free.operators",
+    "FreeSlip": "stokes.boundaries",
+    "InputError": "errors",
+    "Model": "physics.model",
+    "NoSlip": "stokes.boundaries",
+    "PlateVelocity": "plates.velocity",
+    "PrescribedVelocity": "stokes.boundaries",
+    "Scales": "physics.scales",
+    "Simulation": "simulation",
+    "SlowPathWarning": "errors",
+    "SolverError": "errors",
+    "State": "physics.state",
+    "annulus": "mesh.shapes",
+    "earth_model": "physics.earth",
+    "forms": "physics",
+    "initial_temperature": "energy.initial",
+    "named_mesh": "mesh.named",
+    "spherical_shell": "mesh.shapes",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,58 @@
+"""The viscous operator in SIMD lanes, against Firedrake's own matrix-free action of the same form.
+
+    python benchmarks/throughput.py [--refinement 4] [--layers 16]
+
+It takes under a minute. The three actions take turns, so that noise on the machine hits all alike.
+"""
+
+import argparse
+import json
+import time
+
+import firedrake as fd
+import numpy as np
+
+import gadopt_tala as tala
+
+parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("--refinement", type=int, default=4)
+parser.add_argument("--layers", type=int, default=16)
+parser.add_argument("--repeats", type=int, default=20)
+arguments, _ = parser.parse_known_args()
+
+mesh = tala.spherical_shell(arguments.refinement, arguments.layers)
+comm = mesh.comm
+space = fd.VectorFunctionSpace(mesh, "CG", 2)
+u, v = fd.TrialFunction(space), fd.TestFunction(space)
+viscosity = fd.Function(fd.FunctionSpace(mesh, "CG", 1)).interpolate(fd.exp(fd.SpatialCoordinate(mesh)[0]))
+form = 2 * viscosity * fd.inner(fd.dev(fd.sym(fd.grad(u))), fd.grad(v)) * fd.dx(degree=5)
+
+stock = fd.assemble(form, mat_type="matfree").petscmat
+x, expected = stock.createVecs()
+x.setRandom()
+stock.mult(x, expected)
+actions, errors = {"firedrake": lambda: stock.mult(x, expected)}, {"firedrake": 0.0}
+for name, tolerance in (("float64", 1e-12), ("float32", 1e-4)):
+    action, source = tala.Action(form, name), x.array_r.astype(name)
+    result = action(source)
+    errors[name] = comm.allreduce(float(abs(result - expected.array_r).max()), max) / expected.norm(3)
+    if not errors[name] < tolerance:
+        raise SystemExit(f"the {name} action differs from Firedrake's by {errors[name]:.1e}")
+    actions[name] = lambda action=action, source=source, result=result: action(source, result)
+
+seconds = {name: [] for name in actions}
+for _ in range(arguments.repeats):
+    for name, apply in actions.items():
+        comm.barrier()
+        start = time.perf_counter()
+        apply()
+        seconds[name].append(comm.allreduce(time.perf_counter() - start, max))
+rates = {name: space.dim() / np.median(times) / 1e6 for name, times in seconds.items()}
+
+say = fd.PETSc.Sys.Print
+say(f"{space.dim():,} unknowns on {comm.size} rank(s)")
+say(f"{'action':10} {'million unknowns/s':>19} {'speed-up':>9} {'error':>8}")
+for name, rate in rates.items():
+    say(f"{name:10} {rate:19.1f} {rate / rates['firedrake']:9.1f} {errors[name]:8.0e}")
+speedups = {f"{name}_speedup": rates[name] / rates["firedrake"] for name in ("float64", "float32")}
+say(json.dumps({"unknowns": space.dim(), **speedups, **{f"{name}_rate": rate for name, rate in rates.items()}}))

@@ -1,0 +1,179 @@
+"""Assemble a vector with TSFC's cell kernel running on one cell in each SIMD lane.
+
+Firedrake's own loop takes one cell at a time; benchmarks/throughput.py measures the difference.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from firedrake import Function
+from firedrake.tsfc_interface import compile_form
+from numpy.typing import DTypeLike
+from tsfc import kernel_args
+from tsfc.ufl_utils import extract_firedrake_constants
+from ufl import Form
+
+from .. import native
+from ..mesh.columns import Columns, NotInColumns, columns_of
+from .translate import Unsupported, translate
+
+_SLAB = 16
+_bodies: dict[object, str] = {}
+
+
+class _Field(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("owned", "ghosts", "cell_columns")),
+        *((name, ctypes.c_long) for name in ("owned_columns", "column_size")),
+    )
+
+
+class LaneAssembler:
+    """Adds a linear form, or the diagonal of a bilinear one, to an array of type `dtype`.
+
+    `unknown` names a coefficient whose values come as an array of that type with each call.
+    All other coefficients and constants are read in place, so changes to them take effect at once.
+    """
+
+    def __init__(self, form: Form, unknown: Function | None, dtype: DTypeLike) -> None:
+        mesh = form.arguments()[0].function_space().mesh()
+        if any(integral.integral_type() != "cell" for integral in form.integrals()):
+            raise Unsupported("it has facet integrals")
+        if any(integral.subdomain_id() != "everywhere" for integral in form.integrals()):
+            raise Unsupported("it integrates over a subdomain")
+        try:
+            self._rows = columns_of(form.arguments()[0].function_space())
+            self._inputs = None if unknown is None else columns_of(unknown.function_space())
+            self._unknown, self._dtype = unknown, np.dtype(dtype)
+            self._row_ghosts = self._ghosts(self._rows)
+            self._input_ghosts = self._ghosts(self._inputs or self._rows)
+            self._functions: list[Function] = []
+            self._kept: list[np.ndarray] = []
+            kernels = compile_form(form, "form", diagonal=len(form.arguments()) == 2)
+            self._sweeps = [self._sweep(form, kernel.kinfo, mesh) for kernel in kernels]
+        except NotInColumns as error:
+            raise Unsupported(str(error)) from error
+
+    def add(self, x: np.ndarray | None, y: np.ndarray) -> None:
+        """y += the form at x. Both hold this rank's own values. Collective."""
+        for function in self._functions:
+            if not function.dat.halo_valid:
+                function.dat.data_ro_with_halos  # noqa: B018 (reading them refreshes them)
+        target, source = self._pointer(y, self._rows), None
+        if self._inputs is not None and x is not None:
+            source = self._pointer(x, self._inputs)
+            self._inputs.fill_ghosts(x, self._input_ghosts)
+        self._row_ghosts.fill(0)
+        for sweep, fields in self._sweeps:
+            sweep(len(self._rows.cell_columns), self._rows.layers, fields, target, source)
+        self._rows.merge_ghosts(self._row_ghosts, y)
+
+    def _pointer(self, array: np.ndarray, columns: Columns) -> ctypes.c_void_p:
+        if array.dtype != self._dtype or array.size != columns.owned_count * columns.size:
+            raise ValueError(f"expected {columns.owned_count * columns.size} numbers of type {self._dtype}")
+        return native.address(array)
+
+    def _ghosts(self, columns: Columns) -> np.ndarray:
+        return np.zeros((columns.ghost_count, columns.size), self._dtype)
+
+    def _sweep(self, form: Form, info: Any, mesh: Any) -> tuple[Any, Any]:
+        """Compile the loop over cells for one kernel, and bind its data."""
+        kinds = (kernel_args.CoordinatesKernelArg, kernel_args.CoefficientKernelArg, kernel_args.ConstantKernelArg)
+        if not all(isinstance(argument, kinds) for argument in info.arguments[1:]):
+            raise Unsupported("it needs cell orientations or sizes")
+        constants = extract_firedrake_constants(form)
+        sources = [
+            *([mesh.coordinates] if info.active_domain_numbers.coordinates else []),
+            *(_part(form.coefficients()[number], part) for number, parts in info.coefficient_numbers for part in parts),
+            *(constants[number] for number in info.constant_numbers),
+        ]
+        names = [argument.loopy_arg.name for argument in info.arguments]
+        loop = _Loop()
+        fields = [_field(self._rows, None, self._row_ghosts)]
+        loop.columns(names[0], "real", self._rows, "target", output=True)
+        for name, source in zip(names[1:], sources, strict=True):
+            if source is self._unknown and self._inputs is not None:
+                loop.columns(name, "real", self._inputs, "source")
+                fields.append(_field(self._inputs, None, self._input_ghosts))
+                continue
+            data = source.dat.data_ro_with_halos if isinstance(source, Function) else source.dat.data_ro
+            self._kept.append(data)
+            if not isinstance(source, Function) or source.ufl_element().family() == "Real":
+                loop.constant(name, data.size)
+                fields.append(_Field(native.address(data)))
+            elif source.function_space().mesh().topology is not mesh.topology or data.dtype != float:
+                raise Unsupported(f"the coefficient {source.name()} is on another mesh or does not hold floats")
+            else:
+                columns = columns_of(source.function_space())
+                loop.columns(name, "double", columns)
+                fields.append(_field(columns, data, data[columns.owned_count * columns.height :]))
+                self._functions.append(source)
+        key = info.kernel.cache_key
+        if key not in _bodies:
+            _bodies[key] = translate(info.kernel.code.default_entrypoint)
+        header = native.preamble(self._dtype) + f"constexpr int SLAB = {_SLAB};\n"
+        text = header + native.source_beside(__file__, "lanes.hpp") + loop.source(_bodies[key])
+        return native.load(text, mesh.comm).sweep, (_Field * len(fields))(*fields)
+
+
+def _part(function: Function, index: int) -> Function:
+    return function.subfunctions[index] if len(function.function_space()) > 1 else function
+
+
+def _field(columns: Columns, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:
+    pointers = (None if array is None else native.address(array) for array in (owned, ghosts, columns.cell_columns))
+    return _Field(*pointers, columns.owned_count, columns.size)
+
+
+class _Loop:
+    """The C++ around a kernel: for each W columns and each slab of layers, read, compute and add."""
+
+    def __init__(self) -> None:
+        self._tables: list[str] = []
+        self._parameters: list[str] = []
+        self._arguments: list[str] = []
+        self._start: list[str] = []
+        self._before: list[str] = []
+        self._after: list[str] = []
+
+    def constant(self, name: str, size: int) -> None:
+        field = f"((double *)fields[{len(self._arguments)}].owned)"
+        self._start.append(f"real {name}[{size}]; for (int k = 0; k < {size}; k++) {name}[k] = {field}[k];")
+        self._parameters.append(f"const real *{name}")
+        self._arguments.append(name)
+
+    def columns(self, name: str, stored: str, columns: Columns, data: str = "", output: bool = False) -> None:
+        field, components = f"fields[{len(self._arguments)}]", columns.components
+        span, stride = columns.span * components, columns.stride * components
+        column, node = np.divmod(columns.places, columns.span)
+        offsets = (column * (span + (_SLAB - 1) * stride) + node * components)[:, None] + np.arange(components)
+        self._tables.append(f"static const int {name}_offsets[] = {{{', '.join(map(str, offsets.ravel()))}}};")
+        self._parameters.append(f"View<{name}_offsets> {name}")
+        self._arguments.append(f"{{{name}.values + k * {stride}}}")
+        shape = f"{stored}, {columns.cell_columns.shape[1]}, {span}, {stride}"
+        self._start.append(f"Slab<{shape}> {name}{'{}' if output else ''};")
+        if data:
+            self._start.append(f"{field}.owned = {data};")
+        steps, verb = (self._after, "flush") if output else (self._before, "read")
+        steps.append(f"{name}.{verb}({field}, cell, live, layer, count);")
+
+    def source(self, body: str) -> str:
+        return "\n".join(
+            [
+                *self._tables,
+                f"static __attribute__((noinline)) void kernel({', '.join(self._parameters)}) {{\n{body}\n}}",
+                'extern "C" void sweep(int cells, int layers, Field *fields, real *target, real *source) {',
+                *self._start,
+                "for (int cell = 0; cell < cells; cell += W)",
+                "for (int layer = 0; layer < layers; layer += SLAB) {",
+                "const int live = cells - cell < W ? cells - cell : W;",
+                "const int count = layers - layer < SLAB ? layers - layer : SLAB;",
+                *self._before,
+                f"for (int k = 0; k < count; k++) kernel({', '.join(self._arguments)});",
+                *self._after,
+                "}}\n",
+            ]
+        )

@@ -1,0 +1,75 @@
+"""Actions, diagonals and right-hand sides of UFL forms, on NumPy arrays of a rank's own values."""
+
+from __future__ import annotations
+
+import warnings
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import DTypeLike
+
+from ..errors import SlowPathWarning
+from .lanes import LaneAssembler
+from .translate import Unsupported
+
+
+class Action:
+    """The product of a bilinear form's matrix with a vector, without the matrix."""
+
+    def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
+        self.form = form
+        unknown = fd.Function(form.arguments()[1].function_space())  # its data is allocated only if read
+        self._assembler = _assembler(ufl.action(form, unknown), unknown, dtype)
+        self._rows, self._dtype = _row_count(form), dtype
+
+    def add(self, x: np.ndarray, y: np.ndarray) -> None:
+        """y += A x"""
+        self._assembler.add(x, y)
+
+    def __call__(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty(self._rows, self._dtype) if out is None else out
+        out.fill(0)
+        self.add(x, out)
+        return out
+
+
+class Vector:
+    """The vector of a linear form, or the diagonal of a bilinear one, at the coefficients' present values."""
+
+    def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
+        self._assembler = _assembler(form, None, dtype)
+        self._rows, self._dtype = _row_count(form), dtype
+
+    def __call__(self) -> np.ndarray:
+        out = np.zeros(self._rows, self._dtype)
+        self._assembler.add(None, out)
+        return out
+
+
+class _FiredrakeAssembler:
+    """Stands in for `LaneAssembler`."""
+
+    def __init__(self, form: ufl.Form, unknown: fd.Function | None) -> None:
+        self._form, self._unknown = form, unknown
+
+    def add(self, x: np.ndarray | None, y: np.ndarray) -> None:
+        if self._unknown is not None and x is not None:
+            self._unknown.dat.data_wo[:] = x.reshape(self._unknown.dat.data_ro.shape)
+        result = fd.assemble(self._form, diagonal=len(self._form.arguments()) == 2)
+        y += result.dat.data_ro.reshape(y.shape)
+
+
+def _assembler(form: ufl.Form, unknown: fd.Function | None, dtype: DTypeLike) -> LaneAssembler | _FiredrakeAssembler:
+    try:
+        return LaneAssembler(form, unknown, dtype)
+    except Unsupported as reason:
+        if form.ufl_domain().comm.rank == 0:
+            message = f"a form runs on Firedrake's slower action instead of in SIMD lanes, because {reason}."
+            warnings.warn(message, SlowPathWarning, stacklevel=3)
+        return _FiredrakeAssembler(form, unknown)
+
+
+def _row_count(form: ufl.Form) -> int:
+    space = form.arguments()[0].function_space()
+    return int(space.node_set.size * space.block_size)

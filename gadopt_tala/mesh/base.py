@@ -1,0 +1,95 @@
+"""Base meshes of the unit circle and sphere, known in full to every rank."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cells import INTERVAL, QUADRILATERAL, ReferenceCell
+
+
+@dataclass(frozen=True, eq=False)
+class BaseMesh:
+    """One level of a uniformly refined mesh, with numbers that do not depend on the ranks.
+
+    The children of cell c are n·c to n·c + n − 1, so that cells follow a space-filling curve.
+    Vertices come first among the degree-2 nodes, and the nodes of one level are the vertices
+    of the next. Every edge lies on a great circle, so the cones over the cells nest exactly.
+    """
+
+    cell: ReferenceCell
+    cell_nodes: np.ndarray
+    points: np.ndarray
+    """The unit vector of each degree-2 node."""
+    coarser: BaseMesh | None
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.cell_nodes)
+
+    @property
+    def refinement(self) -> int:
+        return 0 if self.coarser is None else self.coarser.refinement + 1
+
+    def nodes(self, degree: int) -> np.ndarray:
+        """The nodes of a Lagrange element, as [cell, node]."""
+        return self.cell_nodes[:, : self.cell.node_count(degree)]
+
+    def node_count(self, degree: int) -> int:
+        return int(self.nodes(degree).max()) + 1
+
+    @functools.cached_property
+    def first_use(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each node, the first cell that has it, and its place in that cell."""
+        _, first = np.unique(self.cell_nodes, return_index=True)
+        return np.divmod(first.astype(np.int32), self.cell_nodes.shape[1])
+
+    def partition(self, ranks: int) -> np.ndarray:
+        """Rank r owns the cells from entry r up to entry r + 1."""
+        return np.arange(ranks + 1) * self.cell_count // ranks
+
+
+def circle(refinement: int) -> BaseMesh:
+    """4·2ⁿ equal arcs: the equator of the cubed sphere of the same refinement."""
+    corners = np.array([[1.0, -1], [1, 1], [-1, 1], [-1, -1]])
+    return _refine(INTERVAL, corners, np.array([[0, 1], [1, 2], [2, 3], [3, 0]]), _equiangular, refinement)
+
+
+def cubed_sphere(refinement: int) -> BaseMesh:
+    """The equiangular cubed sphere, with 6·4ⁿ quadrilaterals."""
+    corners = np.array([[x, y, z] for z in (-1.0, 1.0) for y in (-1.0, 1.0) for x in (-1.0, 1.0)])
+    faces = np.array([[1, 3, 7, 5], [3, 2, 6, 7], [4, 5, 7, 6], [2, 0, 4, 6], [0, 1, 5, 4], [0, 2, 3, 1]])
+    return _refine(QUADRILATERAL, corners, faces, _equiangular, refinement)
+
+
+def _equiangular(on_cube: np.ndarray) -> np.ndarray:
+    direction = np.tan(on_cube * np.pi / 4)
+    return np.asarray(direction / np.linalg.norm(direction, axis=1, keepdims=True))
+
+
+def _refine(
+    cell: ReferenceCell,
+    logical: np.ndarray,
+    cells: np.ndarray,
+    to_sphere: Callable[[np.ndarray], np.ndarray],
+    refinement: int,
+) -> BaseMesh:
+    """Halve the cells in `logical` coordinates, which `to_sphere` turns into unit vectors."""
+    spanned_by = cell.basis(1, cell.nodes[cell.vertex_count :]) > 0
+    mesh = None
+    for _ in range(refinement + 1):
+        # A new node is known by the two ends of its edge, or else by the cell that it is the centre of.
+        around = [cells[:, span] for span in spanned_by]
+        centres = len(logical) ** 2 + np.arange(len(cells))
+        keys = np.stack([v.min(1) * len(logical) + v.max(1) if v.shape[1] == 2 else centres for v in around], axis=1)
+        _, first, new = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+        positions = np.stack([logical[v].mean(axis=1) for v in around], axis=1)
+        cell_nodes = np.hstack([cells, len(logical) + new.reshape(keys.shape)])
+        logical = np.vstack([logical, positions.reshape(-1, logical.shape[1])[first]])
+        mesh = BaseMesh(cell, cell_nodes.astype(np.int32), to_sphere(logical), mesh)
+        cells = cell_nodes[:, cell.children].reshape(-1, cell.vertex_count)
+    assert mesh is not None
+    return mesh

@@ -1,0 +1,126 @@
+"""A Firedrake mesh together with its structure as a base mesh times layers."""
+
+from __future__ import annotations
+
+import functools
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.functionspaceimpl import WithGeometry
+from firedrake.mesh import MeshGeometry, plex_from_cell_list
+from mpi4py import MPI
+from scipy.spatial import KDTree
+from ufl.core.expr import Expr
+
+from ..errors import InputError
+from .base import BaseMesh
+from .columns import Columns, columns_of
+
+QUADRATURE_DEGREE = 5
+"""Three Gauss points each way. Firedrake's own estimate is far too high on curved cells."""
+
+
+class Footprint:
+    """A base mesh shared out over the ranks, and the base numbers of this rank's part."""
+
+    def __init__(self, base: BaseMesh, comm: MPI.Comm) -> None:
+        self.base, self.comm = base, comm
+        self.partition = base.partition(comm.size)
+        vertices = base.points[: base.node_count(1)]
+        plex = plex_from_cell_list(base.cell.dimension, base.nodes(1), vertices, comm)
+        sizes = np.diff(self.partition) * (comm.rank == 0)
+        shares = (sizes.astype(np.int32), np.arange(sizes.sum(), dtype=np.int32))
+        self._flat = fd.Mesh(plex, dim=vertices.shape[1], comm=comm, distribution_parameters={"partition": shares})
+
+        # Firedrake renumbers everything, so nodes are recognised by their place on the flat cells.
+        cell, corner = base.first_use
+        flat_nodes = np.einsum("nv,nvc->nc", base.cell.basis(1, base.cell.nodes)[corner], vertices[base.nodes(1)[cell]])
+        tree = KDTree(flat_nodes, balanced_tree=False)
+        self.node_numbers = {
+            1: tree.query(self._flat.coordinates.dat.data_ro_with_halos)[1],
+            2: tree.query(self.flat_positions(fd.VectorFunctionSpace(self._flat, "CG", 2)))[1],
+        }
+        """For degree 1 and 2, the base node under each column."""
+
+    def flat_positions(self, space: WithGeometry) -> np.ndarray:
+        """Where the nodes of a vector space on the base mesh lie on its flat cells."""
+        return np.asarray(fd.Function(space).interpolate(fd.SpatialCoordinate(self._flat)).dat.data_ro_with_halos)
+
+    def extrude(self, radii: np.ndarray) -> MeshGeometry:
+        """A mesh with degree-2 coordinates along the sphere. Along the radius, degree 1 is exact."""
+        curved = fd.Function(fd.VectorFunctionSpace(self._flat, "CG", 2))
+        curved.dat.data_wo_with_halos[:] = radii[0] * self.base.points[self.node_numbers[2]]
+        return fd.ExtrudedMesh(fd.Mesh(curved), len(radii) - 1, np.diff(radii), extrusion_type="radial")
+
+
+class Layering:
+    """One of our meshes: a footprint, and the radii between its layers."""
+
+    def __init__(self, footprint: Footprint, radii: np.ndarray) -> None:
+        self.footprint, self.radii = footprint, radii
+        self.base, self.comm = footprint.base, footprint.comm
+        self.mesh = footprint.extrude(radii)
+        self.mesh._tala_layering = self
+        self.dx = ufl.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
+
+    @property
+    def layers(self) -> int:
+        return len(self.radii) - 1
+
+    @property
+    def dimension(self) -> int:
+        return self.base.cell.dimension + 1
+
+    @property
+    def depth(self) -> Expr:
+        return float(self.radii[-1]) - self._radius
+
+    @property
+    def up(self) -> Expr:
+        return ufl.SpatialCoordinate(self.mesh) / self._radius
+
+    @property
+    def _radius(self) -> Expr:
+        x = ufl.SpatialCoordinate(self.mesh)
+        return ufl.sqrt(ufl.dot(x, x))
+
+    def columns(self, degree: int) -> Columns:
+        """The columns of the scalar Lagrange space of degree 1 or 2."""
+        return columns_of(fd.FunctionSpace(self.mesh, "CG", degree))
+
+    def owned_numbers(self, degree: int) -> np.ndarray:
+        """The base node under each column that this rank owns."""
+        return np.asarray(self.footprint.node_numbers[degree][: self.columns(degree).owned_count])
+
+    @functools.cached_property
+    def directions(self) -> np.ndarray:
+        """The unit vector along each owned degree-2 column."""
+        return np.asarray(self.base.points[self.owned_numbers(2)])
+
+    @functools.cached_property
+    def node_radii(self) -> np.ndarray:
+        """The radius of each node in a degree-2 column."""
+        return np.interp(np.arange(2 * self.layers + 1) / 2, np.arange(self.layers + 1), self.radii)
+
+    def node_points(self) -> np.ndarray:
+        """The owned degree-2 nodes, as [node, coordinate] in the order of a function's data."""
+        return np.asarray(self.directions[:, None] * self.node_radii[:, None]).reshape(-1, self.dimension)
+
+    @functools.cached_property
+    def owned_cells(self) -> slice:
+        """The base cells of this rank."""
+        return slice(*self.footprint.partition[self.comm.rank : self.comm.rank + 2])
+
+    def cell_columns(self, degree: int) -> np.ndarray:
+        """The local column at each node of the owned base cells, in the base mesh's own order."""
+        numbers = self.footprint.node_numbers[degree]
+        order = np.argsort(numbers)
+        return order[np.searchsorted(numbers, self.base.nodes(degree)[self.owned_cells], sorter=order)].astype(np.int32)
+
+
+def layering_of(mesh: MeshGeometry) -> Layering:
+    layering: Layering | None = getattr(mesh, "_tala_layering", None)
+    if layering is None:
+        raise InputError("the mesh must come from gadopt_tala's spherical_shell, annulus or named_mesh.")
+    return layering

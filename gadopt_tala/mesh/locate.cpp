@@ -1,0 +1,165 @@
+// Point location and evaluation on a base mesh times layers.
+// The includer defines `Cell` as one of the cells below; their nodes are ordered as in cells.py.
+#include <algorithm>
+#include <cmath>
+
+// The quadratic basis on [0, 1] for the nodes 0, 1/2, 1, and its derivative.
+static inline void quadratic(double s, double *value, double *slope) {
+  value[0] = (1 - s) * (1 - 2 * s), value[1] = 4 * s * (1 - s), value[2] = s * (2 * s - 1);
+  slope[0] = 4 * s - 3, slope[1] = 4 - 8 * s, slope[2] = 4 * s - 1;
+}
+
+struct Interval {
+  static constexpr int dimension = 1, vertices = 2, nodes = 3, children = 2;
+  static void linear(const double *s, double *value) { value[0] = 1 - s[0], value[1] = s[0]; }
+  static void basis(const double *s, double *value, double (*slope)[nodes]) {
+    constexpr int order[] = {0, 2, 1};
+    double v[3], d[3];
+    quadratic(s[0], v, d);
+    for (int k = 0; k < nodes; k++) value[k] = v[order[k]], slope[0][k] = d[order[k]];
+  }
+  static void guess(const double *side, double *s) { s[0] = side[0] / (side[0] + side[1]); }
+};
+
+struct Quadrilateral {
+  static constexpr int dimension = 2, vertices = 4, nodes = 9, children = 4;
+  static void linear(const double *s, double *value) {
+    value[0] = (1 - s[0]) * (1 - s[1]), value[1] = s[0] * (1 - s[1]);
+    value[2] = s[0] * s[1], value[3] = (1 - s[0]) * s[1];
+  }
+  static void basis(const double *s, double *value, double (*slope)[nodes]) {
+    constexpr int i[] = {0, 2, 2, 0, 1, 2, 1, 0, 1}, j[] = {0, 0, 2, 2, 0, 1, 2, 1, 1};
+    double u[3], du[3], v[3], dv[3];
+    quadratic(s[0], u, du), quadratic(s[1], v, dv);
+    for (int k = 0; k < nodes; k++)
+      value[k] = u[i[k]] * v[j[k]], slope[0][k] = du[i[k]] * v[j[k]], slope[1][k] = u[i[k]] * dv[j[k]];
+  }
+  static void guess(const double *side, double *s) {
+    s[0] = side[3] / (side[3] + side[1]), s[1] = side[0] / (side[0] + side[2]);
+  }
+};
+
+typedef CELL Cell;
+constexpr int D = Cell::dimension + 1;
+
+struct Geometry {
+  const double *points;          // the unit vector of each base node
+  const int *const *cell_nodes;  // for each level, [cell][node]
+  const double *radii;
+  int finest, roots, layers;
+};
+
+// The determinant of D vectors.
+static inline double volume(const double *a, const double *b, const double *c) {
+  if constexpr (D == 2) return a[0] * b[1] - a[1] * b[0];
+  else
+    return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) +
+           a[2] * (b[0] * c[1] - b[1] * c[0]);
+}
+
+// How far x lies inside each side of the cone over a cell. Returns the least.
+static inline double inside(const Geometry &g, int level, long cell, const double *x, double *side) {
+  const int *node = g.cell_nodes[level] + cell * Cell::nodes;
+  auto vertex = [&](int k) { return g.points + (long)D * node[k % Cell::vertices]; };
+  if constexpr (D == 2) side[0] = volume(vertex(0), x, x), side[1] = volume(x, vertex(1), x);
+  else
+    for (int k = 0; k < Cell::vertices; k++) side[k] = volume(vertex(k), vertex(k + 1), x);
+  return *std::min_element(side, side + Cell::vertices);
+}
+
+// Of `count` cells from `first`, the one that x lies deepest in. There is always an answer,
+// so rounding at an edge, a corner or a pole cannot lose a point.
+static inline int best(const Geometry &g, int level, int first, int count, const double *x) {
+  double side[Cell::vertices], deepest = -INFINITY;
+  int found = first;
+  for (int cell = first; cell < first + count; cell++) {
+    const double depth = inside(g, level, cell, x, side);
+    if (depth > deepest) deepest = depth, found = cell;
+  }
+  return found;
+}
+
+// Replace each guess in `cells` by the base cell under the point: climb the refinement tree
+// to a cone that holds the point, then descend.
+extern "C" void find_cells(const Geometry *geometry, long count, const double *points, int *cells) {
+  const Geometry &g = *geometry;
+  double side[Cell::vertices];
+  for (long p = 0; p < count; p++) {
+    const double *x = points + p * D;
+    int level = g.finest, cell = cells[p];
+    while (level >= 0 && inside(g, level, cell, x, side) < 0) level--, cell /= Cell::children;
+    if (level < 0) level = 0, cell = best(g, 0, 0, g.roots, x);
+    while (level < g.finest) cell = best(g, ++level, cell * Cell::children, Cell::children, x);
+    cells[p] = cell;
+  }
+}
+
+// The layer and the reference coordinates of points whose base cells are known.
+// The mesh maps (s, radius) to radius * N(s); Newton's method finds the s with N(s) along x.
+// A point above or below the mesh moves radially onto its boundary.
+extern "C" void place(const Geometry *geometry, long count, const double *points, const int *cells,
+                      int *layers, double *reference) {
+  const Geometry &g = *geometry;
+  for (long p = 0; p < count; p++) {
+    const double *x = points + p * D;
+    const int *node = g.cell_nodes[g.finest] + (long)cells[p] * Cell::nodes;
+    double side[Cell::vertices], s[D], radius = 0;
+    inside(g, g.finest, cells[p], x, side);
+    Cell::guess(side, s);
+    for (int iteration = 0; iteration < 20; iteration++) {
+      double value[Cell::nodes], slope[D - 1][Cell::nodes], n[D] = {}, t[D - 1][D] = {};
+      Cell::basis(s, value, slope);
+      for (int k = 0; k < Cell::nodes; k++)
+        for (int c = 0; c < D; c++) {
+          const double y = g.points[(long)D * node[k] + c];
+          n[c] += value[k] * y;
+          for (int d = 0; d < D - 1; d++) t[d][c] += slope[d][k] * y;
+        }
+      // Cramer's rule for x / radius = n + t * step.
+      const double *last = t[D - 2], whole = volume(x, t[0], last), inverse = 1 / whole;
+      const double step[] = {-volume(x, n, last) * inverse, D == 2 ? 0 : -volume(x, t[0], n) * inverse};
+      radius = whole / volume(n, t[0], last);
+      for (int d = 0; d < D - 1; d++) s[d] += step[d];
+      if (std::abs(step[0]) + std::abs(step[1]) < 1e-6) break;  // the error is now its square
+    }
+    const int layer = std::upper_bound(g.radii + 1, g.radii + g.layers, radius) - g.radii - 1;
+    s[D - 1] = (radius - g.radii[layer]) / (g.radii[layer + 1] - g.radii[layer]);
+    layers[p] = layer;
+    // The centre has no direction and gives NaN, which this comparison sends to 0.
+    for (int d = 0; d < D; d++) reference[p * D + d] = s[d] > 0 ? std::min(s[d], 1.0) : 0;
+  }
+}
+
+template <int degree, int fixed_components>
+static void evaluate_as(long count, const int *cells, const int *layers, const double *reference,
+                        const int *cell_columns, long height, int any_components, const double *field, double *out) {
+  constexpr int nodes = degree == 1 ? Cell::vertices : Cell::nodes;
+  const int components = fixed_components ? fixed_components : any_components;
+  for (long p = 0; p < count; p++) {
+    const double *s = reference + p * D;
+    double across[Cell::nodes], slope[D - 1][Cell::nodes], up[3] = {1 - s[D - 1], s[D - 1]}, unused[3];
+    if (degree == 1) Cell::linear(s, across);
+    else Cell::basis(s, across, slope), quadratic(s[D - 1], up, unused);
+    const double *column[nodes];
+    for (int k = 0; k < nodes; k++)
+      column[k] = field + (cell_columns[(long)cells[p] * nodes + k] * height + degree * layers[p]) * components;
+    for (int c = 0; c < components; c++) {
+      double sum = 0;
+      for (int j = 0; j <= degree; j++) {
+        double level = 0;
+        for (int k = 0; k < nodes; k++) level += across[k] * column[k][j * components + c];
+        sum += up[j] * level;
+      }
+      out[p * components + c] = sum;
+    }
+  }
+}
+
+// Values of a Lagrange field, stored as [column][height][component], at placed points.
+extern "C" void evaluate(long count, const int *cells, const int *layers, const double *reference, int degree,
+                         const int *cell_columns, long height, int components, const double *field, double *out) {
+  auto run = degree == 1       ? evaluate_as<1, 0>
+             : components == D ? evaluate_as<2, D>
+                               : evaluate_as<2, 0>;
+  run(count, cells, layers, reference, cell_columns, height, components, field, out);
+}
