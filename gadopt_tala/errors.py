@@ -20,7 +20,7 @@ class SolverError(RuntimeError):
 
 
 class SlowPathWarning(UserWarning):
-    """A form cannot run in SIMD lanes, so Firedrake's slower action stands in."""
+    """A slower method stands in, because the fast one cannot do the job. The results are the same."""
 
 
 def on_first_rank(comm: MPI.Comm, task: Callable[[], Result]) -> Result:

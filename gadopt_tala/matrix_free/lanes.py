@@ -9,7 +9,7 @@ import ctypes
 from typing import Any
 
 import numpy as np
-from firedrake import Function
+from firedrake import Function, VectorFunctionSpace
 from firedrake.tsfc_interface import compile_form
 from numpy.typing import DTypeLike
 from tsfc import kernel_args
@@ -36,23 +36,28 @@ class LaneAssembler:
 
     `unknown` names a coefficient whose values come as an array of that type with each call.
     All other coefficients and constants are read in place, so changes to them take effect at once.
+    With `bands`, a scalar bilinear form gives for each node its couplings to itself and to the
+    nodes straight above it.
     """
 
-    def __init__(self, form: Form, unknown: Function | None, dtype: DTypeLike) -> None:
-        mesh = form.arguments()[0].function_space().mesh()
+    def __init__(self, form: Form, unknown: Function | None, dtype: DTypeLike, bands: bool = False) -> None:
+        space = form.arguments()[0].function_space()
+        mesh = space.mesh()
         if any(integral.integral_type() != "cell" for integral in form.integrals()):
             raise Unsupported("it has facet integrals")
         if any(integral.subdomain_id() != "everywhere" for integral in form.integrals()):
             raise Unsupported("it integrates over a subdomain")
         try:
-            self._rows = columns_of(form.arguments()[0].function_space())
+            self._rows, self._bands = columns_of(space), bands
+            if bands:
+                self._rows = columns_of(VectorFunctionSpace(mesh, space.ufl_element(), dim=self._rows.span))
             self._inputs = None if unknown is None else columns_of(unknown.function_space())
             self._unknown, self._dtype = unknown, np.dtype(dtype)
             self._row_ghosts = self._ghosts(self._rows)
             self._input_ghosts = self._ghosts(self._inputs or self._rows)
             self._functions: list[Function] = []
             self._kept: list[np.ndarray] = []
-            kernels = compile_form(form, "form", diagonal=len(form.arguments()) == 2)
+            kernels = compile_form(form, "form", diagonal=len(form.arguments()) == 2 and not bands)
             self._sweeps = [self._sweep(form, kernel.kinfo, mesh) for kernel in kernels]
         except NotInColumns as error:
             raise Unsupported(str(error)) from error
@@ -114,9 +119,19 @@ class LaneAssembler:
         key = info.kernel.cache_key
         if key not in _bodies:
             _bodies[key] = translate(info.kernel.code.default_entrypoint)
+        body = _keep_bands(_bodies[key], names[0], self._rows) if self._bands else _bodies[key]
         header = native.preamble(self._dtype) + f"constexpr int SLAB = {_SLAB};\n"
-        text = header + native.source_beside(__file__, "lanes.hpp") + loop.source(_bodies[key])
+        text = header + native.source_beside(__file__, "lanes.hpp") + loop.source(body)
         return native.load(text, mesh.comm).sweep, (_Field * len(fields))(*fields)
+
+
+def _keep_bands(body: str, output: str, rows: Columns) -> str:
+    """Let a kernel fill a cell matrix of its own, and pass on the entries within one column."""
+    column, level = np.divmod(rows.places, rows.span)
+    pairs = np.argwhere((column[:, None] == column) & (level[:, None] <= level))
+    copies = (f"{output}[{i * rows.span + level[j] - level[i]}] += matrix[{i}][{j}];" for i, j in pairs)
+    matrix = f"lanes matrix[{len(level)}][{len(level)}] = {{}};"
+    return "\n".join([matrix, f"{{ auto &{output} = matrix;", body, "}", *copies])
 
 
 def _part(function: Function, index: int) -> Function:

@@ -10,6 +10,7 @@ import ufl
 from numpy.typing import DTypeLike
 
 from ..errors import SlowPathWarning
+from ..mesh.columns import columns_of
 from .lanes import LaneAssembler
 from .translate import Unsupported
 
@@ -43,6 +44,21 @@ class Vector:
 
     def __call__(self) -> np.ndarray:
         out = np.zeros(self._rows, self._dtype)
+        self._assembler.add(None, out)
+        return out
+
+
+class ColumnBands:
+    """The entries of a scalar bilinear form's matrix that couple nodes of one column."""
+
+    def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
+        self._assembler = LaneAssembler(form, None, dtype, bands=True)
+        columns = columns_of(form.arguments()[0].function_space())
+        self._shape, self._dtype = (columns.owned_count, columns.height, columns.span), dtype
+
+    def __call__(self) -> np.ndarray:
+        """Entry [c, k, j] couples nodes k and k + j of column c."""
+        out = np.zeros(self._shape, self._dtype)
         self._assembler.add(None, out)
         return out
 

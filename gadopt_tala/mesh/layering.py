@@ -39,12 +39,26 @@ class Footprint:
         tree = KDTree(flat_nodes, balanced_tree=False)
         self.node_numbers = {
             1: tree.query(self._flat.coordinates.dat.data_ro_with_halos)[1],
-            2: tree.query(self.flat_positions(fd.VectorFunctionSpace(self._flat, "CG", 2)))[1],
+            2: tree.query(self.flat_positions("CG", 2))[1],
         }
         """For degree 1 and 2, the base node under each column."""
+        self._layerings: dict[bytes, Layering] = {}
 
-    def flat_positions(self, space: WithGeometry) -> np.ndarray:
-        """Where the nodes of a vector space on the base mesh lie on its flat cells."""
+    @functools.cached_property
+    def coarser(self) -> Footprint:
+        assert self.base.coarser is not None
+        return Footprint(self.base.coarser, self.comm)
+
+    def layered(self, radii: np.ndarray) -> Layering:
+        """The mesh with these radii between its layers, made once."""
+        if radii.tobytes() not in self._layerings:
+            self._layerings[radii.tobytes()] = Layering(self, radii)
+        return self._layerings[radii.tobytes()]
+
+    def flat_positions(self, family: str, degree: int) -> np.ndarray:
+        """Where the nodes of an element on the base mesh lie on its flat cells."""
+        scheme = "default" if family == "Quadrature" else None
+        space = fd.VectorFunctionSpace(self._flat, family, degree, quad_scheme=scheme)
         return np.asarray(fd.Function(space).interpolate(fd.SpatialCoordinate(self._flat)).dat.data_ro_with_halos)
 
     def extrude(self, radii: np.ndarray) -> MeshGeometry:
@@ -85,6 +99,18 @@ class Layering:
         x = ufl.SpatialCoordinate(self.mesh)
         return ufl.sqrt(ufl.dot(x, x))
 
+    @functools.cached_property
+    def quadrature_space(self) -> WithGeometry:
+        """Scalars at the quadrature points of `dx`."""
+        element = fd.FiniteElement("Quadrature", self.mesh.ufl_cell(), QUADRATURE_DEGREE, quad_scheme="default")
+        return fd.FunctionSpace(self.mesh, element)
+
+    def lagrange_degree(self, space: WithGeometry) -> int | None:
+        """1 or 2 for a scalar or vector Lagrange space of that degree, and None for any other."""
+        element = space.ufl_element()
+        scalar = element.sub_elements[0] if space.value_shape and len(space) == 1 and element.sub_elements else element
+        return next((d for d in (1, 2) if scalar == fd.FunctionSpace(self.mesh, "CG", d).ufl_element()), None)
+
     def columns(self, degree: int) -> Columns:
         """The columns of the scalar Lagrange space of degree 1 or 2."""
         return columns_of(fd.FunctionSpace(self.mesh, "CG", degree))
@@ -106,6 +132,16 @@ class Layering:
     def node_points(self) -> np.ndarray:
         """The owned degree-2 nodes, as [node, coordinate] in the order of a function's data."""
         return np.asarray(self.directions[:, None] * self.node_radii[:, None]).reshape(-1, self.dimension)
+
+    def noise(self, seed: int, degree: int = 2, components: int = 1) -> np.ndarray:
+        """Uniform in [−1, 1) for each owned node, and the same on any number of ranks."""
+        size = self.columns(degree).height * components
+        bits = (self.owned_numbers(degree)[:, None] * size + np.arange(size)).ravel().astype(np.uint64)
+        # NumPy's generators cannot be indexed, so this hashes the index, with SplitMix64's constants.
+        bits = bits * np.uint64(0x9E3779B97F4A7C15) + np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+        return np.asarray((bits >> np.uint64(11)) * 2.0**-52 - 1)
 
     @functools.cached_property
     def owned_cells(self) -> slice:

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from .base import BaseMesh, circle, cubed_sphere
-from .layering import Footprint, Layering
+from .layering import Footprint
 
 EARTH_RADII = (3480 / 2891, 6371 / 2891)
 """The core-mantle boundary and the surface, over the mantle's thickness."""
@@ -76,4 +76,4 @@ def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.n
         raise InputError(
             f"refinement {refinement} gives {base.cell_count} columns of cells, too few for {comm.size} ranks."
         )
-    return Layering(Footprint(base, comm), radii).mesh
+    return Footprint(base, comm).layered(radii).mesh

@@ -1,0 +1,93 @@
+"""Boundary conditions as an orthogonal projection of the nodal values."""
+
+from __future__ import annotations
+
+import enum
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+from firedrake import DirichletBC
+from firedrake.functionspaceimpl import WithGeometry
+
+from ..errors import InputError
+from ..mesh.columns import columns_of
+from ..mesh.layering import layering_of
+
+
+class Wall(enum.Enum):
+    """What a boundary sets to zero."""
+
+    OPEN = "nothing"
+    SLIP = "the normal component"
+    FIXED = "every component"
+
+
+class Constraints:
+    """The projection P onto the functions of a Lagrange space that obey the walls.
+
+    `floating` says that the operator has a null space: constants for a scalar, else rigid rotations.
+    """
+
+    def __init__(self, space: WithGeometry, bottom: Wall, top: Wall, floating: bool = False) -> None:
+        self.space, self.walls, self.floating = space, (bottom, top), floating
+        self.layering = layering_of(space.mesh())
+        self.degree = self.layering.lagrange_degree(space)
+        if self.degree is None:
+            raise InputError(f"the solvers need a Lagrange space of degree 1 or 2, not {space.ufl_element()}.")
+        self.columns = columns_of(space)
+        self.size = self.columns.owned_count * self.columns.size
+        self.normals = self.layering.base.points[self.layering.owned_numbers(self.degree)]
+
+    @classmethod
+    def from_dirichlet(cls, space: WithGeometry, conditions: Iterable[DirichletBC]) -> Constraints:
+        """The walls that Firedrake's boundary conditions describe."""
+        fixed = set()
+        for condition in conditions:
+            sides = set(np.atleast_1d(condition.sub_domain))
+            if condition.function_space().ufl_element() != space.ufl_element() or not sides <= {"bottom", "top"}:
+                raise InputError(
+                    "the preconditioners take a DirichletBC on 'top' or 'bottom', for all components of the unknown."
+                )
+            fixed |= sides
+        return cls(space, *(Wall.FIXED if side in fixed else Wall.OPEN for side in ("bottom", "top")))  # type: ignore
+
+    def on(self, space: WithGeometry) -> Constraints:
+        """The same walls on another mesh."""
+        return Constraints(space, *self.walls, self.floating)
+
+    def shaped(self, x: np.ndarray) -> np.ndarray:
+        """A view of owned values as [column, node, component]."""
+        return x.reshape(self.columns.owned_count, self.columns.height, self.columns.components)
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        """Apply P in place."""
+        for end, wall in zip((0, -1), self.walls, strict=True):
+            values = self.shaped(x)[:, end]
+            if wall is Wall.FIXED:
+                values[:] = 0
+            elif wall is Wall.SLIP:
+                values -= np.einsum("ij,ij->i", values, self.normals)[:, None] * self.normals
+        return x
+
+    def remove_null_modes(self, x: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """Make x orthogonal to the null space, in place, with a weight for each node if given. Collective."""
+        if self.floating:
+            across, up = self._null_modes
+            nodes, comm = self.shaped(x), self.layering.comm
+            weighted = np.broadcast_to(up, nodes.shape[:2]) * (1 if weights is None else weights.reshape(-1, len(up)))
+            gram = np.einsum("aic,bic,i->ab", across, across, weighted @ up)
+            moments = np.einsum("aic,ic->a", across, (weighted[:, None] @ nodes)[:, 0])
+            total = comm.allreduce(np.column_stack([gram, moments]))
+            amounts = np.linalg.solve(total[:, :-1], total[:, -1])
+            nodes -= np.tensordot(amounts, across, 1)[:, None] * up[:, None]
+        return x
+
+    @functools.cached_property
+    def _null_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each mode is a product of a factor [mode, column, component] and a factor for each node of a column."""
+        n = self.normals
+        if self.columns.components == 1:
+            return np.ones((1, len(n), 1)), np.ones(self.columns.height)
+        spins = np.cross(np.eye(3)[:, None], n) if n.shape[1] == 3 else np.column_stack([-n[:, 1], n[:, 0]])[None]
+        return spins, self.layering.node_radii[:: 2 // self.columns.stride]

@@ -1,0 +1,1 @@
+"""Geometric multigrid for any positive definite UFL form on our meshes. Knows no physics."""

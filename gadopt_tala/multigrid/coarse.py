@@ -1,0 +1,41 @@
+"""The assembled solve on the coarsest level."""
+
+from __future__ import annotations
+
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..krylov import Krylov
+from ..matrix_free.assembled import AssembledForm
+from ..matrix_free.constraints import Constraints
+
+DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+
+
+class CoarseSolver:
+    """Solves P A P x = b with a KSP, by default directly."""
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, prefix: str) -> None:
+        self._constraints = constraints
+        self._assembled = AssembledForm(form, constraints)
+        matrix = self._assembled.matrix
+        if constraints.columns.components > 1 and constraints.degree == 2:
+            matrix.setNearNullSpace(_rigid_motions(constraints, matrix))
+        self.solver = Krylov(matrix, prefix, DIRECT)
+
+    def update(self) -> None:
+        self._assembled.update()
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        def constrained(x: np.ndarray) -> np.ndarray:
+            return self._constraints.remove_null_modes(self._constraints.project(x))
+
+        return constrained(self.solver.solve(constrained(b.astype(float).ravel())))
+
+
+def _rigid_motions(constraints: Constraints, matrix: PETSc.Mat) -> PETSc.NullSpace:
+    """What algebraic multigrid must represent on its coarse levels."""
+    coordinates = matrix.createVecRight()
+    coordinates.array_w[:] = constraints.layering.node_points().ravel()
+    return PETSc.NullSpace().createRigidBody(coordinates)

@@ -1,0 +1,98 @@
+"""The approximate inverses M⁻¹ inside a Chebyshev smoother.
+
+PETSc's smoothers cannot be used, since its vectors are float64.
+"""
+
+from __future__ import annotations
+
+import ctypes
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import DTypeLike
+
+from .. import native
+from ..errors import InputError
+from ..matrix_free.constraints import Constraints, Wall
+from ..matrix_free.operators import ColumnBands, Vector
+from ..matrix_free.translate import Unsupported
+from ..native import address
+
+
+class Smoother:
+    """Does d = keep·d − gain·P M⁻¹ P r, then x += d."""
+
+    _routine: str
+    _factors: np.ndarray
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
+        columns = constraints.columns
+        header = native.preamble(dtype) + f"constexpr int C = {columns.components};\n"
+        self._library = native.load(header + native.source_beside(__file__, "smoothers.cpp"), columns.comm)
+        self._step = getattr(self._library, self._routine)
+        self._shape = (columns.owned_count, columns.height)
+        self._walls = [list(Wall).index(wall) for wall in constraints.walls]
+        self._normals = constraints.normals.astype(dtype)
+
+    def update(self) -> None:
+        """Follow a change in the form's coefficients."""
+        raise NotImplementedError
+
+    def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray) -> None:
+        numbers = ctypes.c_double(keep), ctypes.c_double(gain)
+        self._step(*self._shape, *self._walls, address(self._normals), *numbers, *map(address, (self._factors, r, d, x)))
+
+
+class PointSmoother(Smoother):
+    """M is the diagonal of the matrix."""
+
+    _routine = "point_step"
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
+        super().__init__(form, constraints, dtype)
+        self._diagonal = Vector(form, dtype)
+
+    def update(self) -> None:
+        self._factors = 1 / self._diagonal()
+
+
+class LineSmoother(Smoother):
+    """M couples the nodes of each column, so flat cells and thin layers do it no harm.
+
+    A vector's radial and tangential parts each get a scalar band matrix, with the walls built in.
+    """
+
+    _routine = "line_step"
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
+        super().__init__(form, constraints, dtype)
+        self._components = constraints.columns.components
+        forms = [form] if self._components == 1 else _scalar_forms(form, constraints)
+        try:
+            self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
+        except Unsupported as reason:
+            raise InputError(
+                f"the line smoother cannot take this form, because {reason}. The point smoother can."
+            ) from reason
+        self._factors = np.empty((*self._shape, 6), dtype)
+
+    def update(self) -> None:
+        bands = [assemble() for assemble in self._bands]
+        tangential, radial = bands[0], bands[-1]
+        if self._components > 1:
+            tangential -= radial
+            tangential /= self._components - 1
+        arrays = map(address, (tangential, radial, self._factors))
+        self._library.factor_lines(*radial.shape, *self._walls, *arrays)
+
+
+def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:
+    """The form summed over the Cartesian directions, and the form along the radius."""
+    layering = constraints.layering
+    space = fd.FunctionSpace(layering.mesh, "CG", constraints.degree)
+
+    def along(direction: ufl.core.expr.Expr) -> ufl.Form:
+        return ufl.replace(form, {old: fd.Argument(space, old.number()) * direction for old in form.arguments()})
+
+    return [sum(map(along, ufl.unit_vectors(layering.dimension))), along(layering.up)]

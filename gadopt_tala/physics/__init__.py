@@ -1,0 +1,5 @@
+"""What is solved: scales, reference states, viscosity laws and weak forms. UFL only."""
+
+from . import forms
+
+__all__ = ["forms"]

@@ -1,0 +1,71 @@
+"""The reference constants that make the equations nondimensional."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+
+from ..errors import InputError
+
+SECONDS_PER_YEAR = 365.25 * 86400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scales:
+    """One unit of each quantity. The defaults are the Earth's, from Burkhart et al."""
+
+    length_m: float = 2.891e6
+    temperature_k: float = 3900.0
+    viscosity_pa_s: float = 1e22
+    density_kg_m3: float = 4686.0
+    heat_capacity_j_kg_k: float = 1250.0
+    expansivity_per_k: float = 2e-5
+    gravity_m_s2: float = 9.81
+    velocity_m_s: float = 5e-9
+    conductivity_w_m_k: float = 3.0
+    grueneisen: float = 1.2
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if not 0 < value < math.inf:
+                raise InputError(f"the scale {name} must be positive, not {value}.")
+
+    @property
+    def diffusivity_m2_s(self) -> float:
+        return self.conductivity_w_m_k / (self.density_kg_m3 * self.heat_capacity_j_kg_k)
+
+    @property
+    def length_km(self) -> float:
+        return self.length_m / 1000
+
+    @property
+    def time_myr(self) -> float:
+        return self.length_m / self.velocity_m_s / (1e6 * SECONDS_PER_YEAR)
+
+    @property
+    def velocity_cm_yr(self) -> float:
+        return 100 * self.velocity_m_s * SECONDS_PER_YEAR
+
+    @property
+    def pressure_pa(self) -> float:
+        return self.viscosity_pa_s * self.velocity_m_s / self.length_m
+
+    @property
+    def heating_w_kg(self) -> float:
+        return self.heat_capacity_j_kg_k * self.temperature_k * self.velocity_m_s / self.length_m
+
+    @property
+    def Ra(self) -> float:
+        """The Rayleigh number."""
+        buoyancy = self.density_kg_m3 * self.expansivity_per_k * self.gravity_m_s2 * self.temperature_k
+        return buoyancy * self.length_m**3 / (self.diffusivity_m2_s * self.viscosity_pa_s)
+
+    @property
+    def Pe(self) -> float:
+        """The Péclet number."""
+        return self.velocity_m_s * self.length_m / self.diffusivity_m2_s
+
+    @property
+    def Di(self) -> float:
+        """The dissipation number."""
+        return self.expansivity_per_k * self.gravity_m_s2 * self.length_m / self.heat_capacity_j_kg_k

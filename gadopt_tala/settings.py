@@ -1,0 +1,87 @@
+"""Declare a setting once, with its type, range and meaning. Checks, help and docs follow from that."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import typing
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What a setting means and may be."""
+
+    meaning: str
+    choices: tuple[str, ...] = ()
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    kind: type = object
+
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        noun = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[self.kind]
+        limits = {"at least": self.at_least, "above": self.above, "at most": self.at_most, "below": self.below}
+        bounds = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
+        return f"{noun}, {bounds}" if bounds else noun
+
+    def accepts(self, value: Any) -> bool:
+        if self.kind in (str, bool):
+            return isinstance(value, self.kind) and (not self.choices or value in self.choices)
+        number: Any = Integral if self.kind is int else Real
+        return (
+            isinstance(value, number)
+            and not isinstance(value, bool)
+            and math.isfinite(value)
+            and (self.at_least is None or value >= self.at_least)
+            and (self.above is None or value > self.above)
+            and (self.at_most is None or value <= self.at_most)
+            and (self.below is None or value < self.below)
+        )
+
+
+def setting(
+    default: Any,
+    meaning: str,
+    *,
+    choices: tuple[str, ...] = (),
+    at_least: float | None = None,
+    above: float | None = None,
+    at_most: float | None = None,
+    below: float | None = None,
+) -> Any:
+    """A field of a `Section`. Where the default is None, the meaning says what that stands for."""
+    declaration = Declaration(meaning, choices, at_least, above, at_most, below)
+    return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """A group of settings, checked when it is made."""
+
+    section: ClassVar[str]
+
+    @classmethod
+    def declarations(cls) -> dict[str, Declaration]:
+        hints = typing.get_type_hints(cls)
+        return {
+            field.name: dataclasses.replace(
+                field.metadata["declaration"], kind=(typing.get_args(hints[field.name]) or [hints[field.name]])[0]
+            )
+            for field in dataclasses.fields(cls)
+            if "declaration" in field.metadata
+        }
+
+    def __post_init__(self) -> None:
+        for name, declaration in self.declarations().items():
+            value = getattr(self, name)
+            if not (declaration.accepts(value) or (value is None and getattr(type(self), name) is None)):
+                raise InputError(f"{self.section}.{name} must be {declaration.allowed}, not {value!r}.")

@@ -1,0 +1,1 @@
+"""The Stokes solver, with one preconditioner to a file."""

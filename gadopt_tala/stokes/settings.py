@@ -1,0 +1,174 @@
+"""The Stokes solver's settings and presets, and the PETSc options that they stand for."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..settings import Section, setting
+
+_SCHUR_CLASSES = {
+    "mass": "InverseViscosityMass",
+    "diagonal-bfbt": "DiagonalBFBT",
+    "weighted-bfbt": "WeightedBFBT",
+    "v-cycle-bfbt": "VCycleBFBT",
+}
+_FAST: dict[str, Any] = {
+    "uzawa": "adjoint",
+    "sigma": 1.0,
+    "omega": 1.0,
+    "compressible_uzawa": False,
+    "schur": "mass",
+    "schur_tolerance": 0.1,
+    "mass_tolerance": 0.1,
+    "velocity_tolerance": 1.0,
+    "smoother": "line",
+    "smoother_degree": 3,
+    "smoother_sweeps": 1,
+    "coarsening": "horizontal",
+    "coarse_viscosity": "averaged",
+    "restart": 20,
+}
+_PAPER: dict[str, Any] = {
+    **_FAST,
+    "uzawa": "symmetric",
+    "omega": 0.3,
+    "schur": "v-cycle-bfbt",
+    "mass_tolerance": 1e-10,
+    "velocity_tolerance": 1e-2,
+    "smoother": "point",
+    "smoother_degree": 2,
+    "smoother_sweeps": 3,
+    "coarsening": "uniform",
+    "coarse_viscosity": "sampled",
+    "restart": 15,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings(Section):
+    """How the Stokes problem is solved. A setting left at None takes the preset's value."""
+
+    section = "solver"
+
+    preset: str = setting(
+        "fast",
+        "The values for the settings below. `paper` is the solver of Burkhart et al.; `direct` is for 2D.",
+        choices=("fast", "paper", "direct"),
+    )
+    relative_tolerance: float = setting(1e-6, "Stop at this residual over the right-hand side.", at_least=0, below=1)
+    absolute_tolerance: float = setting(0.0, "Stop at this residual too. The paper uses 1e-5.", at_least=0)
+    max_iterations: int = setting(300, "A solve that needs more outer iterations fails.", at_least=1)
+    restart: int | None = setting(None, "FGMRES restarts after this many iterations.", at_least=1)
+    mass_balance: str = setting(
+        "implicit",
+        "`frozen` takes the compression term from the extrapolated velocity, so that the matrix is symmetric.",
+        choices=("implicit", "frozen"),
+    )
+    viscosity_field: str = setting(
+        "quadrature",
+        "The viscosity law is evaluated at the quadrature points, or at the vertices and interpolated.",
+        choices=("quadrature", "linear", "log-linear"),
+    )
+    uzawa: str | None = setting(None, "The block preconditioner.", choices=("inexact", "adjoint", "symmetric"))
+    sigma: float | None = setting(None, "Uzawa's factor σ on the velocity update.", above=0)
+    omega: float | None = setting(None, "Uzawa's factor ω on the pressure update.", above=0)
+    compressible_uzawa: bool | None = setting(None, "Use B + C for B inside the inexact and the symmetric Uzawa.")
+    schur: str | None = setting(None, "The Schur complement's approximation.", choices=tuple(_SCHUR_CLASSES))
+    schur_tolerance: float | None = setting(None, "For the two outer solves of a BFBT.", above=0, below=1)
+    mass_tolerance: float | None = setting(None, "For solves with the inverse-viscosity mass matrix.", above=0, below=1)
+    left_scale: float = setting(1.0, "The weighted BFBT's a_l.", above=0)
+    right_scale: float = setting(1.0, "The weighted BFBT's a_r.", above=0)
+    velocity_tolerance: float | None = setting(
+        None, "For CG on the velocity block. 1 stands for one V-cycle and no CG.", above=0, at_most=1
+    )
+    smoother: str | None = setting(None, "Solve along each column, or use the diagonal.", choices=("line", "point"))
+    smoother_degree: int | None = setting(None, "The degree of the Chebyshev polynomial.", at_least=1)
+    smoother_sweeps: int | None = setting(None, "Polynomials before and after each coarse correction.", at_least=1)
+    coarsening: str | None = setting(
+        None, "Coarse levels keep all layers, or merge them in pairs.", choices=("horizontal", "uniform")
+    )
+    coarse_viscosity: str | None = setting(
+        None, "Coarse levels average the finer viscosity, or evaluate the law anew.", choices=("averaged", "sampled")
+    )
+    quadrature_refinement: int | None = setting(
+        None, "The paper's l_η: a sampled viscosity has degree 1 above this refinement. Unset: on none.", at_least=0
+    )
+    coarsest_refinement: int | None = setting(
+        None, "The paper's l_min. Unset: a level with a few dozen columns, and a cell for each rank.", at_least=0
+    )
+    coarse_solver: str = setting(
+        "direct", "On the coarsest level: MUMPS, or CG with GAMG for many ranks.", choices=("direct", "amg")
+    )
+    precision: str = setting(
+        "auto",
+        "Of the V-cycle. `auto` is float32 up to a viscosity contrast of 1e5.",
+        choices=("auto", "float32", "float64"),
+    )
+    petsc_options: Mapping[str, str | float | None] = dataclasses.field(default_factory=dict)
+    """Further options, without the prefix. They override the settings, and the command line overrides them."""
+
+    def resolved(self) -> SolverSettings:
+        """A copy with the preset's values filled in."""
+        preset = dict(_PAPER if self.preset == "paper" else _FAST)
+        if self.schur == "weighted-bfbt" and self.preset == "paper":
+            preset |= {"omega": 0.0125, "schur_tolerance": 1e-10}
+        return dataclasses.replace(self, **{key: value for key, value in preset.items() if getattr(self, key) is None})
+
+    def options(self, dimension: int) -> dict[str, Any]:
+        """The PETSc options for the outer KSP, without its prefix."""
+        settings = self.resolved()
+        options = {
+            "ksp_type": "fgmres",
+            "ksp_gmres_restart": settings.restart,
+            "ksp_rtol": self.relative_tolerance,
+            "ksp_atol": self.absolute_tolerance,
+            "ksp_max_it": self.max_iterations,
+            "ksp_divtol": 1e300,  # a poor first guess is no divergence
+            "pc_type": "python",
+            "pc_python_type": "gadopt_tala.DirectSolve" if self.preset == "direct" else "gadopt_tala.Uzawa",
+        }
+        if self.preset != "direct":
+            options |= settings._uzawa_options() | _prefixed("velocity_", settings._velocity_options())
+            if self.preset == "paper" and dimension == 2:  # the authors smooth more in 2D
+                options["velocity_mg_degree"] = self.smoother_degree or 3
+                options["velocity_mg_sweeps"] = self.smoother_sweeps or 5
+        return {key: value for key, value in options.items() if value is not None} | dict(self.petsc_options)
+
+    def _uzawa_options(self) -> dict[str, Any]:
+        return {
+            "uzawa_type": self.uzawa,
+            "uzawa_sigma": self.sigma,
+            "uzawa_omega": self.omega,
+            "uzawa_compressible": self.compressible_uzawa,
+            "schur_pc_python_type": f"gadopt_tala.{_SCHUR_CLASSES[str(self.schur)]}",
+            "schur_mass_ksp_rtol": self.mass_tolerance,
+            "schur_bfbt_mass_ksp_rtol": self.mass_tolerance,
+            "schur_bfbt_ksp_rtol": self.schur_tolerance,
+            "schur_poisson_ksp_rtol": self.schur_tolerance,
+            "schur_bfbt_left_scale": self.left_scale,
+            "schur_bfbt_right_scale": self.right_scale,
+        }
+
+    def _velocity_options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {
+            "mg_smoother": self.smoother,
+            "mg_degree": self.smoother_degree,
+            "mg_sweeps": self.smoother_sweeps,
+            "mg_interval": "0.3,1.2" if self.preset == "paper" else None,
+            "mg_coarsening": self.coarsening,
+            "mg_coarsest_refinement": self.coarsest_refinement,
+            "mg_precision": self.precision,
+        }
+        inner = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_max_it": 100}
+        if self.velocity_tolerance != 1:
+            options |= inner | {"ksp_rtol": self.velocity_tolerance}
+        if self.coarse_solver == "amg":
+            options |= _prefixed("mg_coarse_", inner | {"ksp_rtol": 1e-2, "pc_type": "gamg"})
+        return options
+
+
+def _prefixed(prefix: str, options: dict[str, Any]) -> dict[str, Any]:
+    return {prefix + key: value for key, value in options.items()}

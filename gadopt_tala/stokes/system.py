@@ -1,0 +1,113 @@
+"""The blocks of a Stokes problem, and the saddle-point matrix that they make."""
+
+from __future__ import annotations
+
+import functools
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.formmanipulation import ExtractSubBlock
+from firedrake.matrix_free.operators import ImplicitMatrixContext
+from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
+
+from ..errors import InputError
+from ..matrix_free.constraints import Constraints, Wall
+from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
+from ..matrix_free.operators import Action, Vector
+
+
+class StokesSystem:
+    """The matrix [[A, Bᵀ], [s (B + C), 0]] between projections, as the context of a Python-type Mat.
+
+    A vector holds a rank's velocity values and then its pressure values. The factor s, a typical
+    viscosity, makes the residual's norm mean the same whatever the unit of viscosity.
+    """
+
+    def __init__(
+        self, viscous: ufl.Form, gradient: ufl.Form, mass_balance: ufl.Form, constraints: Constraints, viscosity: Expr
+    ) -> None:
+        self.constraints, self.layering, self.viscosity = constraints, constraints.layering, viscosity
+        self.gradient_form, self.mass_balance_form = gradient, mass_balance
+        self.A = FormMatrix(viscous, constraints)
+        self.A_mat = self.A.as_mat()
+        self.pressure_space = gradient.arguments()[1].function_space()
+        self.pressure_constraints = Constraints(self.pressure_space, Wall.OPEN, Wall.OPEN)
+        self.is_closed = Wall.OPEN not in constraints.walls
+        """Whether the pressure is known only up to a constant."""
+        self.row_scale = 1.0
+        self.schur_mat = python_matrix(SchurComplement(self), self.pressure_constraints.size, self.layering.comm)
+        self._gradient, self._mass_balance = Action(gradient), Action(mass_balance)
+        volumes = Vector(fd.TestFunction(self.pressure_space) * self.layering.dx)()
+        self._volume_shares = volumes / self.layering.comm.allreduce(volumes.sum())
+
+    def as_mat(self) -> PETSc.Mat:
+        return python_matrix(self, self.constraints.size + self.pressure_constraints.size, self.layering.comm)
+
+    def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return x[: self.constraints.size], x[self.constraints.size :]
+
+    def gradient(self, p: np.ndarray) -> np.ndarray:
+        """P Bᵀ p"""
+        return self.constraints.project(self._gradient(p))
+
+    def divergence(self, u: np.ndarray) -> np.ndarray:
+        """B u, balanced."""
+        return self.balance(self._divergence(u))
+
+    def mass_balance(self, u: np.ndarray) -> np.ndarray:
+        """(B + C) u, balanced."""
+        return self.balance(self._mass_balance(u))
+
+    def centre(self, p: np.ndarray) -> np.ndarray:
+        """Shift a pressure in place so that its integral is zero."""
+        if self.is_closed:
+            p -= self.layering.comm.allreduce(float(self._volume_shares @ p))
+        return p
+
+    def balance(self, rows: np.ndarray) -> np.ndarray:
+        """The transpose of `centre`: spread any net source of mass evenly, so that the rows can be met."""
+        if self.is_closed:
+            rows -= self.layering.comm.allreduce(float(rows.sum())) * self._volume_shares
+        return rows
+
+    def mult(self, mat: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        u, p = self.split(x.array_r.copy())
+        momentum, mass = self.split(y.array_w)
+        self.A.action(self.constraints.project(u), momentum)
+        self._gradient.add(self.centre(p), momentum)
+        self.constraints.remove_null_modes(self.constraints.project(momentum))
+        mass[:] = self.row_scale * self.mass_balance(u)
+
+    def assemblyEnd(self, mat: PETSc.Mat | None = None, assembly: int = 0) -> None:
+        """Tell the blocks' preconditioners that the coefficients have changed."""
+        self.A_mat.assemble()
+        self.schur_mat.assemble()
+
+    @functools.cached_property
+    def _divergence(self) -> Action:
+        return Action(fd.adjoint(self.gradient_form))
+
+
+class SchurComplement:
+    """Stands for B A⁻¹ Bᵀ. It is never applied: it only leads a preconditioner to the blocks."""
+
+    def __init__(self, system: StokesSystem) -> None:
+        self.system = system
+
+
+def system_of(mat: PETSc.Mat) -> StokesSystem:
+    """The blocks behind our own Stokes matrix or its Schur complement, or behind a user's mixed form."""
+    context = context_of(mat)
+    if isinstance(context, StokesSystem):
+        return context
+    if isinstance(context, SchurComplement):
+        return context.system
+    if not isinstance(context, ImplicitMatrixContext) or len(context.a.arguments()[0].function_space()) != 2:
+        raise InputError("this preconditioner needs a Stokes form on a mixed space of velocity and pressure.")
+    if "viscosity" not in context.appctx:
+        raise InputError("the Schur complement needs the viscosity: pass appctx={'viscosity': ...} to the solver.")
+    viscous, gradient, mass_balance = (ExtractSubBlock().split(context.a, at) for at in ((0, 0), (0, 1), (1, 0)))
+    constraints = Constraints.from_dirichlet(viscous.arguments()[0].function_space(), context.row_bcs)
+    return StokesSystem(viscous, gradient, mass_balance, constraints, ufl.as_ufl(context.appctx["viscosity"]))

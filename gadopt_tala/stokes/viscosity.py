@@ -1,0 +1,97 @@
+"""How the viscosity law is represented, on the finest mesh and on multigrid's coarser ones."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from ..errors import InputError, SolverError
+from ..matrix_free.quadrature import QuadratureField
+from ..mesh.layering import Layering, layering_of
+from ..mesh.locate import Locator
+from ..multigrid.averaging import Average
+from ..multigrid.coarsening import CoarseField, restate
+
+
+class Viscosity:
+    """The law's values at the quadrature points, which is how every form reads the viscosity.
+
+    quadrature  the law is evaluated at those points
+    linear      it is evaluated at the vertices and interpolated, as in Burkhart et al.
+    log-linear  the same, for its logarithm
+    """
+
+    def __init__(self, layering: Layering, law: Expr, representation: str) -> None:
+        self.law, self._comm = ufl.as_ufl(law), layering.comm
+        self._vertices: fd.Function | None = None
+        expression = self.law
+        if representation != "quadrature":
+            self._vertices = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 1))
+            self._at_vertices = self.law if representation == "linear" else ufl.ln(self.law)
+            expression = self._vertices if representation == "linear" else ufl.exp(self._vertices)
+        self._field = QuadratureField(layering, expression, "viscosity")
+        self.function = self._field.function
+
+    def update(self) -> None:
+        if self._vertices is not None:
+            self._vertices.interpolate(self._at_vertices)
+        self._field.update()
+
+    def typical(self) -> float:
+        """The geometric mean of the values, which must all be positive and finite. Collective."""
+        values = self.function.dat.data_ro
+        with np.errstate(all="ignore"):
+            total, count = self._comm.allreduce(np.array([np.log(values).sum(), len(values)]), MPI.SUM)
+        if not np.isfinite(total):
+            bad = self._comm.allreduce(int(np.count_nonzero(~((values > 0) & np.isfinite(values)))))
+            raise SolverError(f"the Stokes solver's viscosity is NaN, infinite or not positive at {bad:,} points.")
+        return float(np.exp(total / count))
+
+
+class SampledViscosity:
+    """Burkhart et al.'s coarse viscosity: the law, evaluated anew on each coarse mesh.
+
+    Up to refinement `quadrature_up_to` (their l_η) it is evaluated at the quadrature points,
+    and above it is a degree-1 field.
+    """
+
+    def __init__(self, finest: Viscosity, quadrature_up_to: int | None) -> None:
+        self._law, self._limit = finest.law, quadrature_up_to
+        self._functions = {finest.function}
+
+    def __call__(self, fine: fd.Function, coarse: Layering) -> CoarseField:
+        if fine not in self._functions:
+            return Average(fine, coarse)
+        linear = self._limit is not None and coarse.base.refinement > self._limit
+        field = _CoarseViscosity(self._law, coarse, "linear" if linear else "quadrature")
+        self._functions.add(field.function)
+        return field
+
+
+class _CoarseViscosity:
+    def __init__(self, law: Expr, coarse: Layering, representation: str) -> None:
+        coarse_law, self._inputs = restate(law, coarse, _Sample)
+        self._viscosity = Viscosity(coarse, coarse_law, representation)
+        self.function = self._viscosity.function
+
+    def update(self) -> None:
+        for field in self._inputs:
+            field.update()
+        self._viscosity.update()
+
+
+class _Sample:
+    """A fine function's values at the degree-2 nodes of a coarse mesh."""
+
+    def __init__(self, fine: fd.Function, coarse: Layering) -> None:
+        layering = layering_of(fine.function_space().mesh())
+        if layering.lagrange_degree(fine.function_space()) is None:
+            raise InputError(f"solver.coarse_viscosity = sampled needs '{fine.name()}' in Lagrange of degree 1 or 2.")
+        self._fine, self._points = fine, Locator(layering).locate(coarse.node_points())
+        self.function = fd.Function((fd.VectorFunctionSpace if fine.ufl_shape else fd.FunctionSpace)(coarse.mesh, "CG", 2))
+
+    def update(self) -> None:
+        self.function.dat.data_wo[:] = self._points.evaluate(self._fine)
