@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
 import typing
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar
@@ -85,3 +87,18 @@ class Section:
             value = getattr(self, name)
             if not (declaration.accepts(value) or (value is None and getattr(type(self), name) is None)):
                 raise InputError(f"{self.section}.{name} must be {declaration.allowed}, not {value!r}.")
+
+
+def as_toml(sections: Iterable[Section]) -> str:
+    """A case file with every setting that has a value."""
+    blocks = []
+    for section in sections:
+        values = {name: getattr(section, name) for name in section.declarations()}
+        lines = [
+            f"{name} = {json.dumps(value, ensure_ascii=False, default=lambda number: number.item())}\n"
+            for name, value in values.items()
+            if value is not None
+        ]
+        if lines:
+            blocks.append(f"[{section.section}]\n" + "".join(lines))
+    return "\n".join(blocks)

@@ -37,11 +37,15 @@ class Constraints:
             raise InputError(f"the solvers need a Lagrange space of degree 1 or 2, not {space.ufl_element()}.")
         self.columns = columns_of(space)
         self.size = self.columns.owned_count * self.columns.size
-        self.normals = self.layering.base.points[self.layering.owned_numbers(self.degree)]
+        self.normals = self.layering.normals(self.degree)
+        self.sides = self.layering.side_columns(self.degree) if self.columns.components > 1 else np.zeros(0, int)
+        """The columns in which a vector's horizontal component is zero."""
 
     @classmethod
     def from_dirichlet(cls, space: WithGeometry, conditions: Iterable[DirichletBC]) -> Constraints:
         """The walls that Firedrake's boundary conditions describe."""
+        if layering_of(space.mesh()).base.is_flat and space.block_size > 1:
+            raise InputError("in a plain Firedrake solve, the preconditioners take a shell or an annulus, not a box.")
         fixed = set()
         for condition in conditions:
             sides = set(np.atleast_1d(condition.sub_domain))
@@ -68,6 +72,8 @@ class Constraints:
                 values[:] = 0
             elif wall is Wall.SLIP:
                 values -= np.einsum("ij,ij->i", values, self.normals)[:, None] * self.normals
+        if self.sides.size:
+            self.shaped(x)[self.sides, :, 0] = 0
         return x
 
     def remove_null_modes(self, x: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

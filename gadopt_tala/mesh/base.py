@@ -1,14 +1,15 @@
-"""Base meshes of the unit circle and sphere, known in full to every rank."""
+"""Base meshes of the unit circle, the unit sphere and a line, known in full to every rank."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import INTERVAL, QUADRILATERAL, ReferenceCell
+from .cells import INTERVAL, QUADRILATERAL, TRIANGLE, ReferenceCell
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +24,13 @@ class BaseMesh:
     cell: ReferenceCell
     cell_nodes: np.ndarray
     points: np.ndarray
-    """The unit vector of each degree-2 node."""
+    """The unit vector of each degree-2 node, or (x, 1) if the mesh is flat."""
     coarser: BaseMesh | None
+    shape: str
+
+    @property
+    def is_flat(self) -> bool:
+        return self.shape == "box"
 
     @property
     def cell_count(self) -> int:
@@ -55,29 +61,59 @@ class BaseMesh:
 def circle(refinement: int) -> BaseMesh:
     """4·2ⁿ equal arcs: the equator of the cubed sphere of the same refinement."""
     corners = np.array([[1.0, -1], [1, 1], [-1, 1], [-1, -1]])
-    return _refine(INTERVAL, corners, np.array([[0, 1], [1, 2], [2, 3], [3, 0]]), _equiangular, refinement)
+    return _refine(INTERVAL, corners, np.array([[0, 1], [1, 2], [2, 3], [3, 0]]), _equiangular, refinement, "annulus")
 
 
 def cubed_sphere(refinement: int) -> BaseMesh:
     """The equiangular cubed sphere, with 6·4ⁿ quadrilaterals."""
     corners = np.array([[x, y, z] for z in (-1.0, 1.0) for y in (-1.0, 1.0) for x in (-1.0, 1.0)])
     faces = np.array([[1, 3, 7, 5], [3, 2, 6, 7], [4, 5, 7, 6], [2, 0, 4, 6], [0, 1, 5, 4], [0, 2, 3, 1]])
-    return _refine(QUADRILATERAL, corners, faces, _equiangular, refinement)
+    return _refine(QUADRILATERAL, corners, faces, _equiangular, refinement, "shell")
+
+
+def icosahedral_sphere(refinement: int) -> BaseMesh:
+    """A subdivided icosahedron, with 20·4ⁿ triangles."""
+    golden = (1 + 5**0.5) / 2
+    corners = np.array([np.roll([0, a, b], k) for k in range(3) for a in (-1, 1) for b in (-golden, golden)])
+    faces = np.array(
+        [
+            face if np.linalg.det(corners[face]) > 0 else face[::-1]
+            for face in map(list, itertools.combinations(range(12), 3))
+            if all(corners[a] @ corners[b] > 0 for a, b in itertools.combinations(face, 2))
+        ]
+    )
+    # Neighbours in this order are close, so that each rank's cells lie together.
+    centres = corners[faces].mean(axis=1)
+    faces = faces[np.argsort(np.arctan2(centres[:, 1] + 0.1 * centres[:, 2], centres[:, 0] + 0.01))]
+    return _refine(TRIANGLE, corners, faces, _normalised, refinement, "icosahedral shell")
+
+
+def line(cells: int, position: Callable[[np.ndarray], np.ndarray]) -> BaseMesh:
+    """Intervals between the values of `position` from 0 to 1, refined from as few as halving allows."""
+    refinement = (cells & -cells).bit_length() - 1
+    roots = cells >> refinement
+    # With the points (x, 1), counter-clockwise is from right to left.
+    ends, pairs = np.linspace(1, 0, roots + 1)[:, None], np.arange(roots)[:, None] + [0, 1]
+    return _refine(INTERVAL, ends, pairs, lambda s: np.hstack([position(s), np.ones_like(s)]), refinement, "box")
 
 
 def _equiangular(on_cube: np.ndarray) -> np.ndarray:
-    direction = np.tan(on_cube * np.pi / 4)
-    return np.asarray(direction / np.linalg.norm(direction, axis=1, keepdims=True))
+    return _normalised(np.tan(on_cube * np.pi / 4))
+
+
+def _normalised(points: np.ndarray) -> np.ndarray:
+    return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
 def _refine(
     cell: ReferenceCell,
     logical: np.ndarray,
     cells: np.ndarray,
-    to_sphere: Callable[[np.ndarray], np.ndarray],
+    to_points: Callable[[np.ndarray], np.ndarray],
     refinement: int,
+    shape: str,
 ) -> BaseMesh:
-    """Halve the cells in `logical` coordinates, which `to_sphere` turns into unit vectors."""
+    """Halve the cells in `logical` coordinates, which `to_points` turns into the mesh's points."""
     spanned_by = cell.basis(1, cell.nodes[cell.vertex_count :]) > 0
     mesh = None
     for _ in range(refinement + 1):
@@ -89,7 +125,7 @@ def _refine(
         positions = np.stack([logical[v].mean(axis=1) for v in around], axis=1)
         cell_nodes = np.hstack([cells, len(logical) + new.reshape(keys.shape)])
         logical = np.vstack([logical, positions.reshape(-1, logical.shape[1])[first]])
-        mesh = BaseMesh(cell, cell_nodes.astype(np.int32), to_sphere(logical), mesh)
+        mesh = BaseMesh(cell, cell_nodes.astype(np.int32), to_points(logical), mesh, shape)
         cells = cell_nodes[:, cell.children].reshape(-1, cell.vertex_count)
     assert mesh is not None
     return mesh

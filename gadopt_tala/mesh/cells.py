@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,8 +35,11 @@ class ReferenceCell:
 
     def interpolation(self, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The polynomials that are 1 at one of `nodes` and 0 at the others, as [point, node]."""
-        per_direction = round(len(nodes) ** (1 / self.dimension))
-        powers = np.array(list(itertools.product(range(per_direction), repeat=self.dimension)))
+        # Up to degree 2, a triangle has one node for each monomial of at most that total degree.
+        degree = math.ceil(len(nodes) ** (1 / self.dimension) - 1e-9) - 1
+        powers = np.array(list(itertools.product(range(degree + 1), repeat=self.dimension)))
+        if self.name == "Triangle":
+            powers = powers[powers.sum(axis=1) <= degree]
 
         def monomials(x: np.ndarray) -> np.ndarray:
             return np.asarray(np.prod(x[:, None, :] ** powers, axis=2))
@@ -54,4 +58,10 @@ QUADRILATERAL = ReferenceCell(
     "Quadrilateral",
     np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0.5, 0], [1, 0.5], [0.5, 1], [0, 0.5], [0.5, 0.5]]),
     np.array([[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]]),
+)
+
+TRIANGLE = ReferenceCell(
+    "Triangle",
+    np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]]),
+    np.array([[0, 3, 5], [3, 1, 4], [4, 5, 3], [5, 4, 2]]),
 )

@@ -17,8 +17,8 @@ from ..errors import InputError
 from .base import BaseMesh
 from .columns import Columns, columns_of
 
-QUADRATURE_DEGREE = 5
-"""Three Gauss points each way. Firedrake's own estimate is far too high on curved cells."""
+QUADRATURE_DEGREE = 4
+"""Three Gauss points each way, or six on a triangle. Firedrake's own estimate is far too high on curved cells."""
 
 
 class Footprint:
@@ -27,7 +27,8 @@ class Footprint:
     def __init__(self, base: BaseMesh, comm: MPI.Comm) -> None:
         self.base, self.comm = base, comm
         self.partition = base.partition(comm.size)
-        vertices = base.points[: base.node_count(1)]
+        self._points = base.points[:, :1] if base.is_flat else base.points
+        vertices = self._points[: base.node_count(1)]
         plex = plex_from_cell_list(base.cell.dimension, base.nodes(1), vertices, comm)
         sizes = np.diff(self.partition) * (comm.rank == 0)
         shares = (sizes.astype(np.int32), np.arange(sizes.sum(), dtype=np.int32))
@@ -38,7 +39,7 @@ class Footprint:
         flat_nodes = np.einsum("nv,nvc->nc", base.cell.basis(1, base.cell.nodes)[corner], vertices[base.nodes(1)[cell]])
         tree = KDTree(flat_nodes, balanced_tree=False)
         self.node_numbers = {
-            1: tree.query(self._flat.coordinates.dat.data_ro_with_halos)[1],
+            1: tree.query(self._flat.coordinates.dat.data_ro_with_halos.reshape(-1, vertices.shape[1]))[1],
             2: tree.query(self.flat_positions("CG", 2))[1],
         }
         """For degree 1 and 2, the base node under each column."""
@@ -48,6 +49,17 @@ class Footprint:
     def coarser(self) -> Footprint:
         assert self.base.coarser is not None
         return Footprint(self.base.coarser, self.comm)
+
+    @functools.cached_property
+    def node_areas(self) -> np.ndarray:
+        """The integral of each owned degree-2 basis function over the base mesh."""
+        test = fd.TestFunction(fd.FunctionSpace(self.curved, "CG", 2))
+        return np.array(fd.assemble(test * ufl.dx(degree=QUADRATURE_DEGREE)).dat.data_ro)
+
+    @functools.cached_property
+    def curved(self) -> MeshGeometry:
+        """The base mesh at radius 1, with degree-2 coordinates."""
+        return self._curved(1)
 
     def layered(self, radii: np.ndarray) -> Layering:
         """The mesh with these radii between its layers, made once."""
@@ -59,17 +71,23 @@ class Footprint:
         """Where the nodes of an element on the base mesh lie on its flat cells."""
         scheme = "default" if family == "Quadrature" else None
         space = fd.VectorFunctionSpace(self._flat, family, degree, quad_scheme=scheme)
-        return np.asarray(fd.Function(space).interpolate(fd.SpatialCoordinate(self._flat)).dat.data_ro_with_halos)
+        positions = fd.Function(space).interpolate(fd.SpatialCoordinate(self._flat))
+        return np.asarray(positions.dat.data_ro_with_halos).reshape(-1, self._points.shape[1])
 
     def extrude(self, radii: np.ndarray) -> MeshGeometry:
         """A mesh with degree-2 coordinates along the sphere. Along the radius, degree 1 is exact."""
-        curved = fd.Function(fd.VectorFunctionSpace(self._flat, "CG", 2))
-        curved.dat.data_wo_with_halos[:] = radii[0] * self.base.points[self.node_numbers[2]]
-        return fd.ExtrudedMesh(fd.Mesh(curved), len(radii) - 1, np.diff(radii), extrusion_type="radial")
+        scale, kind = (1, "uniform") if self.base.is_flat else (radii[0], "radial")
+        return fd.ExtrudedMesh(self._curved(scale), len(radii) - 1, np.diff(radii), extrusion_type=kind)
+
+    def _curved(self, radius: float) -> MeshGeometry:
+        coordinates = fd.Function(fd.VectorFunctionSpace(self._flat, "CG", 2))
+        data = coordinates.dat.data_wo_with_halos
+        data[:] = radius * self._points[self.node_numbers[2]].reshape(data.shape)
+        return fd.Mesh(coordinates)
 
 
 class Layering:
-    """One of our meshes: a footprint, and the radii between its layers."""
+    """One of our meshes: a footprint, and the radii between its layers. In a box, a radius is a height."""
 
     def __init__(self, footprint: Footprint, radii: np.ndarray) -> None:
         self.footprint, self.radii = footprint, radii
@@ -92,12 +110,12 @@ class Layering:
 
     @property
     def up(self) -> Expr:
-        return ufl.SpatialCoordinate(self.mesh) / self._radius
+        return ufl.as_vector([0, 1]) if self.base.is_flat else ufl.SpatialCoordinate(self.mesh) / self._radius
 
     @property
     def _radius(self) -> Expr:
         x = ufl.SpatialCoordinate(self.mesh)
-        return ufl.sqrt(ufl.dot(x, x))
+        return x[1] if self.base.is_flat else ufl.sqrt(ufl.dot(x, x))
 
     @functools.cached_property
     def quadrature_space(self) -> WithGeometry:
@@ -119,10 +137,22 @@ class Layering:
         """The base node under each column that this rank owns."""
         return np.asarray(self.footprint.node_numbers[degree][: self.columns(degree).owned_count])
 
-    @functools.cached_property
-    def directions(self) -> np.ndarray:
-        """The unit vector along each owned degree-2 column."""
-        return np.asarray(self.base.points[self.owned_numbers(2)])
+    def normals(self, degree: int) -> np.ndarray:
+        """The upward unit vector of each owned column."""
+        points = self.base.points[self.owned_numbers(degree)]
+        return np.asarray(points * [0, 1] if self.base.is_flat else points)
+
+    def side_columns(self, degree: int) -> np.ndarray:
+        """The owned columns on the side walls, which only a box has."""
+        x = self.base.points[:, 0]
+        return np.flatnonzero(np.isin(x[self.owned_numbers(degree)], [x.min(), x.max()] if self.base.is_flat else []))
+
+    def lift(self, base_points: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        """The points at each radius above each base point, as [base point, radius, coordinate]."""
+        points: np.ndarray = base_points[:, None] * radii[:, None]
+        if self.base.is_flat:
+            points[..., 0] = base_points[:, :1]
+        return points
 
     @functools.cached_property
     def node_radii(self) -> np.ndarray:
@@ -131,7 +161,15 @@ class Layering:
 
     def node_points(self) -> np.ndarray:
         """The owned degree-2 nodes, as [node, coordinate] in the order of a function's data."""
-        return np.asarray(self.directions[:, None] * self.node_radii[:, None]).reshape(-1, self.dimension)
+        return self.lift(self.base.points[self.owned_numbers(2)], self.node_radii).reshape(-1, self.dimension)
+
+    def node_areas(self, end: int) -> np.ndarray:
+        """The integral over the bottom (0) or the top (−1) of each owned degree-2 column's basis function."""
+        return np.asarray(self.footprint.node_areas * self.area_factor(end))
+
+    def area_factor(self, end: int) -> float:
+        """The area of the bottom (0) or the top (−1) over that of the base mesh."""
+        return 1.0 if self.base.is_flat else float(self.radii[end] ** self.base.cell.dimension)
 
     def noise(self, seed: int, degree: int = 2, components: int = 1) -> np.ndarray:
         """Uniform in [−1, 1) for each owned node, and the same on any number of ranks."""
@@ -158,5 +196,5 @@ class Layering:
 def layering_of(mesh: MeshGeometry) -> Layering:
     layering: Layering | None = getattr(mesh, "_tala_layering", None)
     if layering is None:
-        raise InputError("the mesh must come from gadopt_tala's spherical_shell, annulus or named_mesh.")
+        raise InputError("the mesh must come from gadopt_tala's spherical_shell, annulus, box or named_mesh.")
     return layering

@@ -1,5 +1,5 @@
 // Point location and evaluation on a base mesh times layers.
-// The includer defines `Cell` as one of the cells below; their nodes are ordered as in cells.py.
+// The includer defines CELL as one of the cells below, whose nodes are ordered as in cells.py, and FLAT.
 #include <algorithm>
 #include <cmath>
 
@@ -39,6 +39,26 @@ struct Quadrilateral {
   }
 };
 
+struct Triangle {
+  static constexpr int dimension = 2, vertices = 3, nodes = 6, children = 4;
+  static void linear(const double *s, double *value) { value[0] = 1 - s[0] - s[1], value[1] = s[0], value[2] = s[1]; }
+  static void basis(const double *s, double *value, double (*slope)[nodes]) {
+    constexpr double dl[2][3] = {{-1, 1, 0}, {-1, 0, 1}};
+    double l[3];
+    linear(s, l);
+    for (int k = 0; k < 3; k++) {
+      const int next = (k + 1) % 3;
+      value[k] = l[k] * (2 * l[k] - 1), value[3 + k] = 4 * l[k] * l[next];
+      for (int d = 0; d < 2; d++)
+        slope[d][k] = dl[d][k] * (4 * l[k] - 1), slope[d][3 + k] = 4 * (dl[d][k] * l[next] + l[k] * dl[d][next]);
+    }
+  }
+  static void guess(const double *side, double *s) {
+    const double sum = side[0] + side[1] + side[2];
+    s[0] = side[2] / sum, s[1] = side[0] / sum;
+  }
+};
+
 typedef CELL Cell;
 constexpr int D = Cell::dimension + 1;
 
@@ -48,6 +68,12 @@ struct Geometry {
   const double *radii;
   int finest, roots, layers;
 };
+
+// The direction of a point. In a box it is (x, 1), with x moved inside the side walls.
+static inline void direction(const Geometry &g, const double *point, double *x) {
+  std::copy(point, point + D, x);
+  if (FLAT) x[0] = std::clamp(x[0], g.points[D * g.roots], g.points[0]), x[1] = 1;
+}
 
 // The determinant of D vectors.
 static inline double volume(const double *a, const double *b, const double *c) {
@@ -85,7 +111,8 @@ extern "C" void find_cells(const Geometry *geometry, long count, const double *p
   const Geometry &g = *geometry;
   double side[Cell::vertices];
   for (long p = 0; p < count; p++) {
-    const double *x = points + p * D;
+    double x[D];
+    direction(g, points + p * D, x);
     int level = g.finest, cell = cells[p];
     while (level >= 0 && inside(g, level, cell, x, side) < 0) level--, cell /= Cell::children;
     if (level < 0) level = 0, cell = best(g, 0, 0, g.roots, x);
@@ -101,7 +128,8 @@ extern "C" void place(const Geometry *geometry, long count, const double *points
                       int *layers, double *reference) {
   const Geometry &g = *geometry;
   for (long p = 0; p < count; p++) {
-    const double *x = points + p * D;
+    double x[D];
+    direction(g, points + p * D, x);
     const int *node = g.cell_nodes[g.finest] + (long)cells[p] * Cell::nodes;
     double side[Cell::vertices], s[D], radius = 0;
     inside(g, g.finest, cells[p], x, side);
@@ -122,6 +150,7 @@ extern "C" void place(const Geometry *geometry, long count, const double *points
       for (int d = 0; d < D - 1; d++) s[d] += step[d];
       if (std::abs(step[0]) + std::abs(step[1]) < 1e-6) break;  // the error is now its square
     }
+    if (FLAT) radius = points[p * D + 1];
     const int layer = std::upper_bound(g.radii + 1, g.radii + g.layers, radius) - g.radii - 1;
     s[D - 1] = (radius - g.radii[layer]) / (g.radii[layer + 1] - g.radii[layer]);
     layers[p] = layer;

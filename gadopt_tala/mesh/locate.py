@@ -29,7 +29,8 @@ class Locator:
     def __init__(self, layering: Layering) -> None:
         self.layering = layering
         base = layering.base
-        source = f"#define CELL {base.cell.name}\n" + native.source_beside(__file__, "locate.cpp")
+        source = f"#define CELL {base.cell.name}\n#define FLAT {int(base.is_flat)}\n"
+        source += native.source_beside(__file__, "locate.cpp")
         self.library = native.load(source, layering.comm)
         levels = [base]
         while levels[0].coarser is not None:

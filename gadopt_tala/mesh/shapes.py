@@ -1,18 +1,20 @@
-"""The spherical shell and the annulus."""
+"""The spherical shell, the annulus and the box."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from firedrake.mesh import MeshGeometry
 from mpi4py import MPI
 
 from ..errors import InputError
-from .base import BaseMesh, circle, cubed_sphere
-from .layering import Footprint
+from .base import BaseMesh, circle, cubed_sphere, icosahedral_sphere, line
+from .layering import Footprint, layering_of
+from .settings import MeshSettings
 
 EARTH_RADII = (3480 / 2891, 6371 / 2891)
 """The core-mantle boundary and the surface, over the mantle's thickness."""
@@ -24,17 +26,22 @@ def spherical_shell(
     *,
     grading: float = 1,
     radii: tuple[float, float] = EARTH_RADII,
+    base: str = "cubed-sphere",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshGeometry:
-    """An extruded cubed sphere with curved cells. It is an ordinary Firedrake mesh.
+    """A sphere's mesh, extruded, with curved cells. It is an ordinary Firedrake mesh.
 
     Args:
-        refinement: The base mesh has 6·4ⁿ cells.
+        refinement: The base mesh has 6·4ⁿ quadrilaterals, or 20·4ⁿ triangles.
         layers: Their number, or the relative thickness of each from the bottom up.
         grading: Layers in the middle are about this many times as thick as those at the boundaries.
         radii: The inner and the outer radius.
+        base: "cubed-sphere", or "icosahedral" for prisms.
     """
-    return _extruded(cubed_sphere, refinement, layer_radii(layers, grading, radii), comm)
+    bases = {"cubed-sphere": cubed_sphere, "icosahedral": icosahedral_sphere}
+    if base not in bases:
+        raise InputError(f"base must be one of {', '.join(bases)}, not '{base}'.")
+    return _extruded(bases[base], refinement, _layer_radii(layers, grading, radii), comm)
 
 
 def annulus(
@@ -45,19 +52,53 @@ def annulus(
     radii: tuple[float, float] = EARTH_RADII,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshGeometry:
-    """The equatorial plane of `spherical_shell`, with 4·2ⁿ cells around. The arguments are the same."""
-    return _extruded(circle, refinement, layer_radii(layers, grading, radii), comm)
+    """The equatorial plane of `spherical_shell`, with 4·2ⁿ cells around. Its arguments mean the same."""
+    return _extruded(circle, refinement, _layer_radii(layers, grading, radii), comm)
 
 
-def layer_radii(layers: int | Sequence[float], grading: float, radii: tuple[float, float]) -> np.ndarray:
-    inner, outer = radii
-    if not 0 < inner < outer < math.inf:
-        raise InputError(f"radii must be positive and rising, not {radii}.")
+def box(
+    columns: int,
+    layers: int | Sequence[float],
+    *,
+    width: float = 1,
+    grading: float = 1,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> MeshGeometry:
+    """The rectangle [0, width] × [0, 1], whose side walls are insulating and slip freely.
+
+    Args:
+        columns: The cells across. Multigrid halves them for as long as they are even.
+        layers: Their number, or the relative thickness of each from the bottom up.
+        grading: Cells in the middle are about this many times as large as those at the walls.
+    """
+    if not isinstance(columns, Integral) or columns < comm.size or not 0 < width < math.inf:
+        raise InputError(f"a box needs a positive width and a column for each rank, not {width} and {columns}.")
+    heights = _layer_radii(layers, grading, (0, 1))
+    return Footprint(line(int(columns), lambda s: width * _graded(s, grading)), comm).layered(heights).mesh
+
+
+def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshGeometry:
+    """One of the descriptions in meshes/, from "tiny" and "demo" up to "paper"."""
+    return mesh_for(MeshSettings(name=name), comm)
+
+
+def mesh_for(settings: MeshSettings, comm: MPI.Comm) -> MeshGeometry:
+    mesh = settings.resolved()
+    assert mesh.refinement is not None and mesh.layers is not None and mesh.grading is not None
+    if mesh.geometry == "annulus":
+        return annulus(mesh.refinement, mesh.layers, grading=mesh.grading, comm=comm)
+    return spherical_shell(mesh.refinement, mesh.layers, grading=mesh.grading, base=mesh.base, comm=comm)
+
+
+def _graded(even: np.ndarray, grading: float) -> np.ndarray:
+    return np.asarray(even - (grading - 1) / (grading + 1) * np.sin(2 * np.pi * even) / (2 * np.pi))
+
+
+def _layer_radii(layers: int | Sequence[float], grading: float, radii: tuple[float, float]) -> np.ndarray:
     if not 1 <= grading < math.inf:
         raise InputError(f"grading must be 1 or more, not {grading}.")
     if isinstance(layers, Integral):
-        even = np.linspace(0, 1, max(int(layers), 0) + 1)
-        thicknesses = np.diff(even - (grading - 1) / (grading + 1) * np.sin(2 * np.pi * even) / (2 * np.pi))
+        thicknesses = np.diff(_graded(np.linspace(0, 1, max(int(layers), 0) + 1), grading))
     elif grading != 1:
         raise InputError("give either grading or the thickness of each layer, not both.")
     else:
@@ -69,6 +110,8 @@ def layer_radii(layers: int | Sequence[float], grading: float, radii: tuple[floa
 
 
 def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.ndarray, comm: MPI.Comm) -> MeshGeometry:
+    if not 0 < radii[0] < radii[-1] < math.inf:
+        raise InputError(f"radii must be positive and rising, not {radii[0]} and {radii[-1]}.")
     if not isinstance(refinement, Integral) or refinement < 0:
         raise InputError(f"refinement must be a whole number, 0 or more, not {refinement}.")
     base = make_base(refinement)
@@ -77,3 +120,21 @@ def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.n
             f"refinement {refinement} gives {base.cell_count} columns of cells, too few for {comm.size} ranks."
         )
     return Footprint(base, comm).layered(radii).mesh
+
+
+def description_of(mesh: MeshGeometry) -> dict[str, Any]:
+    """Plain data from which `mesh_from` makes the same mesh again."""
+    layering = layering_of(mesh)
+    base = layering.base
+    description = {"shape": base.shape, "refinement": base.refinement, "radii": layering.radii.tolist()}
+    return description | ({"positions": np.sort(base.points[:, 0]).tolist()} if base.is_flat else {})
+
+
+def mesh_from(description: dict[str, Any], comm: MPI.Comm) -> MeshGeometry:
+    radii = np.array(description["radii"])
+    if description["shape"] == "box":
+        nodes = description["positions"]
+        base = line(len(nodes) // 2, lambda s: np.interp(s, np.linspace(0, 1, len(nodes)), nodes))
+        return Footprint(base, comm).layered(radii).mesh
+    make_base = {"shell": cubed_sphere, "icosahedral shell": icosahedral_sphere, "annulus": circle}
+    return _extruded(make_base[description["shape"]], description["refinement"], radii, comm)

@@ -91,4 +91,4 @@ def _point_numbers(mesh: Layering) -> np.ndarray:
     points, _ = _rule(base.cell)
     positions = (base.cell.basis(1, points) @ base.points[base.nodes(1)[owned]]).reshape(-1, mesh.dimension)
     local = mesh.footprint.flat_positions("Quadrature", QUADRATURE_DEGREE)[: len(positions)]
-    return np.asarray(KDTree(positions).query(local)[1] + owned.start * len(points))
+    return np.asarray(KDTree(positions[:, : local.shape[1]]).query(local)[1] + owned.start * len(points))

@@ -33,7 +33,7 @@ class Smoother:
         self._step = getattr(self._library, self._routine)
         self._shape = (columns.owned_count, columns.height)
         self._walls = [list(Wall).index(wall) for wall in constraints.walls]
-        self._normals = constraints.normals.astype(dtype)
+        self._constraints, self._normals = constraints, constraints.normals.astype(dtype)
 
     def update(self) -> None:
         """Follow a change in the form's coefficients."""
@@ -41,7 +41,9 @@ class Smoother:
 
     def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray) -> None:
         numbers = ctypes.c_double(keep), ctypes.c_double(gain)
-        self._step(*self._shape, *self._walls, address(self._normals), *numbers, *map(address, (self._factors, r, d, x)))
+        self._step(
+            *self._shape, *self._walls, address(self._normals), *numbers, *map(address, (self._factors, r, d, x))
+        )
 
 
 class PointSmoother(Smoother):
@@ -55,6 +57,7 @@ class PointSmoother(Smoother):
 
     def update(self) -> None:
         self._factors = 1 / self._diagonal()
+        self._constraints.shaped(self._factors)[self._constraints.sides, :, 0] = 0
 
 
 class LineSmoother(Smoother):
@@ -85,6 +88,7 @@ class LineSmoother(Smoother):
             tangential /= self._components - 1
         arrays = map(address, (tangential, radial, self._factors))
         self._library.factor_lines(*radial.shape, *self._walls, *arrays)
+        self._factors[self._constraints.sides, :, 0] = 0  # the inverse pivots of the tangential part
 
 
 def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:

@@ -1,15 +1,15 @@
-"""The weak forms of the truncated anelastic liquid approximation (TALA).
+"""The weak forms of anelastic convection, of which the other approximations are special cases.
 
-Each is a residual, zero at the solution. Every operator, multigrid level and SIMD kernel is
-generated from them. To change one, write a function with the same arguments and give it to
-`dataclasses.replace(model, momentum=...)`.
+`momentum`, `mass` and `energy` are residuals, zero at the solution. Every operator, multigrid level
+and SIMD kernel is generated from them. To change one, write a function with the same arguments and
+give it to `dataclasses.replace(model, momentum=...)`.
 """
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ufl import Form, Identity, as_ufl, diff, div, dot, grad, inner, sym, tr, variable
+from ufl import Form, Identity, diff, div, dot, grad, inner, tr, variable
 from ufl.core.expr import Expr
 
 from .state import State
@@ -17,39 +17,55 @@ from .state import State
 if TYPE_CHECKING:
     from .model import Model
 
-__all__ = ["energy", "mass", "momentum", "stress"]
+__all__ = ["buoyancy", "energy", "mass", "momentum", "stress"]
 
 
 def stress(model: Model, state: State) -> Expr:
     """The deviatoric stress τ = 2η (ε − f tr ε I), where f is the model's deviatoric factor."""
-    strain_rate = sym(grad(state.velocity))
     dimension = len(state.velocity)
     factor = 1 / dimension if model.deviatoric_factor is None else model.deviatoric_factor
-    return 2 * state.viscosity * (strain_rate - factor * tr(strain_rate) * Identity(dimension))
+    return 2 * state.viscosity * (state.strain_rate - factor * tr(state.strain_rate) * Identity(dimension))
+
+
+def buoyancy(model: Model, state: State) -> Expr:
+    """The upward force of thermal expansion, (Ra/Pe) ρ g α (T − T_reference)."""
+    rho, g, alpha = (model.at(name, state.depth) for name in ("density", "gravity", "expansivity"))
+    return model.Ra / model.Pe * rho * g * alpha * (state.temperature - model.at("reference_temperature", state.depth))
 
 
 def momentum(model: Model, state: State, v: Expr) -> Form:
-    """−div τ + ∇p = (Ra/Pe) ρ (T − T_reference) up"""
-    anomaly = state.temperature - model.reference_temperature(state.depth)
-    buoyancy = model.Ra / model.Pe * model.density(state.depth) * anomaly
-    return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - buoyancy * dot(state.up, v)) * state.dx
+    """−div τ + ∇p = buoyancy · up. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
+    force = buoyancy(model, state)
+    if model.approximation == "ala" and model.compressibility is None:
+        force -= _compression(model, state) * state.pressure
+    elif model.approximation == "ala":
+        rho, g, chi = (model.at(name, state.depth) for name in ("density", "gravity", "compressibility"))
+        force -= rho * g * chi * state.pressure
+    return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - force * dot(state.up, v)) * state.dx
 
 
 def mass(model: Model, state: State, q: Expr) -> Form:
     """−div u − u·∇ρ/ρ = 0, which is the block B + C."""
-    depth = variable(state.depth)
-    density = as_ufl(model.density(depth))
-    compression = diff(density, depth) / density
-    return (compression * dot(state.up, state.velocity) - div(state.velocity)) * q * state.dx
+    return (_compression(model, state) * dot(state.up, state.velocity) - div(state.velocity)) * q * state.dx
 
 
 def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Form:
-    """ρ DT/Dt − ΔT/Pe + Di ρ T u·up = ρ H + (Pe Di/Ra) τ:∇u
+    """ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) τ:∇u
 
     There is no advection term, since the characteristics in DT/Dt carry it.
     """
-    T, u, density = state.temperature, state.velocity, model.density(state.depth)
-    adiabatic = -model.Di * density * T * dot(state.up, u)
-    shear = model.Pe * model.Di / model.Ra * model.shear_heating(state.depth) * inner(stress(model, state), grad(u))
-    heating = density * model.internal_heating + adiabatic + shear
-    return ((density * material_derivative - heating) * w + dot(grad(T), grad(w)) / model.Pe) * state.dx
+    names = ("density", "heat_capacity", "conductivity", "gravity", "expansivity", "internal_heating", "shear_heating")
+    rho, c_p, k, g, alpha, H, weight = (model.at(name, state.depth) for name in names)
+    T, u = state.temperature, state.velocity
+    heating = rho * H
+    if model.approximation != "boussinesq" and model.Di != 0:
+        heating -= model.Di * rho * g * alpha * T * dot(state.up, u)
+        heating += model.Pe * model.Di / model.Ra * weight * inner(stress(model, state), grad(u))
+    return ((rho * c_p * material_derivative - heating) * w + k / model.Pe * dot(grad(T), grad(w))) * state.dx
+
+
+def _compression(model: Model, state: State) -> Expr:
+    """The rise of log ρ with depth."""
+    depth = variable(state.depth)
+    density = model.at("density", depth)
+    return diff(density, depth) / density

@@ -8,36 +8,69 @@ from dataclasses import dataclass
 from ufl import Form
 from ufl.core.expr import Expr
 
+from ..errors import InputError
 from . import forms
 from .scales import Scales
-from .state import State
+from .state import State, evaluate
 
-DepthLaw = Callable[[Expr], Expr]
-ViscosityLaw = Callable[[State], Expr]
+Profile = Callable[[Expr], Expr] | float
+"""A function of depth that returns UFL, or one value for all depths."""
+ViscosityLaw = Callable[[State], Expr] | float
+APPROXIMATIONS = ("boussinesq", "extended-boussinesq", "tala", "ala")
+
+
+@dataclass(frozen=True)
+class HeatFlux:
+    """A boundary through which heat flows upwards at this rate, −k ∂T/∂z. Zero insulates it."""
+
+    upward: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """What is solved, all nondimensional. Start from `earth_model()` and use `dataclasses.replace`.
+    """What is solved, all nondimensional. `dataclasses.replace` makes a changed copy.
 
-    Laws are plain functions that return UFL. A number may be a `Constant`, to change it in a run.
+    With Pe = 1, velocities and times are in units of diffusion, as in most benchmarks.
+    A number may be a `Constant`, which can then be changed without compiling anything.
     """
 
-    scales: Scales
-    """Turns results into physical units."""
     Ra: float
-    Pe: float
-    Di: float
-    surface_temperature: float
-    cmb_temperature: float
-    viscosity: ViscosityLaw
-    density: DepthLaw
-    reference_temperature: DepthLaw
-    internal_heating: float
-    shear_heating: DepthLaw
+    Pe: float = 1.0
+    Di: float = 0.0
+    approximation: str = "tala"
+    """Both Boussinesq forms ignore `density`, and the plain one also `Di`. With the defaults, all agree."""
+    surface_temperature: float | HeatFlux = 0.0
+    cmb_temperature: float | HeatFlux = 1.0
+    viscosity: ViscosityLaw = 1.0
+    density: Profile = 1.0
+    reference_temperature: Profile = 0.0
+    expansivity: Profile = 1.0
+    conductivity: Profile = 1.0
+    heat_capacity: Profile = 1.0
+    gravity: Profile = 1.0
+    internal_heating: Profile = 0.0
+    shear_heating: Profile = 1.0
     """A weight on the shear heating: 1 to have it, 0 to leave it out."""
+    compressibility: Profile | None = None
+    """The ALA's relative change of density with pressure. None takes it from the density's gradient."""
     deviatoric_factor: float | None = None
     """The f in τ = 2η (ε − f div u I). None means 1/dimension; some codes use 1/3 in 2D too."""
+    scales: Scales | None = None
+    """Turns results into physical units. Without it they stay nondimensional."""
     momentum: Callable[[Model, State, Expr], Form] = forms.momentum
     mass: Callable[[Model, State, Expr], Form] = forms.mass
     energy: Callable[[Model, State, Expr, Expr], Form] = forms.energy
+
+    def __post_init__(self) -> None:
+        if self.approximation not in APPROXIMATIONS:
+            raise InputError(f"approximation must be one of {', '.join(APPROXIMATIONS)}, not '{self.approximation}'.")
+
+    def at(self, name: str, depth: Expr) -> Expr:
+        """The profile called `name` at a depth, as the approximation sees it."""
+        profile = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
+        return evaluate(profile, depth)
+
+    def require_scales(self, purpose: str) -> Scales:
+        if self.scales is None:
+            raise InputError(f"{purpose} needs physical units, and this model has no `scales`.")
+        return self.scales

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import ufl
 from ufl.core.expr import Expr
@@ -24,3 +26,13 @@ class State:
     """Use this in every form: the viscosity is stored at its quadrature points."""
     viscosity: Expr | None = None
     """The value of the model's viscosity law. The law itself sees None here."""
+
+    @property
+    def strain_rate(self) -> Expr:
+        """The symmetric gradient of the velocity."""
+        return ufl.sym(ufl.grad(self.velocity))
+
+
+def evaluate(law: Callable[[Any], Expr] | float, argument: State | Expr) -> Expr:
+    """A law or a profile at its argument. It may also be a plain number or a UFL expression."""
+    return ufl.as_ufl(law(argument) if callable(law) and not isinstance(law, Expr) else law)

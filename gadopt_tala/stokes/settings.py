@@ -11,6 +11,7 @@ from ..settings import Section, setting
 
 _SCHUR_CLASSES = {
     "mass": "InverseViscosityMass",
+    "mass-darcy": "MassDarcy",
     "diagonal-bfbt": "DiagonalBFBT",
     "weighted-bfbt": "WeightedBFBT",
     "v-cycle-bfbt": "VCycleBFBT",
@@ -20,12 +21,12 @@ _FAST: dict[str, Any] = {
     "sigma": 1.0,
     "omega": 1.0,
     "compressible_uzawa": False,
-    "schur": "mass",
+    "schur": "mass-darcy",
     "schur_tolerance": 0.1,
     "mass_tolerance": 0.1,
     "velocity_tolerance": 1.0,
     "smoother": "line",
-    "smoother_degree": 3,
+    "smoother_degree": 2,
     "smoother_sweeps": 1,
     "coarsening": "horizontal",
     "coarse_viscosity": "averaged",
@@ -61,6 +62,10 @@ class SolverSettings(Section):
     relative_tolerance: float = setting(1e-6, "Stop at this residual over the right-hand side.", at_least=0, below=1)
     absolute_tolerance: float = setting(0.0, "Stop at this residual too. The paper uses 1e-5.", at_least=0)
     max_iterations: int = setting(300, "A solve that needs more outer iterations fails.", at_least=1)
+    nonlinear_tolerance: float = setting(
+        1e-5, "The relative residual to reach if the viscosity depends on the flow.", above=0, below=1
+    )
+    max_nonlinear_iterations: int = setting(100, "Such a solve fails if it needs more linear solves.", at_least=1)
     restart: int | None = setting(None, "FGMRES restarts after this many iterations.", at_least=1)
     mass_balance: str = setting(
         "implicit",

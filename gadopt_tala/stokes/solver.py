@@ -13,14 +13,15 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
-from ..errors import InputError
+from ..errors import InputError, SolverError
 from ..krylov import Krylov
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..physics.model import Model
-from ..physics.state import State
+from ..physics.state import State, evaluate
 from ..timing import timed
+from .anderson import Anderson
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity
 from .settings import SolverSettings
 from .system import StokesSystem
@@ -35,8 +36,10 @@ class StokesReport:
 
     iterations: int
     """Outer iterations. Zero if the first guess already passed."""
+    linearisations: int
+    """How often the viscosity was evaluated: once, unless it depends on the flow."""
     residuals: list[float]
-    """The residual over the right-hand side, before each iteration and at the end."""
+    """The residual over the right-hand side, before each iteration of the last linear solve and at its end."""
     inner_iterations: dict[str, int]
     """By options prefix."""
     inner_shortfalls: dict[str, int]
@@ -52,8 +55,9 @@ class StokesSolver:
         space = self._u.function_space()
         self._layering = layering_of(space.mesh())
         walls = [Wall.SLIP if isinstance(boundary, FreeSlip) else Wall.FIXED for boundary in self._boundaries]
-        self._constraints = Constraints(space, walls[0], walls[1], floating=Wall.FIXED not in walls)
-        self.viscosity = Viscosity(self._layering, model.viscosity(state), settings.viscosity_field)
+        can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
+        self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
+        self.viscosity = Viscosity(self._layering, evaluate(model.viscosity, state), settings.viscosity_field)
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
         state = dataclasses.replace(state, viscosity=self.viscosity.function)
@@ -80,37 +84,78 @@ class StokesSolver:
         self._mat = self.system.as_mat()
         self.krylov = Krylov(self._mat, PREFIX, settings.options(self._layering.dimension) | _bare_options())
         self.krylov.ksp.setConvergenceHistory(self.krylov.ksp.max_it + 1, reset=True)
+        self._history: list[float] = []
 
     def solve(self) -> StokesReport:
-        system, constraints = self.system, self._constraints
-        with timed("viscosity and forces"):
-            self.viscosity.update()
-            system.row_scale = self.viscosity.typical()
-            self._set_boundary_values()
-            f, g = (-residual() for residual in self._residuals_at_lift)
-            b = np.concatenate([constraints.remove_null_modes(constraints.project(f)), system.balance(g)])
-            system.split(b)[1][:] *= system.row_scale
-            size = np.sqrt(self._layering.comm.allreduce(b @ b))
-            guess = np.concatenate([constraints.project(self._u.dat.data_ro.flatten()), self._p.dat.data_ro])
-            self._mat.assemble()
-        with timed("set-up"):
-            self.krylov.set_up()
-        for solver in self.krylov.nested():
+        for solver in (self.krylov, *self.krylov.nested()):
             solver.iterations = solver.shortfalls = 0
-        with timed("outer Stokes iteration"):
-            u, p = system.split(self.krylov.solve(b, guess if size else None))
-        self.krylov.require_convergence("Stokes")
-        constraints.project(u)
-        if constraints.floating:
-            constraints.remove_null_modes(u, self._node_volumes)
-        self._u.dat.data_wo[:] = u.reshape(self._lift.dat.data_ro.shape) + self._lift.dat.data_ro
-        self._p.dat.data_wo[:] = system.centre(p)
+        x = np.concatenate([self._constraints.project(self._u.dat.data_ro.flatten()), self._p.dat.data_ro])
+        self._set_boundary_values()
+        linearisations = 1
+        if self.is_nonlinear:
+            linearisations = self._solve_nonlinear(x)
+        else:
+            self._store(self._solve_linear(self._linearise(), x))
         iterations, shortfalls = Counter[str](), Counter[str]()
         for solver in self.krylov.nested():
             iterations[solver.prefix] += solver.iterations
             shortfalls[solver.prefix] += solver.shortfalls
-        history = self.krylov.ksp.getConvergenceHistory() / (size or 1)
-        return StokesReport(self.krylov.ksp.its, history.tolist(), dict(iterations), dict(+shortfalls))
+        return StokesReport(self.krylov.iterations, linearisations, self._history, dict(iterations), dict(+shortfalls))
+
+    def _solve_nonlinear(self, x: np.ndarray) -> int:
+        """Picard's iteration with Anderson's acceleration, until the true residual is small."""
+        settings, ksp = self.settings, self.krylov.ksp
+        anderson, linear_tolerance = Anderson(self._layering.comm, self._constraints.size), ksp.rtol
+        try:
+            for count in range(1, settings.max_nonlinear_iterations + 2):
+                self._store(x)
+                b = self._linearise()
+                size = self._norm(b)
+                residual = self._norm(b - self.system.apply(x)) / size if size else float(self._norm(x) > 0)
+                if residual <= settings.nonlinear_tolerance:
+                    return count
+                ksp.rtol = min(max(1e-2 * residual, 1e-14), 1e-2)
+                x = anderson.next(x, self._solve_linear(b, x))
+        finally:
+            ksp.rtol = linear_tolerance
+        raise SolverError(
+            f"the nonlinear Stokes iteration stopped at a relative residual of {residual:.2e}, above "
+            f"solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = {settings.max_nonlinear_iterations}."
+        )
+
+    def _linearise(self) -> np.ndarray:
+        """Bring the matrix up to date with the state, and return the right-hand side."""
+        system, constraints = self.system, self._constraints
+        with timed("viscosity and forces"):
+            self.viscosity.update()
+            system.row_scale = self.viscosity.typical()
+            self._mat.assemble()
+            f, g = (-residual() for residual in self._residuals_at_lift)
+            constraints.remove_null_modes(constraints.project(f))
+            return np.concatenate([f, system.row_scale * system.balance(g)])
+
+    def _solve_linear(self, b: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        size = self._norm(b)
+        if not np.isfinite(size):
+            raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
+        with timed("start-up"):
+            self.krylov.set_up()
+        with timed("outer Stokes iteration"):
+            x = self.krylov.solve(b, guess if size else None)
+        self.krylov.require_convergence("Stokes")
+        self._history = (self.krylov.ksp.getConvergenceHistory() / (size or 1)).tolist()
+        return x
+
+    def _store(self, x: np.ndarray) -> None:
+        u, p = self.system.split(x)
+        self._constraints.project(u)
+        if self._constraints.floating:
+            self._constraints.remove_null_modes(u, self._node_volumes)
+        np.add(u.reshape(self._lift.dat.data_ro.shape), self._lift.dat.data_ro, out=self._u.dat.data_wo)
+        self._p.dat.data_wo[:] = self.system.centre(p)
+
+    def _norm(self, x: np.ndarray) -> float:
+        return float(np.sqrt(self._layering.comm.allreduce(float(x @ x))))
 
     def _block(self, form: ufl.Form, unknown: fd.Function, name: str) -> ufl.Form:
         block = expand_derivatives(fd.derivative(form, unknown))

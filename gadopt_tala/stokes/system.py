@@ -72,13 +72,17 @@ class StokesSystem:
             rows -= self.layering.comm.allreduce(float(rows.sum())) * self._volume_shares
         return rows
 
-    def mult(self, mat: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        u, p = self.split(x.array_r.copy())
-        momentum, mass = self.split(y.array_w)
+    def apply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty_like(x) if out is None else out
+        (u, p), (momentum, mass) = self.split(x.copy()), self.split(out)
         self.A.action(self.constraints.project(u), momentum)
         self._gradient.add(self.centre(p), momentum)
         self.constraints.remove_null_modes(self.constraints.project(momentum))
         mass[:] = self.row_scale * self.mass_balance(u)
+        return out
+
+    def mult(self, mat: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.apply(x.array_r, y.array_w)
 
     def assemblyEnd(self, mat: PETSc.Mat | None = None, assembly: int = 0) -> None:
         """Tell the blocks' preconditioners that the coefficients have changed."""

@@ -91,7 +91,9 @@ class _Sample:
         if layering.lagrange_degree(fine.function_space()) is None:
             raise InputError(f"solver.coarse_viscosity = sampled needs '{fine.name()}' in Lagrange of degree 1 or 2.")
         self._fine, self._points = fine, Locator(layering).locate(coarse.node_points())
-        self.function = fd.Function((fd.VectorFunctionSpace if fine.ufl_shape else fd.FunctionSpace)(coarse.mesh, "CG", 2))
+        self.function = fd.Function(
+            (fd.VectorFunctionSpace if fine.ufl_shape else fd.FunctionSpace)(coarse.mesh, "CG", 2)
+        )
 
     def update(self) -> None:
         self.function.dat.data_wo[:] = self._points.evaluate(self._fine)

@@ -1,0 +1,1 @@
+"""From a case file and flags to a `Simulation`."""

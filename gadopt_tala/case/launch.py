@@ -1,0 +1,108 @@
+"""Run a case."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import __version__
+from ..energy.initial import initial_temperature
+from ..errors import on_first_rank
+from ..mesh.layering import layering_of
+from ..mesh.shapes import mesh_for
+from ..output.folder import read_snapshot
+from ..plates.velocity import PlateVelocity
+from ..profiles.reader import SURFACE_KM, RadialProfile
+from ..run import Run
+from ..simulation import Simulation
+from ..stokes.boundaries import FreeSlip, NoSlip
+from ..timing import timed
+from .model import model_for, read_profiles
+from .resources import require_fit
+from .sections import Case
+
+_WALLS = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
+
+
+def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
+    """All that can be refused is looked at before the mesh is built. Collective."""
+    require_fit(case.mesh, comm)
+    profiles = on_first_rank(comm, lambda: read_profiles(case))
+    identity = _identity(case, profiles)
+    with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
+        run.folder.require_same(identity)
+        with timed("start-up"):
+            plates = None
+            if case.plates.model != "none":
+                plates = PlateVelocity(**dataclasses.asdict(case.plates), comm=comm)
+            saved = case.initial.checkpoint if not run.folder.holds_run else None
+            start = read_snapshot(saved, comm).temperature if saved else None
+            run.progress.say(_introduction(case, plates, profiles, comm))
+            mesh = mesh_for(case.mesh, comm)
+            radii = layering_of(mesh).radii
+            model = model_for(case, profiles, radii[-1] - radii[::-1])
+            if start is None:
+                new = case.initial
+                start = initial_temperature(
+                    mesh, model, boundary_layer_km=new.boundary_layer_km, noise=new.noise, seed=new.seed
+                )
+        simulation = Simulation(
+            mesh,
+            model,
+            surface=plates or _WALLS[case.boundary.surface or "no-slip"],
+            cmb=_WALLS[case.boundary.cmb],
+            initial_temperature=start,
+            solver=case.solver,
+            stepping=case.time,
+        )
+        del start
+        run.complete(simulation, dataclasses.replace(case, solver=case.solver.resolved()).sections, identity)
+
+
+def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
+    """The keys that must not change on a resume. Files count by their content, so they may move."""
+    keys = {
+        case.mesh: ("geometry", "base", "refinement", "layers", "grading"),
+        case.model: tuple(case.model.declarations()),
+        case.boundary: ("surface", "cmb"),
+        case.viscosity: ("activation_energy", "activation_volume", "min_pa_s", "max_pa_s"),
+        case.initial: ("boundary_layer_km", "noise", "seed"),
+        case.plates: ("start_age_ma", "edge_taper_km", "anchor_plate", "remove_net_rotation"),
+    }
+    identity = {f"{section.section}.{name}": getattr(section, name) for section in keys for name in keys[section]}
+    identity["boundary.surface"] = case.boundary.surface or "no-slip"
+    identity["plates.model = none"] = case.plates.model == "none"
+    for quantity in ("viscosity", *case.profiles):
+        profile = profiles.get(quantity)
+        content = profile and np.concatenate([profile.depths_km, profile.values]).astype(np.float32).tobytes()
+        identity[f"{quantity}.profile"] = [hashlib.sha256(content).hexdigest()] if content else []
+    return identity
+
+
+def _introduction(case: Case, plates: PlateVelocity | None, profiles: dict[str, RadialProfile], comm: MPI.Comm) -> str:
+    mesh = case.mesh
+    is_shell = mesh.geometry == "shell"
+    around = (
+        np.sqrt(mesh.base_cells * (8 / 3 if mesh.base == "cubed-sphere" else 4 / 3)) if is_shell else mesh.base_cells
+    )
+    width_km = 2 * np.pi * SURFACE_KM / around
+    lines = [
+        f"gadopt_tala {__version__} on {comm.size} rank(s), solver preset '{case.solver.preset}'.",
+        f"Mesh: {mesh.geometry} with {mesh.layers} layers of {mesh.base_cells:,} cells, about {width_km:.0f} km wide "
+        f"at the surface; {mesh.stokes_unknowns:,} Stokes unknowns.",
+    ]
+    if width_km > 100:
+        lines.append(
+            f"This mesh is coarse. A real slab is about 100 km thick, and nodes here are {width_km / 2:.0f} km apart:\n"
+            "slabs and plumes come out too wide, and heat flows are not to be trusted."
+        )
+    if plates is not None:
+        name = "the built-in idealised model, which is not the Earth's" if plates.name == "builtin" else plates.name
+        ages = f"{plates.start_age_ma:g} to {plates.end_age_ma:g} Ma"
+        lines.append(f"Plates: {name}; {ages} at {plates.speed_factor:g} times their speed.")
+    return "\n".join([*lines, *(profile.description for profile in profiles.values())])

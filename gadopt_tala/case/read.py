@@ -1,0 +1,128 @@
+"""Read a case file and `--set` flags into checked settings."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..plates.names import is_model_name
+from ..settings import Declaration
+from ..text import read_text
+from .sections import PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
+
+DEFAULT_END_MYR = 200.0
+"""How long a case runs if it has neither plates nor an end."""
+
+
+def declarations() -> dict[str, Declaration]:
+    return {f"{name}.{key}": value for name, kind in SECTIONS.items() for key, value in kind.declarations().items()}
+
+
+def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
+    """The built-in Earth case, changed by the file and then by each KEY=VALUE."""
+    known, values = declarations(), {}
+    if path is not None:
+        for key, value in _flattened(_parse(path)):
+            values[key] = _checked(key, value, known, f"{path}: ", path.parent)
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set needs KEY=VALUE, not '{assignment}'.")
+        values[key] = _checked(key, _from_flag(text, known.get(key)), known, "--set: ", Path())
+    sections: dict[str, Any] = {
+        name: kind(**{key.partition(".")[2]: value for key, value in values.items() if key.partition(".")[0] == name})
+        for name, kind in SECTIONS.items()
+    }
+    profiles = {name: sections.pop(name) for name in PROFILE_SECTIONS}
+    case = Case(**sections, profiles=profiles)
+    case = dataclasses.replace(case, mesh=case.mesh.resolved())
+    _refuse_idle_keys(case, values)
+    ends = (case.time.steps, case.time.end_myr, case.time.end, case.time.steady_tolerance)
+    if case.plates.model == "none" and all(end is None for end in ends):
+        case = dataclasses.replace(case, time=dataclasses.replace(case.time, end_myr=DEFAULT_END_MYR))
+    return case
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, "case file")
+    # Text pasted from the web brings no-break spaces, which TOML refuses outside quotes.
+    lines = [re.sub("\u00a0(?=(?:[^\"']*[\"'][^\"']*[\"'])*[^\"']*$)", " ", line) for line in text.split("\n")]
+    try:
+        return tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = f": {lines[int(found[1]) - 1].strip()}" if found else ""
+        hint = "Text goes in straight quotes, and numbers take a decimal point."
+        raise InputError(f"{path} is not valid TOML. {error}{line}\n{hint}") from error
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        if isinstance(value, dict) and (value or prefix + name in SECTIONS):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _from_flag(text: str, declaration: Declaration | None) -> Any:
+    """Text stays text, without quotes around it. Anything else is read as its setting's type."""
+    if declaration is None or declaration.kind is str:
+        return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+    if declaration.kind is bool:
+        return {"true": True, "false": False}.get(text.lower(), text)
+    try:
+        return float(text) if re.search(r"[.eEnN]", text) else int(text)
+    except ValueError:
+        return text
+
+
+def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, folder: Path) -> Any:
+    if key not in known:
+        same_name = [other for other in known if other.partition(".")[2] == key.rpartition(".")[2]]
+        nearest = difflib.get_close_matches(key.lower(), same_name or known, n=1, cutoff=0)[0]
+        raise InputError(f"{origin}there is no setting '{key}'. The nearest is '{nearest}'.")
+    declaration = known[key]
+    if declaration.kind is int and isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not declaration.accepts(value):
+        raise InputError(f"{origin}{key} must be {declaration.allowed}, not {value!r}.")
+    if key not in PATH_KEYS:
+        return float(value) if declaration.kind is float else value
+    if not value:
+        raise InputError(f"{origin}{key} is empty.")
+    path = folder / Path(value).expanduser()
+    if not path.exists() and "\\" in value:  # written on Windows
+        path = folder / value.replace("\\", "/")
+    is_name = key == "plates.model" and (value in ("builtin", "none") or (is_model_name(value) and not path.exists()))
+    return value if is_name else str(path.resolve())
+
+
+def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
+    """Refuse a changed setting that another leaves without effect."""
+    profiles, solver = {**case.profiles, "viscosity": case.viscosity}, case.solver.resolved()
+    idle = {
+        "boundary.surface": case.plates.model != "none" and "the surface has plates; set plates.model = none",
+        "mesh.base": case.mesh.geometry == "annulus" and "mesh.geometry is annulus",
+        "density.profile": "boussinesq" in case.model.approximation and "the approximation has a constant density",
+        "model.potential_temperature_k": profiles["reference_temperature"].profile and "there is a profile for it",
+        "model.internal_heating_w_kg": profiles["internal_heating"].profile and "there is a profile for it",
+        "model.shear_heating_below_km": case.model.approximation == "boussinesq" and "there is no shear heating",
+        "solver.quadrature_refinement": solver.coarse_viscosity != "sampled" and "coarse_viscosity is not sampled",
+    }
+    for name in ("left_scale", "right_scale"):
+        idle[f"solver.{name}"] = solver.schur != "weighted-bfbt" and "solver.schur is not weighted-bfbt"
+    for name in ("boundary_layer_km", "noise", "seed"):
+        idle[f"initial.{name}"] = case.initial.checkpoint and "initial.checkpoint is set"
+    for section, settings in profiles.items():
+        for name in ("coordinate", "coordinate_column", "value_column", "unit", "log10", "extend"):
+            idle[f"{section}.{name}"] = not settings.profile and f"{section}.profile is not set"
+    for key, value in values.items():
+        section, _, name = key.partition(".")
+        if idle.get(key) and value != getattr(SECTIONS[section], name):
+            raise InputError(f"{key} would have no effect, because {idle[key]}.")

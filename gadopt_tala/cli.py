@@ -1,0 +1,135 @@
+"""The `gadopt-tala` command. It imports Firedrake only once the arguments have been found good."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+from . import __version__
+from .case import reference
+from .case.read import read_case
+from .errors import InputError, SolverError
+
+
+def main() -> int:
+    ours, for_petsc = _split(sys.argv[1:])
+    if _launcher_rank() != 0 and not {"-h", "--help", "--version"}.isdisjoint(ours):
+        return 0
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    warnings.showwarning = _show_warning
+    try:
+        arguments = _parser().parse_args(ours)
+        sys.argv[1:] = for_petsc  # PETSc reads these when Firedrake is imported
+        return int(arguments.command(arguments) or 0)
+    except (InputError, SolverError) as error:
+        return _fail(f"gadopt-tala: error: {error}", 2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        return _fail("gadopt-tala: interrupted.", 130)
+    except Exception:
+        return _fail(traceback.format_exc().rstrip(), 1)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> None:  # type: ignore[override]
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="gadopt-tala", description="Compressible mantle convection with plate motions.")
+    parser.add_argument("--version", action="version", version=f"gadopt-tala {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser(
+        "run",
+        help="run a case, or resume it",
+        description="Run a case. The same command on the same folder resumes it.\n"
+        "Options with one dash go to PETSc, such as -ksp_view, -stokes_ksp_monitor or -log_view.",
+        epilog=reference.as_text(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    run.add_argument("case", nargs="?", type=Path, metavar="CASE.toml", help="default: the built-in Earth case")
+    run.add_argument("--output", type=Path, default=Path("output"), metavar="DIR", help="default: output")
+    run.add_argument("--set", action="append", nargs="+", default=[], metavar="KEY=VALUE", help="change a setting")
+    run.add_argument("--overwrite", action="store_true", help="delete the results in DIR and start afresh")
+    run.set_defaults(command=_run)
+
+    plot = commands.add_parser("plot", help="draw a run's pictures into DIR/plots")
+    plot.add_argument("folder", type=Path, metavar="DIR")
+    plot.add_argument("--depth-km", type=float, nargs="+", default=[150, 600, 1500, 2700], help="of the maps")
+    plot.add_argument("--netcdf", action="store_true", help="also write the fields on a grid, as plots/grid.nc")
+    plot.set_defaults(command=_plot)
+
+    check = commands.add_parser("check", help="test MPI, PETSc, HDF5, the compiler and the plate libraries")
+    check.set_defaults(command=_check)
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    words = [word for group in arguments.set for word in group]
+    if arguments.case is None and words and "=" not in words[-1] and words[-1].endswith(".toml"):
+        arguments.case = Path(words.pop())
+    case = read_case(arguments.case, words)
+    import firedrake
+
+    from .case.launch import run_case
+
+    run_case(case, arguments.output, arguments.overwrite, firedrake.COMM_WORLD)
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from .output.gallery import draw_gallery
+
+    draw_gallery(arguments.folder, arguments.depth_km, arguments.netcdf)
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from .check import check_installation
+
+    return 0 if check_installation() else 1
+
+
+def _split(words: list[str]) -> tuple[list[str], list[str]]:
+    """Our arguments, and PETSc's: each word with one dash, and the value after it."""
+    ours: list[str] = []
+    for_petsc: list[str] = []
+    expects_value = False
+    for word in words:
+        is_option = re.match(r"-[A-Za-z]\w", word) is not None
+        is_value = expects_value and not word.startswith("--") and not word.endswith(".toml")
+        (for_petsc if is_option or is_value else ours).append(word)
+        expects_value = is_option
+    return ours, for_petsc
+
+
+def _launcher_rank() -> int:
+    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID")
+    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    if _launcher_rank() == 0:
+        print(f"Note: {message}", file=sys.stderr, flush=True)
+
+
+def _fail(message: str, status: int) -> int:
+    """Print the message once and end all ranks, whether one of them failed or all did."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or mpi.COMM_WORLD.size == 1:
+        if mpi is not None or _launcher_rank() == 0:
+            print(message, file=sys.stderr, flush=True)
+        else:
+            time.sleep(1)  # or the launcher might end rank 0 before it has spoken
+        return status
+    # Rank 0 speaks at once. Another speaks only if no rank before it has ended the job by then.
+    rank = mpi.COMM_WORLD.rank
+    time.sleep(0 if rank == 0 else 2 + min(rank, 20) / 2)
+    sys.stdout.flush()
+    print(message if rank == 0 else f"[rank {rank}] {message}", file=sys.stderr, flush=True)
+    mpi.COMM_WORLD.Abort(status)
+    return status

@@ -1,0 +1,1 @@
+"""Numbers and fields derived from a state."""

@@ -1,0 +1,1 @@
+"""Heat transport: advection along characteristics, then an implicit solve for the rest."""

@@ -1,0 +1,59 @@
+"""Local bounds for interpolated values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..mesh.layering import Layering
+from ..mesh.locate import LocatedPoints
+
+_MARGIN = 2
+
+
+class LocalBounds:
+    """Continuous degree-1 fields between which the interpolant of a degree-2 field has to stay.
+
+    At a vertex they are the extremes of the nodes in the cells around it. A smooth peak lies between
+    nodes, and clipping it would cost an order. So a bound is widened by the least bulge among those
+    cells, which is of the peak's size on a smooth field and zero beside a front.
+    """
+
+    def __init__(self, layering: Layering) -> None:
+        cell = layering.base.cell
+        self._nodes, self._vertices = layering.cell_columns(2), layering.cell_columns(1)
+        self._columns, self._height = layering.columns(1), 2 * layering.layers + 1
+        self._vertex_shares = cell.basis(1, cell.nodes).mean(axis=0)
+        # The owned cells around each vertex, with the last repeated to fill the rows.
+        order = np.argsort(self._vertices.ravel(), kind="stable")
+        self._touched, starts, counts = np.unique(self._vertices.ravel()[order], return_index=True, return_counts=True)
+        slots = starts[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        self._cells_around = order[slots] // cell.vertex_count
+
+    def read(self, points: LocatedPoints, data: np.ndarray) -> np.ndarray:
+        """A degree-2 field at `points`, within its bounds. The data includes ghosts. Collective."""
+        bounds = points.evaluate_nodal(self._at_vertices(data), degree=1)
+        return np.asarray(np.clip(points.evaluate_nodal(data, degree=2), bounds[:, 0], bounds[:, 1]))
+
+    def _at_vertices(self, data: np.ndarray) -> np.ndarray:
+        """The lower and upper bound at each vertex, given nodal data. Both include ghosts. Collective."""
+        nodes = data.reshape(-1, self._height)[self._nodes]
+        highest, lowest = (_over_layer(extreme, extreme.reduce(nodes, axis=1)) for extreme in (np.maximum, np.minimum))
+        linear = self._vertex_shares @ nodes[:, : len(self._vertex_shares), ::2]
+        bulge = _over_layer(np.add, nodes.mean(axis=1)) / 3 - (linear[:, :-1] + linear[:, 1:]) / 2
+
+        # With these signs, all four are maxima over the cells around a vertex.
+        around = np.stack([-lowest, highest, bulge, -bulge], axis=-1)[self._cells_around].max(axis=1)
+        around = np.concatenate([around[:, :1], np.maximum(around[:, :-1], around[:, 1:]), around[:, -1:]], axis=1)
+        columns = self._columns
+        maxima = np.full((columns.owned_count + columns.ghost_count, columns.height, 4), -np.inf)
+        maxima[self._touched] = around
+        owned, ghosts = maxima[: columns.owned_count], maxima[columns.owned_count :]
+        columns.merge_ghosts(ghosts, owned, np.maximum)
+        columns.fill_ghosts(owned, ghosts)
+        widths = maxima[..., :2] - _MARGIN * np.minimum(np.nan_to_num(maxima[..., 2:], neginf=0), 0)
+        return np.asarray(widths * [-1, 1]).reshape(-1, 2)
+
+
+def _over_layer(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Combine the three heights of each layer."""
+    return np.asarray(operation(operation(values[:, :-1:2], values[:, 1::2]), values[:, 2::2]))

@@ -1,0 +1,132 @@
+"""One time step of the energy equation: variable-step BDF2 along characteristics."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+
+from ..errors import InputError
+from ..krylov import Krylov, python_pc
+from ..matrix_free.constraints import Constraints, Wall
+from ..matrix_free.matrix import FormMatrix
+from ..matrix_free.operators import Vector
+from ..mesh.layering import layering_of
+from ..physics.model import HeatFlux, Model
+from ..physics.state import State
+from ..timing import timed
+from .characteristics import Characteristics
+from .limiter import LocalBounds
+
+PREFIX = "energy_"
+_OPTIONS = {"ksp_type": "bcgs", "ksp_pc_side": "right", "pc_type": "jacobi", "ksp_rtol": 1e-8, "ksp_max_it": 5000}
+_MOST_WITHOUT_MULTIGRID = 60
+
+
+@dataclasses.dataclass(frozen=True)
+class HeatBudget:
+    """Totals of the last step. Flows are upward, in units of conduction."""
+
+    cmb_flow: float
+    surface_flow: float
+    gained: float
+    """The change in heat content."""
+    imbalance: float
+    """The rate at which advection made heat: the content's change less all flows and sources."""
+
+
+class EnergySolver:
+    """Advances `state.temperature`, with `state.velocity` and `state.viscosity` taken at the new time.
+
+    Along a characteristic, with ω the ratio of this step τ to the last, BDF2 reads
+
+        DT/Dt = s (Tⁿ⁺¹ − [Tⁿ + c Δⁿ]) / τ,   s = (1 + 2ω)/(1 + ω),   c = ω²/(1 + 2ω),
+
+    where Δⁿ is the change along the last step's characteristics, and the bracket is read at the
+    departure point. Keeping Δⁿ spares tracing back a second step, and lets one limiter bound the
+    whole bracket. The first step has ω = 0, which is the implicit Euler method.
+    """
+
+    def __init__(self, model: Model, state: State) -> None:
+        self._model, self._temperature, self._velocity = model, state.temperature, state.velocity
+        space = self._temperature.function_space()
+        self._layering = layering_of(space.mesh())
+        self.change = fd.Function(space, name="temperature_change")
+        """Δⁿ, which with the last step's size is all the history that BDF2 needs."""
+        self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
+        new_state = dataclasses.replace(state, temperature=self._new)
+        residual = model.energy(model, new_state, self._rate * (self._new - self._history), fd.TestFunction(space))
+        matrix = expand_derivatives(ufl.derivative(residual, self._new, fd.TrialFunction(space)))
+        if matrix.empty() or self._new in matrix.coefficients():
+            raise InputError("the model's energy form must be linear in the temperature.")
+        self._boundaries = (model.cmb_temperature, model.surface_temperature)
+        bottom, top = (Wall.OPEN if isinstance(value, HeatFlux) else Wall.FIXED for value in self._boundaries)
+        self._constraints = Constraints(space, bottom, top)
+        self._residual, self._mat = Vector(residual), FormMatrix(matrix, self._constraints).as_mat()
+        self.krylov = Krylov(self._mat, PREFIX, _OPTIONS)
+        self._has_multigrid = False
+        self._characteristics, self._bounds = Characteristics(self._layering), LocalBounds(self._layering)
+        capacity = model.at("density", state.depth) * model.at("heat_capacity", state.depth)
+        self._heat_capacities = Vector(capacity * fd.TestFunction(space) * state.dx)()
+        self.budget = HeatBudget(0, 0, 0, 0)
+
+    def start(self) -> None:
+        """Measure the heat flow before the first step, as if the temperature were steady."""
+        self._rate.assign(0)
+        self._new.assign(self._temperature)
+        self.budget = HeatBudget(*self._heat_flows(), 0, 0)
+
+    def advance(self, earlier_velocity: fd.Function, step: float, last_step: float | None) -> int:
+        """Take one step, and return the linear solver's iterations. A failure changes nothing."""
+        ratio = 0 if last_step is None else step / last_step
+        rate, carry = (1 + 2 * ratio) / (1 + ratio) / step, ratio**2 / (1 + 2 * ratio)
+        with timed("advection"):
+            points = self._characteristics.departure_points(earlier_velocity, self._velocity, step)
+            old = self._temperature.dat.data_ro_with_halos
+            bracket = old + carry * self.change.dat.data_ro_with_halos
+            advected, history = (self._bounds.read(points, data) for data in (old, bracket))
+        with timed("diffusion"):
+            self._rate.assign(rate)
+            self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
+            self.impose_boundary_values(self._new)
+            iterations = self._solve()
+            new, old = self._new.dat.data_ro, self._temperature.dat.data_ro
+            gained, invented = self._layering.comm.allreduce(
+                np.array([self._heat_capacities @ (new - old), self._heat_capacities @ (history - old)])
+            )
+            imbalance = self._model.Pe * rate * (invented - carry * self.budget.gained)
+            self.budget = HeatBudget(*self._heat_flows(), float(gained), float(imbalance))
+        self._temperature.dat.data_wo[:] = new
+        self.change.dat.data_wo[:] = new - advected
+        return iterations
+
+    def impose_boundary_values(self, temperature: fd.Function) -> None:
+        columns = self._constraints.shaped(temperature.dat.data)
+        for end, value in zip((0, -1), self._boundaries, strict=True):
+            if not isinstance(value, HeatFlux):
+                columns[:, end] = float(value)
+
+    def _solve(self) -> int:
+        b = -self._residual()
+        for end, sign, value in zip((0, -1), (1, -1), self._boundaries, strict=True):
+            if isinstance(value, HeatFlux):
+                inflow = sign * float(value.upward) / float(self._model.Pe)
+                self._constraints.shaped(b)[:, end, 0] += inflow * self._layering.node_areas(end)
+        self._mat.assemble()
+        correction = self.krylov.solve(self._constraints.project(b))
+        self.krylov.require_convergence("energy")
+        self._new.dat.data[:] += correction
+        iterations = int(self.krylov.ksp.its)
+        if iterations > _MOST_WITHOUT_MULTIGRID and not self._has_multigrid:  # diffusion outweighs the mass matrix
+            self.krylov = Krylov(self._mat, PREFIX, {**_OPTIONS, **python_pc("VCycle"), "mg_degree": 2})
+            self._has_multigrid = True
+        return iterations
+
+    def _heat_flows(self) -> tuple[float, float]:
+        """The consistent boundary flux: what the weak form leaves over at the boundary's nodes."""
+        left_over = self._constraints.shaped(self._residual())[:, [0, -1], 0].sum(axis=0)
+        bottom, top = float(self._model.Pe) * self._layering.comm.allreduce(left_over)
+        return float(bottom), -float(top)

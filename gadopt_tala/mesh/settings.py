@@ -1,0 +1,52 @@
+"""A mesh as settings, which start from one of the named descriptions in meshes/."""
+
+from __future__ import annotations
+
+import dataclasses
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..settings import Section, setting
+
+_FOLDER = Path(__file__).with_name("named")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshSettings(Section):
+    """The mesh. Whatever is not set comes from the named one."""
+
+    section = "mesh"
+
+    name: str = setting(
+        "demo", "A description in meshes/.", choices=tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+    )
+    geometry: str | None = setting(None, "The 3D shell, or its equatorial plane.", choices=("shell", "annulus"))
+    base: str = setting("cubed-sphere", "The shell's base mesh.", choices=("cubed-sphere", "icosahedral"))
+    refinement: int | None = setting(
+        None,
+        "6·4ⁿ base cells on the cubed sphere, 20·4ⁿ on the icosahedron, 4·2ⁿ in the annulus.",
+        at_least=0,
+        at_most=20,
+    )
+    layers: int | None = setting(None, "The number of layers of cells.", at_least=1, at_most=10_000)
+    grading: float | None = setting(None, "The thickest layer, in the middle, over the thinnest.", at_least=1)
+
+    def resolved(self) -> MeshSettings:
+        named = tomllib.loads((_FOLDER / f"{self.name}.toml").read_text(encoding="utf-8"))
+        return dataclasses.replace(self, **{key: value for key, value in named.items() if getattr(self, key) is None})
+
+    @property
+    def base_cells(self) -> int:
+        mesh = self.resolved()
+        roots, children = (4, 2) if mesh.geometry == "annulus" else (20 if mesh.base == "icosahedral" else 6, 4)
+        return int(roots * children ** (mesh.refinement or 0))
+
+    @property
+    def stokes_unknowns(self) -> int:
+        mesh, cells = self.resolved(), self.base_cells
+        layers = mesh.layers or 0
+        if mesh.geometry == "annulus":
+            return cells * (4 * (2 * layers + 1) + layers + 1)
+        vertices = (cells // 2 if mesh.base == "icosahedral" else cells) + 2
+        return 3 * (4 * vertices - 6) * (2 * layers + 1) + vertices * (layers + 1)

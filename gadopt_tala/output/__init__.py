@@ -1,0 +1,1 @@
+"""What a run writes: statistics, ParaView files, checkpoints and pictures."""

@@ -1,0 +1,159 @@
+"""A run's folder: who may write into it, what it was started with, and its checkpoints."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import json
+import math
+import os
+import shutil
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+from mpi4py import MPI
+
+from ..diagnostics.snapshot import Snapshot
+from ..errors import InputError, on_first_rank
+from . import paraview, table
+from .checkpoint import Checkpoint, DamagedCheckpoint
+from .files import write_whole, writing
+
+FORMAT = 1
+RECORD, CHECKPOINTS, FRAMES = "run.json", "checkpoints", "frames"
+_RESULTS = (table.NAME, paraview.INDEX, paraview.FOLDER, CHECKPOINTS, FRAMES, "settings.toml", "summary.png", "plots")
+
+
+class RunFolder:
+    """Holds the folder's lock until it is closed. Every method is collective."""
+
+    def __init__(self, path: str | os.PathLike[str], comm: MPI.Comm, overwrite: bool) -> None:
+        self.path, self._comm, self._overwrite = Path(path), comm, overwrite
+        self._lock: IO[str] | None = None
+        self._is_new = False
+        try:
+            self._record: dict[str, Any] = on_first_rank(comm, self._claim)
+        except InputError:
+            self.close()
+            raise
+
+    @property
+    def holds_run(self) -> bool:
+        """Whether there is something to resume."""
+        return bool(self._record) and on_first_rank(self._comm, lambda: bool(_by_step(self.path / CHECKPOINTS, "h5")))
+
+    def close(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+            if self._is_new and [path.name for path in self.path.iterdir()] == [".lock"]:
+                shutil.rmtree(self.path)
+
+    def require_same(self, identity: dict[str, Any]) -> None:
+        """Refuse to go on with settings other than those that the run in the folder started with."""
+        for key, now in identity.items():
+            before = self._record.get("identity", {}).get(key, now)
+            if not _same(before, now):
+                change = "" if isinstance(now, list | dict) else f" ({before} then, {now} now)"
+                raise InputError(
+                    f"{key} differs from that of the run in {self.path}{change}, so it cannot be resumed. "
+                    "Choose another output folder, or overwrite this one (--overwrite)."
+                )
+
+    def begin(self, identity: dict[str, Any], notes: dict[str, Any], say: Callable[[str], None]) -> Checkpoint | None:
+        """Return the checkpoint to resume from, if any, and clear away whatever is later than it."""
+        self.require_same(identity)
+        checkpoint = newest_checkpoint(self.path, self._comm, say) if self._record else None
+
+        def prepare() -> None:
+            if self._record and checkpoint is None and len(table.read_table(self.path).get("step", ())) > 1:
+                raise InputError(
+                    f"{self.path} holds results but no whole checkpoint to resume from. "
+                    "Choose another output folder, or overwrite this one (--overwrite)."
+                )
+            if checkpoint is None:
+                self._remove_results()
+            else:
+                table.forget_after(self.path, checkpoint.step)
+                paraview.forget_after(self.path, checkpoint.step)
+                for path in (*_by_step(self.path / CHECKPOINTS, "h5"), *_by_step(self.path / FRAMES, "npz")):
+                    if int(path.stem.removeprefix("step-")) > checkpoint.step:
+                        path.replace(path.with_suffix(".damaged")) if path.suffix == ".h5" else path.unlink()
+            record = {"format": FORMAT, "identity": self._record.get("identity", {}) | identity, **notes}
+            write_whole(self.path / RECORD, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+
+        on_first_rank(self._comm, prepare)
+        return checkpoint
+
+    def checkpoint_path(self, step: int) -> Path:
+        return self.path / CHECKPOINTS / f"step-{step:07d}.h5"
+
+    def prune_checkpoints(self, keep: int) -> None:
+        if self._comm.rank == 0:
+            for path in (*_by_step(self.path / CHECKPOINTS, "h5")[:-keep], *self.path.glob("checkpoints/*.partial")):
+                path.unlink()
+
+    def _claim(self) -> dict[str, Any]:
+        self._is_new = not self.path.exists()
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = (self.path / ".lock").open("w")
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                lock.close()
+                raise InputError(f"another run is writing into {self.path}.") from error
+            warnings.warn(f"{self.path} cannot be locked, so nothing keeps a second run out of it.", stacklevel=1)
+        self._lock = lock
+        if self._overwrite:
+            return {}
+        if not (self.path / RECORD).exists():
+            if found := [name for name in _RESULTS if (self.path / name).exists()]:
+                raise InputError(f"{self.path} already holds {found[0]}. Choose another folder, or pass --overwrite.")
+            return {}
+        try:
+            record: dict[str, Any] = json.loads((self.path / RECORD).read_text(encoding="utf-8"))
+            if record["format"] > FORMAT:
+                raise InputError(f"{self.path} has format {record['format']}, which needs a newer gadopt_tala.")
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
+            raise InputError(f"{self.path / RECORD} is damaged: {error}") from error
+        return record
+
+    def _remove_results(self) -> None:
+        with writing(self.path):
+            for path in (self.path / name for name in _RESULTS):
+                shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def newest_checkpoint(folder: Path, comm: MPI.Comm, say: Callable[[str], None]) -> Checkpoint | None:
+    for path in reversed(on_first_rank(comm, lambda: _by_step(folder / CHECKPOINTS, "h5"))):
+        try:
+            return Checkpoint(path, comm)
+        except DamagedCheckpoint as error:
+            say(f"Passing over a checkpoint: {error}")
+    return None
+
+
+def read_snapshot(path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> Snapshot:
+    """The state in a checkpoint, or in the newest whole checkpoint of a run's folder. Collective."""
+    path = Path(path)
+    if path.is_file():
+        return Checkpoint(path, comm).snapshot()
+    checkpoint = newest_checkpoint(path, comm, lambda message: warnings.warn(message, stacklevel=1))
+    if checkpoint is None:
+        raise InputError(f"{path} is neither a checkpoint nor a run's folder with a whole checkpoint.")
+    return checkpoint.snapshot()
+
+
+def _by_step(folder: Path, suffix: str) -> list[Path]:
+    return sorted(path for path in folder.glob(f"step-*.{suffix}") if path.stem.removeprefix("step-").isdigit())
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, int | float) and isinstance(b, int | float):
+        return math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-300)
+    return bool(a == b)

@@ -1,0 +1,151 @@
+"""A plate model at whole ages: its velocities, its boundaries and its holes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pygplates
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from .sources import PlateFeatures
+
+EARTH_RADIUS_KM = 6371.0
+LARGEST_HOLE_FRACTION = 0.02
+"""Three times the worst that the Matthews et al. (2016) model shows at a whole age."""
+
+
+class Topologies:
+    """The plates of a model, which can be resolved between `youngest_ma` and `oldest_ma`."""
+
+    def __init__(self, source: PlateFeatures, anchor_plate: int | None) -> None:
+        self.name, self.rotations, self.hashes = source.name, source.rotations, source.hashes
+        if anchor_plate is not None:
+            self.rotations = pygplates.RotationModel(source.rotations, default_anchor_plate_id=anchor_plate)
+        lifetimes = [
+            feature.get_valid_time()
+            for feature in source.features
+            if any(
+                not isinstance(geometry, pygplates.GpmlTopologicalLine)
+                for geometry in feature.get_all_topological_geometries()
+            )
+        ]
+        if not lifetimes:
+            raise InputError(f"plate model '{self.name}' has no topological plates (in .gpml or .gpmlz files).")
+        self.oldest_ma = float(np.floor(max(begin for begin, _ in lifetimes)))
+        self.youngest_ma = math.ceil(max(0, min(end for _, end in lifetimes)))
+        self.model = pygplates.TopologicalModel(source.features, self.rotations, topological_snapshot_cache_size=1)
+
+
+class Snapshot:
+    """The plates at one whole age. Fractional ages are avoided because they open large holes."""
+
+    def __init__(self, topologies: Topologies, age_ma: int) -> None:
+        self._topologies, self._age = topologies, age_ma
+        self._snapshot = topologies.model.topological_snapshot(age_ma)
+        self._plates = self._snapshot.get_resolved_topologies()
+        anchor = topologies.rotations.get_default_anchor_plate_id()
+        if not len(list(topologies.rotations.get_reconstruction_tree(age_ma).get_edges())):
+            raise InputError(
+                f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma."
+            )
+        points = _even_points(4000)
+        velocity, holes = self._sample(points)
+        self.hole_fraction = float(holes.mean())
+        if self.hole_fraction > LARGEST_HOLE_FRACTION:
+            raise InputError(
+                f"plate model '{topologies.name}' leaves {self.hole_fraction:.1%} of the surface without a plate "
+                f"at {age_ma} Ma. At most {LARGEST_HOLE_FRACTION:.0%} is filled in."
+            )
+        x, v = points[~holes], velocity[~holes]
+        self.net_rotation = np.linalg.solve(len(x) * np.eye(3) - x.T @ x, np.cross(x, v).sum(axis=0))
+        """The rigid rotation that fits the plates best, as the speed in cm/yr on its equator."""
+
+    def velocity_cm_yr(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Cartesian velocities at unit vectors, and which of them lay in a hole and were filled."""
+        velocity, holes = self._sample(directions)
+        # Neighbours are sought on widening rings rather than among the other points,
+        # so that the result does not depend on which points a rank has.
+        unfilled, radius = np.flatnonzero(holes), np.radians(0.25)
+        while unfilled.size:
+            centres = directions[unfilled]
+            around, missed = self._sample(_rings(centres, radius).reshape(-1, 3))
+            found = (~missed).reshape(len(centres), -1).sum(axis=1)
+            mean = around.reshape(len(centres), -1, 3).sum(axis=1) / np.maximum(found, 1)[:, None]
+            velocity[unfilled] = mean - centres * np.sum(mean * centres, axis=1, keepdims=True)
+            unfilled, radius = unfilled[found == 0], radius * 1.5
+        return velocity, holes
+
+    def boundaries(self, spacing_km: float) -> list[np.ndarray]:
+        """The outline of each plate, as unit vectors no further apart than `spacing_km`."""
+        outlines = (plate.get_resolved_boundary() for plate in self._plates)
+        points = (outline.to_tessellated(spacing_km / EARTH_RADIUS_KM).to_xyz_array() for outline in outlines)
+        return [np.vstack([ring, ring[:1]]) for ring in points]
+
+    def edge_taper(self, directions: np.ndarray, width_km: float) -> np.ndarray:
+        """0 where the velocity jumps, rising linearly to 1 at `width_km` from there.
+
+        An edge within one rigid plate, or between a plate and a network that deforms with it, is no jump.
+        """
+        outlines = self.boundaries(spacing_km=100)
+        starts, ends = (np.vstack([ring[part] for ring in outlines]) for part in (slice(None, -1), slice(1, None)))
+        across = np.cross(starts, ends)
+        is_long = np.linalg.norm(across, axis=1) > 1e-9
+        starts, ends, across = starts[is_long], ends[is_long], _unit(across[is_long]) / EARTH_RADIUS_KM
+        left, right = (self._sample(_unit(_unit(starts + ends) + km * across))[0] for km in (-1, 1))
+        jumps = np.linalg.norm(left - right, axis=1) > 0.02 * np.linalg.norm(left, axis=1) + 0.01
+        along = np.linspace(0, 1, 13)[:, None, None]
+        edges = KDTree(_unit((starts[jumps] + along * (ends - starts)[jumps]).reshape(-1, 3)), balanced_tree=False)
+        width = width_km / EARTH_RADIUS_KM
+        return np.asarray(np.minimum(edges.query(directions, distance_upper_bound=width)[0] / width, 1))
+
+    def _sample(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Velocities, zero in a hole, and a mask of the holes."""
+        if not len(directions):
+            return np.zeros((0, 3)), np.zeros(0, bool)
+        points = pygplates.MultiPointOnSphere(directions)
+        intervals = pygplates.VelocityDeltaTimeType
+        units = {"velocity_units": pygplates.VelocityUnits.cms_per_yr, "earth_radius_in_kms": EARTH_RADIUS_KM}
+        vectors, places = self._snapshot.get_point_velocities(
+            points, velocity_delta_time_type=intervals.t_plus_delta_t_to_t, return_point_locations=True, **units
+        )
+        # That interval starts 1 Myr earlier. A plate with no rotation then would get a huge speed.
+        if self._age >= 1 and any(map(self._is_new, self._plates)):
+            later = self._snapshot.get_point_velocities(
+                points, velocity_delta_time_type=intervals.t_to_t_minus_delta_t, **units
+            )
+            for index, place in enumerate(places):
+                plate = place.located_in_resolved_network() or place.located_in_resolved_boundary()
+                if plate is not None and self._is_new(plate):
+                    vectors[index] = later[index]
+        velocity = np.array([(0.0, 0.0, 0.0) if vector is None else vector.to_xyz() for vector in vectors])
+        return velocity, np.array([vector is None for vector in vectors])
+
+    def _is_new(self, plate: pygplates.ReconstructionGeometry) -> bool:
+        if self._age + 1 > self._topologies.oldest_ma:
+            return True
+        number = plate.get_feature().get_reconstruction_plate_id()
+        earlier = self._topologies.rotations.get_rotation(
+            self._age + 1, number, use_identity_for_missing_plate_ids=False
+        )
+        return earlier is None
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _even_points(count: int) -> np.ndarray:
+    """A Fibonacci lattice on the unit sphere."""
+    index = np.arange(count) + 0.5
+    z, longitude = 1 - 2 * index / count, index * np.pi * (3 - np.sqrt(5))
+    return np.column_stack([np.sqrt(1 - z**2) * np.cos(longitude), np.sqrt(1 - z**2) * np.sin(longitude), z])
+
+
+def _rings(centres: np.ndarray, radius: float) -> np.ndarray:
+    """Twelve points at an angle `radius` around each centre."""
+    first = _unit(np.cross(centres, np.eye(3)[np.argmin(abs(centres).round(6), axis=1)]))
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)[:, None]
+    offsets = np.cos(angles) * first[:, None] + np.sin(angles) * np.cross(centres, first)[:, None]
+    return np.asarray(np.cos(radius) * centres[:, None] + np.sin(radius) * offsets)

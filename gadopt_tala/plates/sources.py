@@ -1,0 +1,128 @@
+"""Find a plate model's rotations and topologies: in an object, in a folder, or by name."""
+
+from __future__ import annotations
+
+import gzip
+import hashlib
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+from xml.parsers import expat
+
+import pygplates
+from mpi4py import MPI
+
+from ..errors import InputError, on_first_rank
+from ..native import cache_folder
+from .names import is_model_name
+
+BUILTIN_FOLDER = Path(__file__).with_name("builtin")
+_SUFFIXES = (".rot", ".grot", ".gpml", ".gpmlz", ".gpml.gz")
+
+
+class Reconstruction(Protocol):
+    """What is read of a `gplately.PlateReconstruction`.
+
+    gplately itself is never imported: that takes seconds and writes logs into the working folder.
+    """
+
+    rotation_model: Any
+    topology_features: Any
+
+
+@dataclass(frozen=True)
+class PlateFeatures:
+    name: str
+    rotations: pygplates.RotationModel
+    features: list[pygplates.Feature]
+    hashes: dict[str, str]
+    """The SHA-256 of each file, if the model was read from files."""
+
+
+def load_features(
+    model: Reconstruction | str | os.PathLike[str], cache: str | os.PathLike[str] | None, comm: MPI.Comm
+) -> PlateFeatures:
+    """Load a plate model on every rank. Only rank 0 looks for files or downloads them."""
+    if isinstance(model, str | os.PathLike):
+        name = os.fspath(model)
+        folder = Path(cache or cache_folder() / "plates")
+        return _read(name, on_first_rank(comm, lambda: {str(p): _checked_hash(p) for p in _find_files(name, folder)}))
+    if not hasattr(model, "rotation_model"):
+        raise InputError(
+            f"a plate model is a gplately.PlateReconstruction, a folder or a name, not a {type(model).__name__}."
+        )
+    return PlateFeatures("PlateReconstruction", model.rotation_model, list(model.topology_features or []), {})
+
+
+def _find_files(model: str, cache: Path) -> list[Path]:
+    folder = BUILTIN_FOLDER if model == "builtin" else Path(model).expanduser()
+    if (folder / ".metadata.json").is_file():  # the model manager's layout, which also holds old versions
+        return _gplates_files(folder / "Rotations") + _gplates_files(folder / "Topologies")
+    if folder.is_dir():
+        return _gplates_files(folder)
+    if folder.exists():
+        raise InputError(f"plate model '{model}' is a file. Name the folder that holds the rotations and topologies.")
+    if not is_model_name(model):
+        raise InputError(f"plate model '{model}': there is no such folder.")
+    return _published_files(model, cache)
+
+
+def _gplates_files(folder: Path) -> list[Path]:
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.name.lower().endswith(_SUFFIXES)
+        and path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    )
+
+
+def _published_files(name: str, cache: Path) -> list[Path]:
+    """The files of a published model, from the cache if it has them and else from the network."""
+    rotations, topologies = (_gplates_files(cache / name.lower() / layer) for layer in ("Rotations", "Topologies"))
+    if rotations and topologies:
+        return rotations + topologies
+
+    from plate_model_manager import PlateModelManager  # slow to import, and needed only to download
+
+    try:
+        manager = PlateModelManager(timeout=(20, 300))
+        known = manager.get_available_model_names()
+        if name.lower() in known:
+            published = manager.get_model(name, data_dir=str(cache))
+            return sorted(map(Path, [*published.get_rotation_model(), *published.get_topologies()]))
+    except Exception as error:  # the manager raises bare Exceptions, besides those of its HTTP library
+        raise InputError(
+            f"plate model '{name}' is not a folder, is not in {cache}, and could not be downloaded: {error}"
+        ) from error
+    raise InputError(f"plate model '{name}' is neither a folder nor a published model: {', '.join(sorted(known))}.")
+
+
+def _checked_hash(path: Path) -> str:
+    """A file's SHA-256. It also checks that the file is whole, since pygplates reads half a file without a word."""
+    try:
+        content = path.read_bytes()
+        if ".gpml" in path.name.lower():
+            expat.ParserCreate().Parse(gzip.decompress(content) if path.name.lower().endswith("z") else content, True)
+    except (OSError, EOFError, zlib.error, expat.ExpatError) as error:
+        raise InputError(f"the plate model's file {path} is damaged or unreadable: {error}") from error
+    return hashlib.sha256(content).hexdigest()
+
+
+def _read(name: str, hashes: dict[str, str]) -> PlateFeatures:
+    rotations, others = [], []
+    for path in hashes:
+        try:
+            collection = pygplates.FeatureCollection(path)
+        except pygplates.GPlatesError as error:
+            raise InputError(f"plate model '{name}': cannot read {path}: {error}") from error
+        if not len(collection) and path.lower().endswith("rot"):
+            raise InputError(f"plate model '{name}': {path} holds no rotations.")
+        for feature in collection:
+            is_rotation = feature.get_feature_type() == pygplates.FeatureType.gpml_total_reconstruction_sequence
+            (rotations if is_rotation else others).append(feature)
+    if not rotations:
+        raise InputError(f"plate model '{name}' has no rotations (.rot or .grot files).")
+    return PlateFeatures(name, pygplates.RotationModel(rotations), others, hashes)

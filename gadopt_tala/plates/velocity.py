@@ -1,0 +1,115 @@
+"""Plate motions as a boundary condition that changes with time."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+
+import numpy as np
+from mpi4py import MPI
+
+from ..errors import InputError
+from .snapshots import Snapshot, Topologies
+from .sources import Reconstruction, load_features
+
+
+class PlateVelocity:
+    """The surface velocity of a plate reconstruction, from `start_age_ma` down to `end_age_ma`.
+
+    Args:
+        model: A `gplately.PlateReconstruction`, a folder of GPlates files, the name of a published
+            model such as "Muller2022", or "builtin" for a small idealised model.
+        end_age_ma: None stands for the model's youngest age.
+        speed_factor: Scales the speeds and the plate clock alike, so that plates travel their true
+            distances. The default halves them, as Burkhart et al. do to avoid forced convection.
+        edge_taper_km: The speed falls linearly to zero within this distance of a jump between plates.
+        anchor_plate: The plate to hold still. None keeps the model's own frame.
+        remove_net_rotation: Subtract the rigid rotation of the lithosphere as a whole.
+        cache: Where published models are kept; gplately calls it `data_dir`.
+    """
+
+    def __init__(
+        self,
+        model: Reconstruction | str | os.PathLike[str] = "builtin",
+        *,
+        start_age_ma: float,
+        end_age_ma: float | None = None,
+        speed_factor: float = 0.5,
+        edge_taper_km: float = 67,
+        anchor_plate: int | None = None,
+        remove_net_rotation: bool = False,
+        cache: str | os.PathLike[str] | None = None,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+    ) -> None:
+        if not 0 < speed_factor < math.inf:
+            raise InputError(f"speed_factor must be positive, not {speed_factor}.")
+        if not 0 <= edge_taper_km < math.inf:
+            raise InputError(f"edge_taper_km must be zero or more, not {edge_taper_km}.")
+        self.speed_factor, self.edge_taper_km = speed_factor, edge_taper_km
+        self._topologies = Topologies(load_features(model, cache, comm), anchor_plate)
+        self._remove_net_rotation = remove_net_rotation
+        self._snapshot = functools.lru_cache(maxsize=4)(functools.partial(Snapshot, self._topologies))
+        self.start_age_ma = start_age_ma
+        self.end_age_ma = self._topologies.youngest_ma if end_age_ma is None else end_age_ma
+        self._sampled_at = np.zeros((0, 3))
+        self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for name, age in (("plates.start_age_ma", start_age_ma), ("plates.end_age_ma", self.end_age_ma)):
+            for whole, _ in self._whole_ages(age, name):
+                self._snapshot(whole)
+        if start_age_ma < self.end_age_ma:
+            raise InputError(f"plates.start_age_ma = {start_age_ma:g} is younger than the end, {self.end_age_ma:g} Ma.")
+
+    @property
+    def name(self) -> str:
+        return self._topologies.name
+
+    @property
+    def file_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each of the model's files. A `PlateReconstruction` has none."""
+        return dict(self._topologies.hashes)
+
+    def velocity_cm_yr(self, points: np.ndarray, age_ma: float) -> np.ndarray:
+        """Cartesian velocities above `points`, times the speed factor and linear between whole ages.
+
+        z points north and x to longitude 0. Points in 2D lie on the equator, and get the eastward part.
+        """
+        velocity = sum(weight * self._sample(points, whole)[0] for whole, weight in self._whole_ages(age_ma))
+        return self.speed_factor * np.asarray(velocity)[:, : points.shape[1]]
+
+    def holes(self, points: np.ndarray, age_ma: float) -> np.ndarray:
+        """Which of `points` no plate covers, so that their velocity comes from their surroundings."""
+        return np.asarray(np.any([self._sample(points, whole)[1] for whole, _ in self._whole_ages(age_ma)], axis=0))
+
+    def boundaries(self, age_ma: float) -> list[np.ndarray]:
+        """The outline of each plate at the nearest whole age, as an array of unit vectors."""
+        nearest, _ = max(self._whole_ages(age_ma), key=lambda pair: pair[1])
+        return self._snapshot(nearest).boundaries(spacing_km=100)
+
+    def _whole_ages(self, age_ma: float, name: str = "the age") -> list[tuple[int, float]]:
+        """The whole ages around `age_ma`, with their weights."""
+        youngest, oldest = self._topologies.youngest_ma, self._topologies.oldest_ma
+        if not (youngest <= age_ma <= oldest and math.isfinite(age_ma)):
+            raise InputError(
+                f"{name} = {age_ma:g} Ma is outside plate model '{self.name}', "
+                f"which covers {oldest:g} to {youngest:g} Ma."
+            )
+        younger = math.floor(age_ma)
+        fraction = age_ma - younger
+        return [(younger, 1 - fraction), (younger + 1, fraction)] if fraction else [(younger, 1.0)]
+
+    def _sample(self, points: np.ndarray, age_ma: int) -> tuple[np.ndarray, np.ndarray]:
+        if not np.array_equal(points, self._sampled_at):
+            self._sampled_at, self._samples = points.copy(), {}
+        if age_ma not in self._samples:
+            directions = np.zeros((len(points), 3))
+            directions[:, : points.shape[1]] = points / np.linalg.norm(points, axis=1, keepdims=True)
+            snapshot = self._snapshot(age_ma)
+            velocity, holes = snapshot.velocity_cm_yr(directions)
+            if self._remove_net_rotation:
+                velocity -= np.cross(snapshot.net_rotation, directions)
+            if self.edge_taper_km:
+                velocity *= snapshot.edge_taper(directions, self.edge_taper_km)[:, None]
+            self._samples = {age: sample for age, sample in self._samples.items() if abs(age - age_ma) == 1}
+            self._samples[age_ma] = velocity, holes
+        return self._samples[age_ma]

@@ -1,0 +1,1 @@
+"""Radial profiles from the tables that people have."""

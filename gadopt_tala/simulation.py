@@ -1,0 +1,300 @@
+"""A convection model in time."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import os
+import time as clock
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import firedrake as fd
+from firedrake.mesh import MeshGeometry
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from .diagnostics.snapshot import Snapshot, SnapshotMaker
+from .diagnostics.statistics import Statistics
+from .energy import initial
+from .energy.settings import TimeSettings
+from .energy.solver import EnergySolver, HeatBudget
+from .energy.step_size import CourantRule
+from .errors import InputError, SolverError
+from .mesh.layering import layering_of
+from .output.settings import CheckpointSettings, OutputSettings
+from .physics.model import Model
+from .physics.state import State
+from .plates.velocity import PlateVelocity
+from .stokes.boundaries import Boundary, FreeSlip, NoSlip, PrescribedVelocity
+from .stokes.settings import SolverSettings
+from .stokes.solver import StokesReport, StokesSolver
+from .timing import timed
+
+if TYPE_CHECKING:
+    from .output.checkpoint import Checkpoint
+
+
+@dataclass(frozen=True)
+class Step:
+    """Where a simulation stands, and what it took to get there from the step before."""
+
+    number: int
+    time: float
+    size: float
+    """Nondimensional, like the time. Zero at step 0."""
+    plate_age_ma: float | None
+    stokes: StokesReport
+    energy_iterations: int
+    seconds: float
+
+
+class Simulation:
+    """Stokes flow and heat transport, solved in turn. Every method is collective.
+
+    `temperature`, `velocity` and `pressure` are ordinary nondimensional Firedrake `Function`s.
+
+    Args:
+        mesh: From `spherical_shell`, `annulus`, `box` or `named_mesh`.
+        surface, cmb: The conditions on the velocity. Only the surface can take plates.
+        initial_temperature: A UFL expression, or a `Function` that may be on another of our meshes.
+            By default it is `initial_temperature(mesh, model)`.
+        solver: The name of a preset, or settings.
+    """
+
+    def __init__(
+        self,
+        mesh: MeshGeometry,
+        model: Model,
+        *,
+        surface: Boundary | PlateVelocity = NoSlip(),  # noqa: B008 (it is immutable)
+        cmb: Boundary = FreeSlip(),  # noqa: B008
+        initial_temperature: Expr | None = None,
+        solver: SolverSettings | str = "fast",
+        stepping: TimeSettings = TimeSettings(),  # noqa: B008
+    ) -> None:
+        if not isinstance(surface, Boundary | PlateVelocity) or not isinstance(cmb, Boundary):
+            raise InputError(
+                "surface and cmb must be FreeSlip(), NoSlip() or PrescribedVelocity(...), or plates on top."
+            )
+        self.mesh, self.model, self.stepping = mesh, model, stepping
+        self.surface, self.cmb = surface, cmb
+        self._layering = layering = layering_of(mesh)
+        self._longest_step(), self._end_time()  # refuses physical units for a model without them
+        self.velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="velocity")
+        self.pressure = fd.Function(fd.FunctionSpace(mesh, "CG", 1), name="pressure")
+        self.temperature = initial.starting_from(initial_temperature, mesh, model)
+        self.time = fd.Constant(0)
+        """The time that is being solved for, to use in boundary values."""
+        self._fields = (self.temperature, self.velocity, self.pressure)
+        self._earlier = [fd.Function(field.function_space(), name=f"earlier_{field.name()}") for field in self._fields]
+        state = State(
+            velocity=self.velocity,
+            pressure=self.pressure,
+            temperature=self.temperature,
+            time=self.time,
+            depth=layering.depth,
+            up=layering.up,
+            dx=layering.dx,
+        )
+        self._plates = surface if isinstance(surface, PlateVelocity) else None
+        self._plate_holes = 0
+        if isinstance(surface, PlateVelocity):
+            if model.scales is None or layering.base.is_flat:
+                raise InputError("plates need a shell or an annulus, and a model with `scales`.")
+            self._plate_velocity = fd.Function(self.velocity.function_space())
+            surface = PrescribedVelocity(self._plate_velocity)
+        with timed("start-up"):
+            settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
+            self._stokes = StokesSolver(model, state, cmb, surface, settings)
+            self.state = dataclasses.replace(state, viscosity=self._stokes.viscosity.function)
+            """The fields, to write forms and diagnostics with."""
+            self._energy = EnergySolver(model, self.state)
+            self._courant = CourantRule(layering)
+        self._energy.impose_boundary_values(self.temperature)
+        self.step: Step | None = None
+        """The last step. None before the first Stokes solve, which is step 0."""
+
+    @property
+    def solver(self) -> SolverSettings:
+        return self._stokes.settings
+
+    def solve_stokes(self) -> StokesReport:
+        """Solve for velocity and pressure at the present temperature, starting from their present values."""
+        if self.step is None and self._plates is not None:
+            self._move_plates(self._plates.start_age_ma)
+        return self._stokes.solve()
+
+    def steps(self, until: int | None = None) -> Iterator[Step]:
+        """Advance to step `until`, or to an end that `stepping` or the plates set. A new run yields step 0 first."""
+        while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
+            number = 0 if self.step is None else self.step.number + 1
+            try:
+                self.step = self._start() if self.step is None else self._advance(self.step)
+            except SolverError as error:
+                raise SolverError(f"step {number}: {error}") from None
+            PETSc.garbage_cleanup(self.mesh.comm)
+            yield self.step
+
+    def run(
+        self,
+        output: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        files: OutputSettings = OutputSettings(),  # noqa: B008
+        checkpoints: CheckpointSettings = CheckpointSettings(),  # noqa: B008
+    ) -> None:
+        """Run to the end, showing progress and writing into the folder `output`. A run that is there is resumed."""
+        from .run import Run
+
+        with Run(output, self.mesh.comm, overwrite, files, checkpoints) as run:
+            run.complete(self)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether an end that `stepping` or the plates set has been reached."""
+        step, stepping = self.step, self.stepping
+        if step is None:
+            return False
+        if stepping.steady_tolerance is not None and step.number > 1:
+            change = abs(self.temperature.dat.data_ro - self._earlier[0].dat.data_ro).max()
+            if self.mesh.comm.allreduce(change, MPI.MAX) * float(self.model.Pe) < stepping.steady_tolerance * step.size:
+                return True
+        return self.time_left <= 0 or (stepping.steps is not None and step.number >= stepping.steps)
+
+    @property
+    def time_left(self) -> float:
+        """The nondimensional time to the end time or to the plates' end age, or infinity."""
+        now = 0.0 if self.step is None else self.step.time
+        left = self._end_time() - now
+        if self._plates is not None:
+            age = self._plates.start_age_ma if self.step is None else self.step.plate_age_ma
+            left = min(left, ((age or 0) - self._plates.end_age_ma) / self._ma_per_time())
+        return left if left > 1e-12 * now else 0.0
+
+    def statistics(self) -> dict[str, float]:
+        """The last step's row of statistics.csv."""
+        step, scales = self._require_step(), self.model.scales
+        suffix, unit = ("_myr", scales.time_myr) if scales else ("", 1)
+        row = {"step": step.number, f"time{suffix}": unit * step.time, f"step_size{suffix}": unit * step.size}
+        if step.plate_age_ma is not None:
+            row |= {"plate_age_ma": step.plate_age_ma, "plate_holes": self._plate_holes}
+        with timed("statistics"):
+            row |= self._statistics(self._energy.budget)
+        return row | {
+            "stokes_iterations": step.stokes.iterations,
+            "stokes_linearisations": step.stokes.linearisations,
+            "stokes_inner_shortfalls": sum(step.stokes.inner_shortfalls.values()),
+            "energy_iterations": step.energy_iterations,
+            "step_seconds": step.seconds,
+        }
+
+    def snapshot(self) -> Snapshot:
+        """A copy of the present state, for diagnostics and pictures."""
+        step = self._require_step()
+        outlines = [] if self._plates is None else self._plates.boundaries(step.plate_age_ma or 0)
+        return self._snapshot_maker(step.number, self.statistics(), outlines)
+
+    def _start(self) -> Step:
+        started = clock.perf_counter()
+        report = self.solve_stokes()
+        self._energy.start()
+        age = None if self._plates is None else self._plates.start_age_ma
+        return Step(0, 0.0, 0.0, age, report, 0, clock.perf_counter() - started)
+
+    def _advance(self, last: Step) -> Step:
+        started, size = clock.perf_counter(), self._step_size(last)
+        self.time.assign(last.time + size)
+        ratio = size / last.size if last.size else 0
+        for field, earlier in zip(self._fields, self._earlier, strict=True):
+            change = ratio * (field.dat.data_ro - earlier.dat.data_ro)
+            earlier.dat.data_wo[:] = field.dat.data_ro
+            field.dat.data[:] += change
+        # The energy equation sees the extrapolated flow, and the viscosity of the extrapolated state.
+        with timed("viscosity and forces"):
+            self._stokes.viscosity.update()
+            self._stokes.viscosity.typical()
+        self.temperature.dat.data_wo[:] = self._earlier[0].dat.data_ro
+        iterations = self._energy.advance(self._earlier[1], size, last.size or None)
+        age = last.plate_age_ma
+        if self._plates is not None and age is not None:
+            age -= size * self._ma_per_time()
+            age = age if age > self._plates.end_age_ma + 1e-9 else float(self._plates.end_age_ma)
+            self._move_plates(age)
+        report = self._stokes.solve()
+        return Step(last.number + 1, last.time + size, size, age, report, iterations, clock.perf_counter() - started)
+
+    def _step_size(self, last: Step) -> float:
+        rate = self._courant.rate(self.velocity)
+        size = min(self._longest_step(), self.stepping.courant / rate if rate else math.inf)
+        if last.size:
+            size = min(size, self.stepping.max_growth * last.size)
+        left = self.time_left
+        if left <= size * (1 + 1e-9):
+            return left
+        return left / 2 if left < 2 * size * (1 - 1e-9) else size  # two even steps rather than a tiny last one
+
+    def _longest_step(self) -> float:
+        scales = self.model.scales
+        default = 20 / scales.time_myr if scales else 0.01 * float(self.model.Pe)
+        return min(self._times(self.stepping.max_step, self.stepping.max_step_myr, "max_step_myr"), default=default)
+
+    def _end_time(self) -> float:
+        return min(self._times(self.stepping.end, self.stepping.end_myr, "end_myr"), default=math.inf)
+
+    def _times(self, plain: float | None, myr: float | None, name: str) -> list[float]:
+        """Those of a nondimensional time and one in Myr that are set, both nondimensional."""
+        converted = [] if myr is None else [myr / self.model.require_scales(f"time.{name}").time_myr]
+        return converted if plain is None else [plain, *converted]
+
+    def _ma_per_time(self) -> float:
+        assert self._plates is not None
+        return self._plates.speed_factor * self.model.require_scales("plates").time_myr
+
+    def _move_plates(self, age_ma: float) -> None:
+        assert self._plates is not None
+        with timed("plates"):
+            normals, height = self._layering.normals(2), 2 * self._layering.layers + 1
+            velocity = self._plates.velocity_cm_yr(normals, age_ma) / self.model.require_scales("plates").velocity_cm_yr
+            self._plate_velocity.dat.data[height - 1 :: height] = velocity
+            self._plate_holes = self.mesh.comm.allreduce(int(self._plates.holes(normals, age_ma).sum()))
+
+    def _require_step(self) -> Step:
+        return self.step or next(self.steps())
+
+    def _history(self) -> tuple[list[fd.Function], dict[str, object]]:
+        """What a checkpoint needs besides a snapshot."""
+        numbers = {
+            "step": dataclasses.asdict(self._require_step()),
+            "budget": dataclasses.asdict(self._energy.budget),
+            "speed_factor": self._plates and self._plates.speed_factor,
+        }
+        return [*self._earlier, self._energy.change], numbers
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        for field in (*self._fields, *self._earlier, self._energy.change):
+            checkpoint.read(field)
+        numbers = checkpoint.history
+        self.step = Step(**numbers["step"] | {"stokes": StokesReport(**numbers["step"]["stokes"])})
+        self._energy.budget = HeatBudget(**numbers["budget"])
+        self.time.assign(self.step.time)
+        self._stokes.viscosity.update()
+        if self._plates is not None and self.step.plate_age_ma is not None:
+            self._move_plates(self.step.plate_age_ma)
+            if numbers["speed_factor"] != self._plates.speed_factor:
+                # The next step's size and extrapolation must see the new speeds, and not the jump to them.
+                before = [field.dat.data_ro.copy() for field in self._fields]
+                self._stokes.solve()
+                for earlier, field, old in zip(self._earlier, self._fields, before, strict=True):
+                    earlier.dat.data[:] += field.dat.data_ro - old
+
+    @functools.cached_property
+    def _statistics(self) -> Statistics:
+        return Statistics(self.model, self.state)
+
+    @functools.cached_property
+    def _snapshot_maker(self) -> SnapshotMaker:
+        return SnapshotMaker(self.model, self.state)

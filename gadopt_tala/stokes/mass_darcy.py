@@ -1,0 +1,69 @@
+"""The mass matrix with a Darcy correction, for the Schur complement of a mantle with weak layers."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..krylov import Krylov, conjugate_gradients, python_pc
+from ..matrix_free.constraints import Constraints, Wall
+from ..matrix_free.matrix import FormMatrix
+from ..matrix_free.operators import Vector
+from .bfbt import PressurePoisson
+from .mass import InverseViscosityMass
+
+
+class MassDarcy(InverseViscosityMass):
+    """Ŝ⁻¹ = M⁻¹ + K⁻¹, with M = ∫ p q / η and K = ∫ κ ∇p·∇q.
+
+    M assumes that fluid can give way to a pressure in any direction. In a weak layer between stiff
+    ones it can only flow along the layer, as in Darcy's law, so M is too large by up to the
+    viscosity contrast. The mobility κ is the speed that a unit force gives:
+
+        −div(η ∇κ) + η k² κ = 1,  κ = 0 where the velocity is prescribed.
+
+    The wavenumber k stands for the scale of the flow in the stiff surroundings. Options, after the prefix:
+
+    darcy_wavenumber  k, times the mesh's thickness
+    darcy_*           the KSP for K: one `VCycle`
+    mobility_*        the KSP for κ: CG, with a `VCycle`
+    mass_*            the KSP for M
+    """
+
+    def initialize(self, pc: PETSc.PC, prefix: str) -> None:
+        super().initialize(pc, prefix)
+        system, layering = self._system, self._system.layering
+        space = fd.FunctionSpace(layering.mesh, "CG", 2)
+        bottom, top = (Wall.FIXED if wall is Wall.FIXED else Wall.OPEN for wall in system.constraints.walls)
+        constraints = Constraints(space, bottom, top)
+        wavenumber = fd.Constant(PETSc.Options(prefix).getReal("darcy_wavenumber", 3) / np.ptp(layering.radii))
+        trial, test = fd.TrialFunction(space), fd.TestFunction(space)
+        form = system.viscosity * (ufl.dot(ufl.grad(trial), ufl.grad(test)) + wavenumber**2 * trial * test)
+        self._mobility_mat = FormMatrix(form * layering.dx, constraints).as_mat()
+        self._force = constraints.project(Vector(test * layering.dx)())
+        defaults = {**conjugate_gradients(0.1, 20), **python_pc("VCycle"), "mg_degree": 2}
+        self._mobility_solver = Krylov(self._mobility_mat, prefix + "mobility_", defaults)
+        self._mobility = fd.Function(space)
+
+        # The second term keeps K positive, and above M for pressures that vary from cell to cell.
+        per_length = ufl.JacobianInverse(layering.mesh)
+        floor = fd.Constant(PETSc.Options(prefix).getReal("floor", 0.1)) / (
+            system.viscosity * ufl.inner(per_length, per_length)
+        )
+        self._gain = PETSc.Options(prefix).getReal("gain", 1)
+        self._poisson = PressurePoisson(system, abs(self._mobility) + floor)
+        defaults = {"ksp_type": "preonly", **python_pc("VCycle"), "mg_degree": 1, "mg_interval": "0.4,1.1"}
+        self._darcy = Krylov(self._poisson.mat, prefix + "darcy_", defaults)
+        self.inner.update({"the mobility": self._mobility_solver, "the Darcy matrix": self._darcy})
+
+    def update(self) -> None:
+        super().update()
+        self._mobility_mat.assemble()
+        self._mobility.dat.data_wo[:] = self._mobility_solver.solve(self._force)
+        self._poisson.update()
+
+    def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
+        super().precondition(x, y)
+        y += self._gain * self._system.centre(self._darcy.solve(x))
