@@ -39,14 +39,21 @@ _HOMES = {
     "WeightedBFBT": "stokes.weighted_bfbt",
     "annulus": "mesh.shapes",
     "box": "mesh.shapes",
+    "dynamic_topography_m": "diagnostics.topography",
     "earth_model": "physics.earth",
     "forms": "physics",
+    "geoid_m": "diagnostics.harmonics",
+    "import_gplately": "plates.quiet",
     "initial_temperature": "energy.initial",
     "laws": "physics",
     "named_mesh": "mesh.shapes",
+    "plot_snapshot": "output.summary",
+    "power_spectrum": "diagnostics.harmonics",
+    "radial_stress": "diagnostics.topography",
     "read_profile": "profiles.reader",
     "read_snapshot": "output.folder",
     "spherical_shell": "mesh.shapes",
+    "write_netcdf": "output.netcdf",
 }
 __all__ = list(_HOMES)
 

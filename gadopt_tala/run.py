@@ -126,6 +126,8 @@ class Run(contextlib.AbstractContextManager["Run"]):
         }
         if row.get("plate_holes"):
             notes["holes"] = f"{row['plate_holes']} surface node(s) lay on no plate and were filled from around them"
+        if row["raised_nodes"]:
+            notes["raised"] = f"{row['raised_nodes']} node(s) undershot, and were raised to the lowest temperature"
         for key in notes.keys() - self._warned:
             self.progress.say(f"Note: {notes[key]}. statistics.csv has the counts for later steps.")
         self._warned |= notes.keys()

@@ -185,6 +185,7 @@ class Simulation:
         with timed("statistics"):
             row |= self._statistics(self._energy.budget)
         return row | {
+            "raised_nodes": self._energy.budget.raised_nodes,
             "stokes_iterations": step.stokes.iterations,
             "stokes_linearisations": step.stokes.linearisations,
             "stokes_inner_shortfalls": sum(step.stokes.inner_shortfalls.values()),
@@ -270,6 +271,7 @@ class Simulation:
         numbers = {
             "step": dataclasses.asdict(self._require_step()),
             "budget": dataclasses.asdict(self._energy.budget),
+            "extremes": self._energy.extremes,
             "speed_factor": self._plates and self._plates.speed_factor,
         }
         return [*self._earlier, self._energy.change], numbers
@@ -280,6 +282,7 @@ class Simulation:
         numbers = checkpoint.history
         self.step = Step(**numbers["step"] | {"stokes": StokesReport(**numbers["step"]["stokes"])})
         self._energy.budget = HeatBudget(**numbers["budget"])
+        self._energy.extremes = tuple(numbers["extremes"])
         self.time.assign(self.step.time)
         self._stokes.viscosity.update()
         if self._plates is not None and self.step.plate_age_ma is not None:

@@ -23,10 +23,10 @@ BOUNDARIES = [
 # The plate east of each boundary: its Euler pole (latitude, longitude) and rate in degrees per Myr,
 # from 100 Ma to the present and before 100 Ma. A rate of 0.9 is 10 cm/yr on the pole's equator.
 PLATES = {
-    101: ("West", ((80, 20), 0.65), ((78, 170), 0.55)),
-    201: ("Inner west", ((82, -150), -0.35), ((85, 60), -0.45)),
-    301: ("Inner east", ((78, 170), 0.55), ((82, -20), 0.45)),
-    401: ("East", ((84, 90), -0.45), ((80, -90), -0.55)),
+    101: ("West", ((80, 20), 1.0), ((78, 170), 0.85)),
+    201: ("Inner west", ((82, -150), -0.7), ((85, 60), -0.8)),
+    301: ("Inner east", ((78, 170), 0.9), ((82, -20), 0.7)),
+    401: ("East", ((84, 90), -0.8), ((80, -90), -0.9)),
 }
 CAPS = {501: ("South cap", -CAP_LATITUDE), 601: ("North cap", CAP_LATITUDE)}
 

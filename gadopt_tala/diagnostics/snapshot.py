@@ -63,7 +63,7 @@ class Snapshot:
 
         A field that is named comes in physical units. A `Function` of degree 1 or 2 comes as it is.
         """
-        layering, scales = self._layering, self._require_scales()
+        layering, scales = self._layering, self.require_scales()
         if isinstance(field, str) and field not in UNITS:
             raise InputError(f"there is no field '{field}'. The fields are {', '.join(UNITS)}.")
         east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
@@ -110,7 +110,7 @@ class Snapshot:
 
     def radial_profiles(self) -> dict[str, np.ndarray]:
         """By depth, from the top down: mean temperature, rms speeds, and the geometric mean of viscosity."""
-        layering, scales = self._layering, self._require_scales()
+        layering, scales = self._layering, self.require_scales()
         velocity = self.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
         upward = np.einsum("ikc,ic->ik", velocity, layering.normals(2))
         profiles = {
@@ -126,7 +126,7 @@ class Snapshot:
         areas, comm = self._layering.footprint.node_areas, self._layering.comm
         return np.asarray(comm.allreduce(areas @ data.reshape(len(areas), -1)) / comm.allreduce(areas.sum()))
 
-    def _require_scales(self) -> Scales:
+    def require_scales(self) -> Scales:
         if self.scales is None or self._layering.base.is_flat:
             raise InputError("this needs a shell or an annulus, and a model with `scales`.")
         return self.scales

@@ -56,5 +56,6 @@ def starting_from(given: Expr | None, mesh: MeshGeometry, model: Model) -> fd.Fu
     if source.lagrange_degree(given.function_space()) != 2 or given.ufl_shape:
         raise InputError("an initial temperature on another mesh must be a scalar Lagrange function of degree 2.")
     points = Locator(source).locate(target.node_points())
-    temperature.dat.data_wo[:] = LocalBounds(source).read(points, given.dat.data_ro_with_halos)
+    bounds, data = LocalBounds(source), given.dat.data_ro_with_halos
+    temperature.dat.data_wo[:] = bounds.read(points, data, bounds.extremes(data))
     return temperature

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from mpi4py import MPI
 
 from ..mesh.layering import Layering
 from ..mesh.locate import LocatedPoints
 
+Range = tuple[float, float]
 _MARGIN = 2
 
 
@@ -15,13 +17,15 @@ class LocalBounds:
 
     At a vertex they are the extremes of the nodes in the cells around it. A smooth peak lies between
     nodes, and clipping it would cost an order. So a bound is widened by the least bulge among those
-    cells, which is of the peak's size on a smooth field and zero beside a front.
+    cells, which is of the peak's size on a smooth field and zero beside a front. A blob one cell
+    wide looks smooth too, so the caller also gives a range that the widening may not leave.
     """
 
     def __init__(self, layering: Layering) -> None:
         cell = layering.base.cell
         self._nodes, self._vertices = layering.cell_columns(2), layering.cell_columns(1)
         self._columns, self._height = layering.columns(1), 2 * layering.layers + 1
+        self._owned_nodes = layering.columns(2).owned_count * self._height
         self._vertex_shares = cell.basis(1, cell.nodes).mean(axis=0)
         # The owned cells around each vertex, with the last repeated to fill the rows.
         order = np.argsort(self._vertices.ravel(), kind="stable")
@@ -29,9 +33,18 @@ class LocalBounds:
         slots = starts[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)
         self._cells_around = order[slots] // cell.vertex_count
 
-    def read(self, points: LocatedPoints, data: np.ndarray) -> np.ndarray:
-        """A degree-2 field at `points`, within its bounds. The data includes ghosts. Collective."""
-        bounds = points.evaluate_nodal(self._at_vertices(data), degree=1)
+    def extremes(self, data: np.ndarray, so_far: Range = (np.inf, -np.inf)) -> Range:
+        """The range of the owned values on all ranks, widened to hold `so_far`. Collective."""
+        owned = data[: self._owned_nodes]
+        lowest, highest = (
+            self._columns.comm.allreduce(-owned.min(), MPI.MAX),
+            self._columns.comm.allreduce(owned.max(), MPI.MAX),
+        )
+        return min(so_far[0], -float(lowest)), max(so_far[1], float(highest))
+
+    def read(self, points: LocatedPoints, data: np.ndarray, within: Range) -> np.ndarray:
+        """A degree-2 field at `points`, inside its local bounds and `within`. The data includes ghosts. Collective."""
+        bounds = points.evaluate_nodal(np.clip(self._at_vertices(data), *within), degree=1)
         return np.asarray(np.clip(points.evaluate_nodal(data, degree=2), bounds[:, 0], bounds[:, 1]))
 
     def _at_vertices(self, data: np.ndarray) -> np.ndarray:

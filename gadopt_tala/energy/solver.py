@@ -30,12 +30,14 @@ _MOST_WITHOUT_MULTIGRID = 60
 class HeatBudget:
     """Totals of the last step. Flows are upward, in units of conduction."""
 
-    cmb_flow: float
-    surface_flow: float
-    gained: float
+    cmb_flow: float = 0
+    surface_flow: float = 0
+    gained: float = 0
     """The change in heat content."""
-    imbalance: float
-    """The rate at which advection made heat: the content's change less all flows and sources."""
+    imbalance: float = 0
+    """The rate at which the numerics made heat: the content's change less all flows and sources."""
+    raised_nodes: int = 0
+    """How many nodes were raised to the model's lowest temperature."""
 
 
 class EnergySolver:
@@ -71,13 +73,16 @@ class EnergySolver:
         self._characteristics, self._bounds = Characteristics(self._layering), LocalBounds(self._layering)
         capacity = model.at("density", state.depth) * model.at("heat_capacity", state.depth)
         self._heat_capacities = Vector(capacity * fd.TestFunction(space) * state.dx)()
-        self.budget = HeatBudget(0, 0, 0, 0)
+        self.budget = HeatBudget()
+        self.extremes = (np.inf, -np.inf)
+        """The range of all temperatures so far, which advection does not leave."""
 
     def start(self) -> None:
         """Measure the heat flow before the first step, as if the temperature were steady."""
+        self.extremes = self._bounds.extremes(self._temperature.dat.data_ro)
         self._rate.assign(0)
         self._new.assign(self._temperature)
-        self.budget = HeatBudget(*self._heat_flows(), 0, 0)
+        self.budget = HeatBudget(*self._heat_flows())
 
     def advance(self, earlier_velocity: fd.Function, step: float, last_step: float | None) -> int:
         """Take one step, and return the linear solver's iterations. A failure changes nothing."""
@@ -87,20 +92,25 @@ class EnergySolver:
             points = self._characteristics.departure_points(earlier_velocity, self._velocity, step)
             old = self._temperature.dat.data_ro_with_halos
             bracket = old + carry * self.change.dat.data_ro_with_halos
-            advected, history = (self._bounds.read(points, data) for data in (old, bracket))
+            self.extremes = self._bounds.extremes(old, self.extremes)
+            advected = self._bounds.read(points, old, self.extremes)
+            history = self._bounds.read(points, bracket, self._bounds.extremes(bracket, self.extremes))
         with timed("diffusion"):
             self._rate.assign(rate)
             self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
             self.impose_boundary_values(self._new)
             iterations = self._solve()
-            new, old = self._new.dat.data_ro, self._temperature.dat.data_ro
-            gained, invented = self._layering.comm.allreduce(
-                np.array([self._heat_capacities @ (new - old), self._heat_capacities @ (history - old)])
-            )
-            imbalance = self._model.Pe * rate * (invented - carry * self.budget.gained)
-            self.budget = HeatBudget(*self._heat_flows(), float(gained), float(imbalance))
+            flows = self._heat_flows()
+            new, old = self._new.dat.data, self._temperature.dat.data_ro
+            lowest = self._model.lowest_temperature
+            raised = np.maximum((-np.inf if lowest is None else lowest) - new, 0)
+            new += raised
+            sums = [self._heat_capacities @ (new - old), self._heat_capacities @ (history + raised - old)]
+            gained, invented, count = self._layering.comm.allreduce(np.array([*sums, np.count_nonzero(raised)]))
+            imbalance = float(self._model.Pe) * rate * (invented - carry * self.budget.gained)
+            self.budget = HeatBudget(*flows, float(gained), float(imbalance), int(count))
         self._temperature.dat.data_wo[:] = new
-        self.change.dat.data_wo[:] = new - advected
+        self.change.dat.data_wo[:] = new - raised - advected
         return iterations
 
     def impose_boundary_values(self, temperature: fd.Function) -> None:

@@ -56,17 +56,16 @@ def has_maps(snapshot: Snapshot) -> bool:
     return snapshot.scales is not None and layering_of(snapshot.mesh).dimension == 3
 
 
-def frame_of(snapshot: Snapshot, depth_km: float) -> Frame:
-    """Collective."""
+def title_of(snapshot: Snapshot) -> str:
     row = snapshot.statistics
     title = f"Step {snapshot.step}, " + (f"{row['time_myr']:.1f} Myr" if snapshot.scales else f"t = {row['time']:.4g}")
-    if "plate_age_ma" in row:
-        title += f", plate age {row['plate_age_ma']:.1f} Ma"
-    return {
-        "title": np.array(title),
-        **section(snapshot),
-        **(depth_map(snapshot, depth_km) if has_maps(snapshot) else {}),
-    }
+    return title + (f", plate age {row['plate_age_ma']:.1f} Ma" if "plate_age_ma" in row else "")
+
+
+def frame_of(snapshot: Snapshot, depth_km: float) -> Frame:
+    """Collective."""
+    frame = {"title": np.array(title_of(snapshot)), **section(snapshot)}
+    return frame | (depth_map(snapshot, depth_km) if has_maps(snapshot) else {})
 
 
 def write_frame(folder: Path, snapshot: Snapshot, depth_km: float) -> None:

@@ -54,6 +54,13 @@ def diverging_colours() -> Any:
     return LinearSegmentedColormap.from_list("cold_hot", np.clip(linear, 0, 1) ** (1 / 2.2))
 
 
+def figure_of(frame: Frame, limit: float | None = None) -> Figure:
+    figure = new_figure(15 if "map_anomaly" in frame else 7.5, 5.8)
+    figure.suptitle(str(frame["title"]))
+    draw_frame(figure, frame, limit)
+    return figure
+
+
 def draw_frame(figure: FigureBase, frame: Frame, limit: float | None = None) -> None:
     """The cross-section, and beside it the map if there is one."""
     if "map_anomaly" in frame:

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..diagnostics.snapshot import Snapshot
 from ..errors import on_first_rank
 from . import panels
 from .frames import Frame, frame_of
+from .settings import OutputSettings
 from .table import read_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SERIES = {
     "rms speed": {"vrms": "mantle", "surface_vrms": "surface"},
     "mean temperature": {"temperature_mean": "mean"},
     "heat flow": {"surface_heat_flow": "surface", "cmb_heat_flow": "CMB"},
 }
+
+
+def plot_snapshot(snapshot: Snapshot, depth_km: float = OutputSettings.map_depth_km) -> Figure:
+    """A Matplotlib figure with a cross-section, and in 3D a map at depth. Collective."""
+    return panels.figure_of(frame_of(snapshot, depth_km))
 
 
 def draw_summary(folder: Path, snapshot: Snapshot, depth_km: float) -> None:

@@ -49,6 +49,8 @@ def earth_model(
         Pe=scales.Pe,
         Di=Di,
         surface_temperature=surface_temperature,
+        # Nothing but decompression cools, and it undoes no more than the compression on the way down.
+        lowest_temperature=min(surface_temperature, cmb_temperature_k / scales.temperature_k),
         cmb_temperature=cmb_temperature_k / scales.temperature_k,
         viscosity=frank_kamenetskii(
             activation_energy, activation_volume, base=base, reference_temperature=surface_temperature

@@ -55,6 +55,9 @@ class Model:
     """The ALA's relative change of density with pressure. None takes it from the density's gradient."""
     deviatoric_factor: float | None = None
     """The f in τ = 2η (ε − f div u I). None means 1/dimension; some codes use 1/3 in 2D too."""
+    lowest_temperature: float | None = None
+    """A bound that the exact solution obeys, to hold the computed one to. Degree-2 diffusion has no
+    maximum principle, and undershoots beside a front that the mesh does not resolve."""
     scales: Scales | None = None
     """Turns results into physical units. Without it they stay nondimensional."""
     momentum: Callable[[Model, State, Expr], Form] = forms.momentum

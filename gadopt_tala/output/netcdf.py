@@ -1,0 +1,72 @@
+"""Fields on a longitude-latitude-depth grid, as a NetCDF file that follows the CF conventions."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import __version__
+from ..diagnostics.snapshot import UNITS, Snapshot
+from ..errors import InputError, on_first_rank
+from .files import partial_name, publish, writing
+
+_AXES = {
+    "depth": {"units": "km", "positive": "down", "axis": "Z", "standard_name": "depth"},
+    "lat": {"units": "degrees_north", "axis": "Y", "standard_name": "latitude"},
+    "lon": {"units": "degrees_east", "axis": "X", "standard_name": "longitude"},
+}
+
+
+def write_netcdf(
+    path: str | os.PathLike[str],
+    snapshot: Snapshot,
+    longitudes: ArrayLike,
+    latitudes: ArrayLike,
+    depths_km: ArrayLike,
+    fields: Sequence[str | fd.Function] = tuple(UNITS),
+) -> None:
+    """Sample fields as `Snapshot.sample` does, one depth at a time. A `Function` goes by its name. Collective."""
+    path, comm = Path(path), snapshot.mesh.comm
+    axes = dict(
+        zip(_AXES, (np.atleast_1d(values).astype(float) for values in (depths_km, latitudes, longitudes)), strict=True)
+    )
+    if any(axis.ndim != 1 or not (np.all(np.diff(axis) > 0) or np.all(np.diff(axis) < 0)) for axis in axes.values()):
+        raise InputError("longitudes, latitudes and depths_km must each be a list that rises or falls.")
+    for field in fields:  # whatever is refused, is refused before the file is made
+        if snapshot.sample(field, 0, axes["lat"][[0, -1], None], axes["depth"][[0, -1]]).ndim != 2:
+            raise InputError("a Function must be a scalar to go into a NetCDF grid.")
+    files: list[Any] = []
+    on_first_rank(comm, lambda: files.append(_create(path, axes, snapshot)))
+    for field in fields:
+        name = field if isinstance(field, str) else field.name()
+        for file in files:
+            variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True)
+            variable.setncatts({"long_name": name.replace("_", " "), "units": UNITS[name] if name is field else "1"})
+        for index, depth in enumerate(axes["depth"]):
+            values = snapshot.sample(field, axes["lon"], axes["lat"][:, None], depth)
+            for file in files:
+                file[name][index] = values
+    for file in files:
+        file.close()
+    on_first_rank(comm, lambda: publish(path))
+
+
+def _create(path: Path, axes: dict[str, np.ndarray], snapshot: Snapshot) -> Any:
+    import netCDF4
+
+    with writing(path):
+        file = netCDF4.Dataset(partial_name(path), "w")
+    times = {name: snapshot.statistics[name] for name in ("time_myr", "plate_age_ma") if name in snapshot.statistics}
+    file.setncatts({"Conventions": "CF-1.8", "source": f"gadopt_tala {__version__}", "step": snapshot.step, **times})
+    for name, values in axes.items():
+        file.createDimension(name, len(values))
+        variable = file.createVariable(name, "f8", (name,))
+        variable.setncatts(_AXES[name] | {"actual_range": [values.min(), values.max()]})
+        variable[:] = values
+    return file
