@@ -5,20 +5,16 @@
 It takes under a minute. The three actions take turns, so that noise on the machine hits all alike.
 """
 
-import argparse
-import json
 import time
+
+from harness import parse, report, say
+
+arguments = parse(__doc__, refinement=(4, "of the mesh"), layers=(16, "of the mesh"), repeats=(30, "of each action"))
 
 import firedrake as fd
 import numpy as np
 
 import gadopt_tala as tala
-
-parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("--refinement", type=int, default=4)
-parser.add_argument("--layers", type=int, default=16)
-parser.add_argument("--repeats", type=int, default=20)
-arguments, _ = parser.parse_known_args()
 
 mesh = tala.spherical_shell(arguments.refinement, arguments.layers)
 comm = mesh.comm
@@ -49,10 +45,12 @@ for _ in range(arguments.repeats):
         seconds[name].append(comm.allreduce(time.perf_counter() - start, max))
 rates = {name: space.dim() / np.median(times) / 1e6 for name, times in seconds.items()}
 
-say = fd.PETSc.Sys.Print
 say(f"{space.dim():,} unknowns on {comm.size} rank(s)")
-say(f"{'action':10} {'million unknowns/s':>19} {'speed-up':>9} {'error':>8}")
-for name, rate in rates.items():
-    say(f"{name:10} {rate:19.1f} {rate / rates['firedrake']:9.1f} {errors[name]:8.0e}")
-speedups = {f"{name}_speedup": rates[name] / rates["firedrake"] for name in ("float64", "float32")}
-say(json.dumps({"unknowns": space.dim(), **speedups, **{f"{name}_rate": rate for name, rate in rates.items()}}))
+report(
+    ["action", "million unknowns/s", "speed-up", "error"],
+    [
+        [name, round(rate, 1), round(rate / rates["firedrake"], 1), f"{errors[name]:.0e}"]
+        for name, rate in rates.items()
+    ],
+    {f"{name}_speedup": rates[name] / rates["firedrake"] for name in ("float64", "float32")} | {"rates": rates},
+)

@@ -112,9 +112,6 @@ class Simulation:
             self._stokes = StokesSolver(model, state, cmb, surface, settings)
             self.state = dataclasses.replace(state, viscosity=self._stokes.viscosity.function)
             """The fields, to write forms and diagnostics with."""
-            self._energy = EnergySolver(model, self.state)
-            self._courant = CourantRule(layering)
-        self._energy.impose_boundary_values(self.temperature)
         self.step: Step | None = None
         """The last step. None before the first Stokes solve, which is step 0."""
 
@@ -201,8 +198,9 @@ class Simulation:
 
     def _start(self) -> Step:
         started = clock.perf_counter()
-        report = self.solve_stokes()
         self._energy.start()
+        report = self.solve_stokes()
+        self._energy.measure_steady_flow()
         age = None if self._plates is None else self._plates.start_age_ma
         return Step(0, 0.0, 0.0, age, report, 0, clock.perf_counter() - started)
 
@@ -293,6 +291,15 @@ class Simulation:
                 self._stokes.solve()
                 for earlier, field, old in zip(self._earlier, self._fields, before, strict=True):
                     earlier.dat.data[:] += field.dat.data_ro - old
+
+    @functools.cached_property
+    def _energy(self) -> EnergySolver:
+        with timed("start-up"):
+            return EnergySolver(self.model, self.state)
+
+    @functools.cached_property
+    def _courant(self) -> CourantRule:
+        return CourantRule(self._layering)
 
     @functools.cached_property
     def _statistics(self) -> Statistics:

@@ -22,8 +22,9 @@ from .characteristics import Characteristics
 from .limiter import LocalBounds
 
 PREFIX = "energy_"
-_OPTIONS = {"ksp_type": "bcgs", "ksp_pc_side": "right", "pc_type": "jacobi", "ksp_rtol": 1e-8, "ksp_max_it": 5000}
-_MOST_WITHOUT_MULTIGRID = 60
+_OPTIONS = {"ksp_type": "bcgs", "ksp_pc_side": "right", "pc_type": "jacobi", "ksp_rtol": 1e-6, "ksp_max_it": 5000}
+"""The tolerance is relative to one step's change by diffusion and heating, not to the temperature."""
+_MOST_WITHOUT_MULTIGRID = 50
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,8 +79,12 @@ class EnergySolver:
         """The range of all temperatures so far, which advection does not leave."""
 
     def start(self) -> None:
-        """Measure the heat flow before the first step, as if the temperature were steady."""
+        """Give the initial temperature its boundary values."""
+        self._impose_boundary_values(self._temperature)
         self.extremes = self._bounds.extremes(self._temperature.dat.data_ro)
+
+    def measure_steady_flow(self) -> None:
+        """Measure the heat flow before the first step, as if the temperature were steady."""
         self._rate.assign(0)
         self._new.assign(self._temperature)
         self.budget = HeatBudget(*self._heat_flows())
@@ -98,7 +103,7 @@ class EnergySolver:
         with timed("diffusion"):
             self._rate.assign(rate)
             self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
-            self.impose_boundary_values(self._new)
+            self._impose_boundary_values(self._new)
             iterations = self._solve()
             flows = self._heat_flows()
             new, old = self._new.dat.data, self._temperature.dat.data_ro
@@ -113,7 +118,7 @@ class EnergySolver:
         self.change.dat.data_wo[:] = new - raised - advected
         return iterations
 
-    def impose_boundary_values(self, temperature: fd.Function) -> None:
+    def _impose_boundary_values(self, temperature: fd.Function) -> None:
         columns = self._constraints.shaped(temperature.dat.data)
         for end, value in zip((0, -1), self._boundaries, strict=True):
             if not isinstance(value, HeatFlux):
@@ -131,7 +136,7 @@ class EnergySolver:
         self._new.dat.data[:] += correction
         iterations = int(self.krylov.ksp.its)
         if iterations > _MOST_WITHOUT_MULTIGRID and not self._has_multigrid:  # diffusion outweighs the mass matrix
-            self.krylov = Krylov(self._mat, PREFIX, {**_OPTIONS, **python_pc("VCycle"), "mg_degree": 2})
+            self.krylov = Krylov(self._mat, PREFIX, {**_OPTIONS, **python_pc("VCycle")})
             self._has_multigrid = True
         return iterations
 

@@ -94,6 +94,7 @@ class Layering:
         self.base, self.comm = footprint.base, footprint.comm
         self.mesh = footprint.extrude(radii)
         self.mesh._tala_layering = self
+        self._lagrange = {degree: fd.FunctionSpace(self.mesh, "CG", degree) for degree in (1, 2)}
         self.dx = ufl.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
 
     @property
@@ -127,11 +128,11 @@ class Layering:
         """1 or 2 for a scalar or vector Lagrange space of that degree, and None for any other."""
         element = space.ufl_element()
         scalar = element.sub_elements[0] if space.value_shape and len(space) == 1 and element.sub_elements else element
-        return next((d for d in (1, 2) if scalar == fd.FunctionSpace(self.mesh, "CG", d).ufl_element()), None)
+        return next((d for d in (1, 2) if scalar == self._lagrange[d].ufl_element()), None)
 
     def columns(self, degree: int) -> Columns:
         """The columns of the scalar Lagrange space of degree 1 or 2."""
-        return columns_of(fd.FunctionSpace(self.mesh, "CG", degree))
+        return columns_of(self._lagrange[degree])
 
     def owned_numbers(self, degree: int) -> np.ndarray:
         """The base node under each column that this rank owns."""

@@ -20,8 +20,6 @@ from .coarse import CoarseSolver
 from .coarsening import CoarseField, Coarsener, restate
 from .smoothers import Smoother
 
-_LANCZOS_STEPS = 10
-
 
 @dataclass(frozen=True)
 class Chebyshev:
@@ -91,7 +89,7 @@ class Level:
         self.x.fill(0)
         previous, product = np.zeros_like(r), np.empty_like(r)
         diagonal, norms = [], []
-        for _ in range(_LANCZOS_STEPS):
+        for _ in range(self.smoother.lanczos_steps):
             self.smoother.step(0, -1, r, z, self.x)
             square = dot(r, z)
             if not square > 0:

@@ -23,6 +23,8 @@ from ..native import address
 class Smoother:
     """Does d = keep·d − gain·P M⁻¹ P r, then x += d."""
 
+    lanczos_steps: int
+    """How many it takes to find the largest eigenvalue of M⁻¹A within a few per cent."""
     _routine: str
     _factors: np.ndarray
 
@@ -49,7 +51,7 @@ class Smoother:
 class PointSmoother(Smoother):
     """M is the diagonal of the matrix."""
 
-    _routine = "point_step"
+    lanczos_steps, _routine = 10, "point_step"
 
     def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
         super().__init__(form, constraints, dtype)
@@ -66,7 +68,7 @@ class LineSmoother(Smoother):
     A vector's radial and tangential parts each get a scalar band matrix, with the walls built in.
     """
 
-    _routine = "line_step"
+    lanczos_steps, _routine = 6, "line_step"
 
     def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
         super().__init__(form, constraints, dtype)

@@ -34,7 +34,7 @@ class VCycle(Preconditioner):
     mg_coarse_*             the KSP of the coarsest level, by default a direct solve
     """
 
-    default_polynomial = Chebyshev(degree=3, sweeps=1, low=0.15, high=1.1)
+    default_polynomial = Chebyshev(degree=2, sweeps=1, low=0.25, high=1.15)
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         mat = pc.getOperators()[1]

@@ -13,14 +13,14 @@ from .frames import Frame
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HIDDEN_TOP_KM = 400
-"""The lithosphere's anomalies would hide everything else."""
+_HIDDEN_TOP_KM = 800
+"""The upper mantle's small-scale flow would hide everything else."""
 
 
 def sample_volume(snapshot: Snapshot) -> Frame:
     """Collective."""
     radii_km = snapshot.require_scales().length_km * layering_of(snapshot.mesh).radii[[0, -1]]
-    depths = np.linspace(min(_HIDDEN_TOP_KM, np.ptp(radii_km) / 4), 0.98 * np.ptp(radii_km), 32)
+    depths = np.linspace(min(_HIDDEN_TOP_KM, np.ptp(radii_km) / 3), 0.98 * np.ptp(radii_km), 32)
     longitude, latitude = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)[:, None]
     anomaly = np.array([snapshot.sample("temperature_anomaly", longitude, latitude, depth) for depth in depths])
     return {"anomaly": anomaly, "depths_km": depths, "radii_km": radii_km}

@@ -14,7 +14,7 @@ class OutputSettings(Section):
     section = "output"
 
     every_steps: int = setting(10, "Write ParaView files and a frame this often, and at the end. 0: never.", at_least=0)
-    map_depth_km: float = setting(1000.0, "The depth of the map in summary.png and in the animation.", at_least=0)
+    map_depth_km: float = setting(1500.0, "The depth of the map in summary.png and in the animation.", at_least=0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,7 @@ class Snapshot:
             raise InputError(
                 f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma."
             )
-        points = _even_points(4000)
+        points = _even_points(2000)
         velocity, holes = self._sample(points)
         self.hole_fraction = float(holes.mean())
         if self.hole_fraction > LARGEST_HOLE_FRACTION:
@@ -91,8 +91,10 @@ class Snapshot:
         outlines = self.boundaries(spacing_km=100)
         starts, ends = (np.vstack([ring[part] for ring in outlines]) for part in (slice(None, -1), slice(1, None)))
         across = np.cross(starts, ends)
-        is_long = np.linalg.norm(across, axis=1) > 1e-9
-        starts, ends, across = starts[is_long], ends[is_long], _unit(across[is_long]) / EARTH_RADIUS_KM
+        reach = (width_km + 51) / EARTH_RADIUS_KM
+        distances, _ = KDTree(directions, balanced_tree=False).query((starts + ends) / 2, distance_upper_bound=reach)
+        matters = (np.linalg.norm(across, axis=1) > 1e-9) & np.isfinite(distances)
+        starts, ends, across = starts[matters], ends[matters], _unit(across[matters]) / EARTH_RADIUS_KM
         left, right = (self._sample(_unit(_unit(starts + ends) + km * across))[0] for km in (-1, 1))
         jumps = np.linalg.norm(left - right, axis=1) > 0.02 * np.linalg.norm(left, axis=1) + 0.01
         along = np.linspace(0, 1, 13)[:, None, None]
@@ -107,13 +109,13 @@ class Snapshot:
         points = pygplates.MultiPointOnSphere(directions)
         intervals = pygplates.VelocityDeltaTimeType
         units = {"velocity_units": pygplates.VelocityUnits.cms_per_yr, "earth_radius_in_kms": EARTH_RADIUS_KM}
-        vectors, places = self._snapshot.get_point_velocities(
-            points, velocity_delta_time_type=intervals.t_plus_delta_t_to_t, return_point_locations=True, **units
+        vectors = self._snapshot.get_point_velocities(
+            points, velocity_delta_time_type=intervals.t_plus_delta_t_to_t, **units
         )
         # That interval starts 1 Myr earlier. A plate with no rotation then would get a huge speed.
         if self._age >= 1 and any(map(self._is_new, self._plates)):
-            later = self._snapshot.get_point_velocities(
-                points, velocity_delta_time_type=intervals.t_to_t_minus_delta_t, **units
+            later, places = self._snapshot.get_point_velocities(
+                points, velocity_delta_time_type=intervals.t_to_t_minus_delta_t, return_point_locations=True, **units
             )
             for index, place in enumerate(places):
                 plate = place.located_in_resolved_network() or place.located_in_resolved_boundary()

@@ -14,9 +14,12 @@ from ..matrix_free.operators import Vector
 from .bfbt import PressurePoisson
 from .mass import InverseViscosityMass
 
+_GAIN = 1.5
+"""Tuned on the Earth problem, like the default wavenumber. Halving or doubling either costs a few iterations."""
+
 
 class MassDarcy(InverseViscosityMass):
-    """Ŝ⁻¹ = M⁻¹ + K⁻¹, with M = ∫ p q / η and K = ∫ κ ∇p·∇q.
+    """Ŝ⁻¹ = M⁻¹ + 1.5 K⁻¹, with M = ∫ p q / η and K = ∫ κ ∇p·∇q.
 
     M assumes that fluid can give way to a pressure in any direction. In a weak layer between stiff
     ones it can only flow along the layer, as in Darcy's law, so M is too large by up to the
@@ -38,23 +41,20 @@ class MassDarcy(InverseViscosityMass):
         space = fd.FunctionSpace(layering.mesh, "CG", 2)
         bottom, top = (Wall.FIXED if wall is Wall.FIXED else Wall.OPEN for wall in system.constraints.walls)
         constraints = Constraints(space, bottom, top)
-        wavenumber = fd.Constant(PETSc.Options(prefix).getReal("darcy_wavenumber", 3) / np.ptp(layering.radii))
+        wavenumber = fd.Constant(PETSc.Options(prefix).getReal("darcy_wavenumber", 2) / np.ptp(layering.radii))
         trial, test = fd.TrialFunction(space), fd.TestFunction(space)
         form = system.viscosity * (ufl.dot(ufl.grad(trial), ufl.grad(test)) + wavenumber**2 * trial * test)
         self._mobility_mat = FormMatrix(form * layering.dx, constraints).as_mat()
         self._force = constraints.project(Vector(test * layering.dx)())
-        defaults = {**conjugate_gradients(0.1, 20), **python_pc("VCycle"), "mg_degree": 2}
+        defaults = {**conjugate_gradients(0.1, 20), **python_pc("VCycle")}
         self._mobility_solver = Krylov(self._mobility_mat, prefix + "mobility_", defaults)
         self._mobility = fd.Function(space)
 
-        # The second term keeps K positive, and above M for pressures that vary from cell to cell.
+        # The second term keeps K definite where the computed mobility passes through zero.
         per_length = ufl.JacobianInverse(layering.mesh)
-        floor = fd.Constant(PETSc.Options(prefix).getReal("floor", 0.1)) / (
-            system.viscosity * ufl.inner(per_length, per_length)
-        )
-        self._gain = PETSc.Options(prefix).getReal("gain", 1)
+        floor = 0.03 / (system.viscosity * ufl.inner(per_length, per_length))
         self._poisson = PressurePoisson(system, abs(self._mobility) + floor)
-        defaults = {"ksp_type": "preonly", **python_pc("VCycle"), "mg_degree": 1, "mg_interval": "0.4,1.1"}
+        defaults = {"ksp_type": "preonly", **python_pc("VCycle")}
         self._darcy = Krylov(self._poisson.mat, prefix + "darcy_", defaults)
         self.inner.update({"the mobility": self._mobility_solver, "the Darcy matrix": self._darcy})
 
@@ -66,4 +66,4 @@ class MassDarcy(InverseViscosityMass):
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         super().precondition(x, y)
-        y += self._gain * self._system.centre(self._darcy.solve(x))
+        y += _GAIN * self._system.centre(self._darcy.solve(x))

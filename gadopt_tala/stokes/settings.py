@@ -30,7 +30,7 @@ _FAST: dict[str, Any] = {
     "smoother_sweeps": 1,
     "coarsening": "horizontal",
     "coarse_viscosity": "averaged",
-    "restart": 20,
+    "restart": 15,
 }
 _PAPER: dict[str, Any] = {
     **_FAST,
@@ -44,7 +44,6 @@ _PAPER: dict[str, Any] = {
     "smoother_sweeps": 3,
     "coarsening": "uniform",
     "coarse_viscosity": "sampled",
-    "restart": 15,
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import time
 from collections import Counter
 from dataclasses import dataclass
 
@@ -40,6 +41,8 @@ class StokesReport:
     """How often the viscosity was evaluated: once, unless it depends on the flow."""
     residuals: list[float]
     """The residual over the right-hand side, before each iteration of the last linear solve and at its end."""
+    seconds: list[float]
+    """The wall time at each of those residuals, with all set-up."""
     inner_iterations: dict[str, int]
     """By options prefix."""
     inner_shortfalls: dict[str, int]
@@ -83,10 +86,15 @@ class StokesSolver:
             self.system.A.coarsener = SampledViscosity(self.viscosity, settings.quadrature_refinement)
         self._mat = self.system.as_mat()
         self.krylov = Krylov(self._mat, PREFIX, settings.options(self._layering.dimension) | _bare_options())
-        self.krylov.ksp.setConvergenceHistory(self.krylov.ksp.max_it + 1, reset=True)
-        self._history: list[float] = []
+        self._history: dict[int, tuple[float, float]] = {}
+        history = self._history  # the monitor must not hold on to the solver, which could then never be freed
+        self.krylov.ksp.setMonitor(
+            lambda ksp, iteration, norm: history.update({iteration: (norm, time.perf_counter())})
+        )
 
     def solve(self) -> StokesReport:
+        started, self._size = time.perf_counter(), 1.0
+        self._history.clear()
         for solver in (self.krylov, *self.krylov.nested()):
             solver.iterations = solver.shortfalls = 0
         x = np.concatenate([self._constraints.project(self._u.dat.data_ro.flatten()), self._p.dat.data_ro])
@@ -100,7 +108,10 @@ class StokesSolver:
         for solver in self.krylov.nested():
             iterations[solver.prefix] += solver.iterations
             shortfalls[solver.prefix] += solver.shortfalls
-        return StokesReport(self.krylov.iterations, linearisations, self._history, dict(iterations), dict(+shortfalls))
+        residuals = [norm / self._size for norm, _ in self._history.values()]
+        seconds = [moment - started for _, moment in self._history.values()]
+        counts = dict(iterations), dict(+shortfalls)
+        return StokesReport(self.krylov.iterations, linearisations, residuals, seconds, *counts)
 
     def _solve_nonlinear(self, x: np.ndarray) -> int:
         """Picard's iteration with Anderson's acceleration, until the true residual is small."""
@@ -140,10 +151,11 @@ class StokesSolver:
             raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
         with timed("start-up"):
             self.krylov.set_up()
+        self._history.clear()
         with timed("outer Stokes iteration"):
             x = self.krylov.solve(b, guess if size else None)
         self.krylov.require_convergence("Stokes")
-        self._history = (self.krylov.ksp.getConvergenceHistory() / (size or 1)).tolist()
+        self._size = size or 1
         return x
 
     def _store(self, x: np.ndarray) -> None:

@@ -1,0 +1,69 @@
+"""What the benchmark scripts share: their arguments, and their report of a table and one line of JSON."""
+
+import argparse
+import json
+import os
+import sys
+
+
+def parse(documentation, **options):
+    """Read the command line. Each option is (default, help) or (default, help, choices).
+
+    Call this before Firedrake is imported: PETSc then sees only the options that are its own.
+    """
+    parser = argparse.ArgumentParser(description=documentation, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for name, (default, text, *choices) in options.items():
+        flag = "--" + name.replace("_", "-")
+        if default is False:
+            parser.add_argument(flag, action="store_true", help=text)
+        elif isinstance(default, type):
+            parser.add_argument(flag, type=default, help=text)
+        else:
+            many = isinstance(default, list)
+            parser.add_argument(
+                flag,
+                type=type(default[0] if many else default),
+                default=default,
+                nargs="+" if many else None,
+                choices=choices[0] if choices else None,
+                help=f"{text} (default: %(default)s)",
+            )
+    arguments, for_petsc = parser.parse_known_args()
+    if unknown := [word for word in for_petsc if word.startswith("--")]:
+        parser.error(f"unknown option {unknown[0]}")
+    sys.argv[1:] = for_petsc
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    return arguments
+
+
+def say(text):
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or mpi.COMM_WORLD.rank == 0:
+        print(text, flush=True)
+
+
+def report(headings, rows, results):
+    """Print a table, and `results` as the last line."""
+    cells = [headings, *([f"{cell:.7g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    say(json.dumps(results, default=lambda number: number.item()))
+
+
+def report_against(results, references, tolerance):
+    """Report results beside published values or (low, high) ranges, and say whether all of them pass."""
+    rows, passed = [], True
+    for name, value in results.items():
+        reference = references.get(name)
+        if reference is None:
+            rows.append([name, value, "", ""])
+        elif isinstance(reference, tuple):
+            inside = reference[0] <= value <= reference[1]
+            rows.append([name, value, "{:g} to {:g}".format(*reference), "inside" if inside else "OUTSIDE"])
+            passed &= inside
+        else:
+            error = value / reference - 1
+            rows.append([name, value, reference, f"{error:+.3%}" + ("" if abs(error) <= tolerance else " TOO FAR")])
+            passed &= abs(error) <= tolerance
+    report(["quantity", "ours", "reference", "difference"], rows, results | {"passed": passed if references else None})

@@ -1,0 +1,120 @@
+"""One side of compare.py: time a Stokes solve and whole steps with one code, and save its velocity."""
+
+import json
+import resource
+import time
+from pathlib import Path
+
+from harness import parse, say
+
+arguments = parse(
+    __doc__,
+    code=("ours", "which code", ["ours", "gadopt"]),
+    problem=("earth", "which problem", ["earth", "a1"]),
+    refinement=(4, "of the mesh"),
+    layers=(8, "of the mesh"),
+    steps=(2, "to time"),
+    folder=(".", "for the velocity"),
+)
+
+if arguments.code == "gadopt":
+    import gadopt  # it must be imported before any form is made
+
+import dataclasses
+
+import firedrake as fd
+import numpy as np
+import problems
+
+import gadopt_tala as tala
+
+IS_EARTH = arguments.problem == "earth"
+# Both codes take steps of this size, which is within our Courant limit.
+STEP = (0.05 if IS_EARTH else 1e-4) * 2.0 ** (4 - arguments.refinement)
+# G-ADOPT has no cut-off for shear heating, and no lowest temperature.
+EARTH = dataclasses.replace(tala.earth_model(), shear_heating=1, lowest_temperature=None)
+MODEL = EARTH if IS_EARTH else problems.a1_model(100)
+
+
+def ours(mesh, temperature):
+    simulation = tala.Simulation(
+        mesh,
+        MODEL,
+        surface=tala.NoSlip() if IS_EARTH else tala.FreeSlip(),
+        initial_temperature=temperature,
+        solver=tala.SolverSettings(viscosity_field="linear" if IS_EARTH else "quadrature"),
+        stepping=tala.TimeSettings(max_step=STEP, courant=100),
+    )
+    steps = simulation.steps()
+    return simulation.velocity, simulation.solve_stokes, lambda: next(steps), lambda: next(steps)
+
+
+def theirs(mesh, full_temperature):
+    mesh.cartesian = False
+    sides, scalars = gadopt.get_boundary_ids(mesh), full_temperature.function_space()
+    solution = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2) * fd.FunctionSpace(mesh, "CG", 1))
+    depth = (6371 / 2891 if IS_EARTH else problems.A1_RADII[1]) - fd.sqrt(fd.SpatialCoordinate(mesh) ** 2)
+    reference = fd.Function(scalars).interpolate(MODEL.at("reference_temperature", depth))
+    temperature = fd.Function(scalars).assign(full_temperature - reference)
+    unused = dict.fromkeys(("velocity", "pressure", "time", "up", "dx"))
+    law = MODEL.viscosity(tala.State(temperature=temperature + reference, depth=depth, **unused))
+    if IS_EARTH:
+        viscosity = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
+        density = fd.Function(scalars).interpolate(MODEL.density(depth))
+        approximation = gadopt.TruncatedAnelasticLiquidApproximation(
+            MODEL.Ra / MODEL.Pe, MODEL.Di, rho=density, Tbar=reference, mu=viscosity, kappa=1 / MODEL.Pe,
+            H=MODEL.internal_heating,
+        )  # fmt: skip
+    else:
+        approximation = gadopt.BoussinesqApproximation(MODEL.Ra, mu=law)
+    space = solution.function_space()
+    null = gadopt.create_stokes_nullspace(space, closed=True, rotational=not IS_EARTH)
+    stokes = gadopt.StokesSolver(
+        solution,
+        approximation,
+        temperature,
+        bcs={sides.bottom: {"un": 0}, sides.top: {"u": 0} if IS_EARTH else {"un": 0}},
+        nullspace=null,
+        transpose_nullspace=null,
+        near_nullspace=gadopt.create_stokes_nullspace(space, closed=False, rotational=True, translations=[0, 1, 2]),
+    )
+    held = temperature.copy(deepcopy=True)
+    walls = {sides.bottom: {"T": held}, sides.top: {"T": held}}
+    energy = gadopt.EnergySolver(
+        temperature, fd.split(solution)[0], approximation, fd.Constant(STEP), gadopt.ImplicitMidpoint, bcs=walls
+    )
+
+    def solve():
+        if IS_EARTH:
+            viscosity.interpolate(law)
+        stokes.solve()
+
+    return solution.subfunctions[0], solve, lambda: None, lambda: (energy.solve(), solve())
+
+
+def measure(refinement, layers, steps):
+    radii = {} if IS_EARTH else {"radii": problems.A1_RADII}
+    mesh = tala.spherical_shell(refinement, layers, **radii)
+    temperature = problems.nodal(mesh, problems.earth_temperature if IS_EARTH else problems.a1_temperature)
+    velocity, solve, start, step = (ours if arguments.code == "ours" else theirs)(mesh, temperature)
+
+    def seconds(task):
+        mesh.comm.barrier()
+        before = time.process_time()
+        task()
+        return mesh.comm.allreduce(time.process_time() - before, max)
+
+    times = {"stokes_seconds": seconds(solve)}
+    velocities = [velocity.dat.data_ro.copy()]
+    if steps:
+        start()
+        times["step_seconds"] = float(np.mean([seconds(step) for _ in range(steps)]))
+        velocities.append(velocity.dat.data_ro)
+    np.save(Path(arguments.folder, f"{arguments.code}-{mesh.comm.rank}.npy"), velocities)
+    return times
+
+
+measure(2, arguments.layers if arguments.code == "ours" else 2, min(arguments.steps, 1))  # compiles the kernels
+results = measure(arguments.refinement, arguments.layers, arguments.steps)
+results["bytes"] = fd.COMM_WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+say(json.dumps(results))

@@ -1,0 +1,67 @@
+"""Test problems for the solvers."""
+
+import firedrake as fd
+import numpy as np
+import scipy.special
+
+import gadopt_tala as tala
+
+A1_RADII = (11 / 9, 20 / 9)
+
+
+def nodal(mesh, values_at, degree=2):
+    """A Lagrange function from a function of the nodes' positions, [node, coordinate]."""
+    points = fd.Function(fd.VectorFunctionSpace(mesh, "CG", degree)).interpolate(fd.SpatialCoordinate(mesh))
+    values = np.asarray(values_at(points.dat.data_ro))
+    space = (fd.FunctionSpace if values.ndim == 1 else fd.VectorFunctionSpace)(mesh, "CG", degree)
+    function = fd.Function(space)
+    function.dat.data_wo[:] = values
+    return function
+
+
+def earth_temperature(points):
+    """The paper's adiabat with eight plumes, three slabs along great circles, and two boundary layers."""
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    radius = np.linalg.norm(points, axis=1)
+    up, depth = points / radius[:, None], np.clip(6371 / 2891 - radius, 0, 1)
+    axes = np.random.default_rng(1).normal(size=(11, 3))
+    cosines = up @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
+    plumes = 0.2 * np.exp(-2 * (1 - cosines[:, :8]) / 0.12**2).sum(axis=1)
+    slabs = 0.15 * np.exp(-depth) * np.exp(-((cosines[:, 8:] / 0.08) ** 2)).sum(axis=1)
+    temperature = 1600 / 3900 * np.exp(0.4538 * depth) + plumes - slabs
+    for kelvin, distance in ((300, depth / 0.05), (4200, (1 - depth) / 0.07)):
+        temperature += np.exp(-(distance**2)) * (kelvin / 3900 - temperature)
+    return temperature
+
+
+def earth(mesh, solver):
+    """The Earth problem: the paper's model on that temperature, under a surface at rest."""
+    return tala.Simulation(mesh, tala.earth_model(), initial_temperature=nodal(mesh, earth_temperature), solver=solver)
+
+
+def a1_temperature(points):
+    """The start of case A1 of Zhong et al. (2008): conduction, and a harmonic of degree 3 and order 2."""
+    inner, outer = A1_RADII
+    radius, longitude = np.linalg.norm(points, axis=1), np.arctan2(points[:, 1], points[:, 0])
+    legendre = np.sqrt(7 / (2 * np.pi * 120)) * scipy.special.lpmv(2, 3, np.clip(points[:, 2] / radius, -1, 1))
+    pattern = (np.cos(2 * longitude) + np.sin(2 * longitude)) * legendre
+    return inner * (outer - radius) / radius + 0.01 * pattern * np.sin(np.pi * (radius - inner))
+
+
+def a1_model(contrast):
+    viscosity = tala.laws.frank_kamenetskii(np.log(contrast), reference_temperature=0.5)
+    return tala.Model(Ra=7e3, approximation="boussinesq", viscosity=viscosity if contrast != 1 else 1)
+
+
+def sinkers(refinement, layers, contrast, solver, count=8):
+    """Stiff, heavy spheres in a shell, after Rudi, Stadler and Ghattas (2017)."""
+    mesh = tala.spherical_shell(refinement, layers, radii=(0.54, 1))
+    random = np.random.default_rng(0)
+    centres = random.normal(size=(count, 3))
+    centres *= random.uniform(0.64, 0.9, (count, 1)) / np.linalg.norm(centres, axis=1, keepdims=True)
+    x, outside, root = fd.SpatialCoordinate(mesh), 1, fd.Constant(contrast**0.5)
+    for centre in centres:
+        distance = fd.sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3)))
+        outside *= 1 - fd.exp(-400 * fd.max_value(0, distance - 0.1) ** 2)
+    model = tala.Model(Ra=10, viscosity=(root - 1 / root) * (1 - outside) + 1 / root)
+    return tala.Simulation(mesh, model, cmb=tala.NoSlip(), initial_temperature=outside - 1, solver=solver)
