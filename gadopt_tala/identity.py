@@ -27,7 +27,11 @@ def identity_of(simulation: Simulation) -> dict[str, Any]:
     identity["model.scales"] = model.scales and dataclasses.asdict(model.scales)
     for name in ("surface_temperature", "cmb_temperature"):
         value = getattr(model, name)
-        identity[f"model.{name}"] = ["flux", float(value.upward)] if isinstance(value, HeatFlux) else float(value)
+        number = value.upward if isinstance(value, HeatFlux) else value
+        identity[f"model.{name}"] = [
+            isinstance(value, HeatFlux),
+            number if isinstance(number, float | int) else "varies",
+        ]
     identity |= _laws(simulation)
     identity |= {"surface": type(plates).__name__, "cmb": type(simulation.cmb).__name__}
     if isinstance(plates, PlateVelocity):

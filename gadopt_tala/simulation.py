@@ -30,6 +30,7 @@ from .physics.model import Model
 from .physics.state import State
 from .plates.velocity import PlateVelocity
 from .stokes.boundaries import Boundary, FreeSlip, NoSlip, PrescribedVelocity
+from .stokes.prescribed import PrescribedFlow
 from .stokes.settings import SolverSettings
 from .stokes.solver import StokesReport, StokesSolver
 from .timing import timed
@@ -63,6 +64,8 @@ class Simulation:
         initial_temperature: A UFL expression, or a `Function` that may be on another of our meshes.
             By default it is `initial_temperature(mesh, model)`.
         solver: The name of a preset, or settings.
+        flow: A velocity for the whole mesh, as UFL. No Stokes problem is then solved.
+        time: A `Constant` that is kept at the time being solved for, to write such expressions with.
     """
 
     def __init__(
@@ -75,6 +78,8 @@ class Simulation:
         initial_temperature: Expr | None = None,
         solver: SolverSettings | str = "fast",
         stepping: TimeSettings = TimeSettings(),  # noqa: B008
+        flow: Expr | None = None,
+        time: fd.Constant | None = None,
     ) -> None:
         if not isinstance(surface, Boundary | PlateVelocity) or not isinstance(cmb, Boundary):
             raise InputError(
@@ -86,9 +91,8 @@ class Simulation:
         self._longest_step(), self._end_time()  # refuses physical units for a model without them
         self.velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="velocity")
         self.pressure = fd.Function(fd.FunctionSpace(mesh, "CG", 1), name="pressure")
+        self.time = fd.Constant(0) if time is None else time.assign(0)
         self.temperature = initial.starting_from(initial_temperature, mesh, model)
-        self.time = fd.Constant(0)
-        """The time that is being solved for, to use in boundary values."""
         self._fields = (self.temperature, self.velocity, self.pressure)
         self._earlier = [fd.Function(field.function_space(), name=f"earlier_{field.name()}") for field in self._fields]
         state = State(
@@ -102,6 +106,8 @@ class Simulation:
         )
         self._plates = surface if isinstance(surface, PlateVelocity) else None
         self._plate_holes = 0
+        if flow is not None and (surface, cmb) != (NoSlip(), FreeSlip()):
+            raise InputError("a prescribed flow leaves no room for a condition on the surface or the cmb.")
         if isinstance(surface, PlateVelocity):
             if model.scales is None or layering.base.is_flat:
                 raise InputError("plates need a shell or an annulus, and a model with `scales`.")
@@ -109,7 +115,11 @@ class Simulation:
             surface = PrescribedVelocity(self._plate_velocity)
         with timed("start-up"):
             settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
-            self._stokes = StokesSolver(model, state, cmb, surface, settings)
+            self._stokes: StokesSolver | PrescribedFlow = (
+                StokesSolver(model, state, cmb, surface, settings)
+                if flow is None
+                else PrescribedFlow(model, state, flow, settings)
+            )
             self.state = dataclasses.replace(state, viscosity=self._stokes.viscosity.function)
             """The fields, to write forms and diagnostics with."""
         self.step: Step | None = None

@@ -13,6 +13,7 @@ from ..mesh.layering import layering_of
 from ..mesh.locate import Locator
 from ..physics.model import HeatFlux, Model
 from .limiter import LocalBounds
+from .walls import wall_values
 
 
 def initial_temperature(
@@ -38,7 +39,7 @@ def initial_temperature(
         if not isinstance(value, HeatFlux):
             distance = abs(radii - radii[end])
             weight = erfc(distance / thickness) if thickness else distance == 0
-            columns += weight * (float(value) - columns)
+            columns += weight * (np.reshape(wall_values(value, temperature.function_space(), end), (-1, 1)) - columns)
     return temperature
 
 

@@ -20,6 +20,7 @@ from ..physics.state import State
 from ..timing import timed
 from .characteristics import Characteristics
 from .limiter import LocalBounds
+from .walls import wall_values
 
 PREFIX = "energy_"
 _OPTIONS = {"ksp_type": "bcgs", "ksp_pc_side": "right", "pc_type": "jacobi", "ksp_rtol": 1e-6, "ksp_max_it": 5000}
@@ -122,13 +123,13 @@ class EnergySolver:
         columns = self._constraints.shaped(temperature.dat.data)
         for end, value in zip((0, -1), self._boundaries, strict=True):
             if not isinstance(value, HeatFlux):
-                columns[:, end] = float(value)
+                columns[:, end, 0] = wall_values(value, self._constraints.space, end)
 
     def _solve(self) -> int:
         b = -self._residual()
         for end, sign, value in zip((0, -1), (1, -1), self._boundaries, strict=True):
             if isinstance(value, HeatFlux):
-                inflow = sign * float(value.upward) / float(self._model.Pe)
+                inflow = sign * wall_values(value.upward, self._constraints.space, end) / float(self._model.Pe)
                 self._constraints.shaped(b)[:, end, 0] += inflow * self._layering.node_areas(end)
         self._mat.assemble()
         correction = self.krylov.solve(self._constraints.project(b))

@@ -23,7 +23,7 @@ APPROXIMATIONS = ("boussinesq", "extended-boussinesq", "tala", "ala")
 class HeatFlux:
     """A boundary through which heat flows upwards at this rate, −k ∂T/∂z. Zero insulates it."""
 
-    upward: float = 0.0
+    upward: float | Expr = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +39,8 @@ class Model:
     Di: float = 0.0
     approximation: str = "tala"
     """Both Boussinesq forms ignore `density`, and the plain one also `Di`. With the defaults, all agree."""
-    surface_temperature: float | HeatFlux = 0.0
-    cmb_temperature: float | HeatFlux = 1.0
+    surface_temperature: float | Expr | HeatFlux = 0.0
+    cmb_temperature: float | Expr | HeatFlux = 1.0
     viscosity: ViscosityLaw = 1.0
     density: Profile = 1.0
     reference_temperature: Profile = 0.0

@@ -73,8 +73,8 @@ class SolverSettings(Section):
     )
     viscosity_field: str = setting(
         "quadrature",
-        "The viscosity law is evaluated at the quadrature points, or at the vertices and interpolated.",
-        choices=("quadrature", "linear", "log-linear"),
+        "The viscosity law is evaluated at the quadrature points, interpolated from the vertices, or averaged over each cell.",
+        choices=("quadrature", "linear", "log-linear", "harmonic"),
     )
     uzawa: str | None = setting(None, "The block preconditioner.", choices=("inexact", "adjoint", "symmetric"))
     sigma: float | None = setting(None, "Uzawa's factor σ on the velocity update.", above=0)

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
+from ..matrix_free.operators import Vector
 from ..matrix_free.quadrature import QuadratureField
 from ..mesh.layering import Layering, layering_of
 from ..mesh.locate import Locator
@@ -22,23 +23,33 @@ class Viscosity:
     quadrature  the law is evaluated at those points
     linear      it is evaluated at the vertices and interpolated, as in Burkhart et al.
     log-linear  the same, for its logarithm
+    harmonic    each cell has one value, the harmonic mean over its quadrature points
     """
 
     def __init__(self, layering: Layering, law: Expr, representation: str) -> None:
         self.law, self._comm = ufl.as_ufl(law), layering.comm
         self._vertices: fd.Function | None = None
         expression = self.law
-        if representation != "quadrature":
+        if representation in ("linear", "log-linear"):
             self._vertices = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 1))
             self._at_vertices = self.law if representation == "linear" else ufl.ln(self.law)
             expression = self._vertices if representation == "linear" else ufl.exp(self._vertices)
         self._field = QuadratureField(layering, expression, "viscosity")
         self.function = self._field.function
+        self._weights: np.ndarray | None = None
+        if representation == "harmonic":
+            space = layering.quadrature_space
+            self._weights = Vector(fd.TestFunction(space) * layering.dx)().reshape(-1, space.cell_node_map().arity)
 
     def update(self) -> None:
         if self._vertices is not None:
             self._vertices.interpolate(self._at_vertices)
         self._field.update()
+        if self._weights is not None:
+            values = self.function.dat.data.reshape(self._weights.shape)
+            with np.errstate(all="ignore"):  # `typical` reports bad values, so negative ones must not cancel
+                means = self._weights.sum(axis=1) / (self._weights / np.where(values > 0, values, np.nan)).sum(axis=1)
+            values[:] = means[:, None]
 
     def typical(self) -> float:
         """The geometric mean of the values, which must all be positive and finite. Collective."""

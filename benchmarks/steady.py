@@ -1,0 +1,64 @@
+"""Run a convection benchmark to its steady state, on coarse meshes first."""
+
+import time
+
+import firedrake as fd
+from harness import say
+
+import gadopt_tala as tala
+
+
+def steady_state(meshes, model, start, *, courant, tolerance, solver="direct", wall=None):
+    """The statistics on the last of `meshes`. Each mesh starts from the steady state of the one before.
+
+    `start` gives the first temperature from a mesh. Both walls are `wall`, or else slip freely.
+    """
+    temperature, wall, began = None, wall or tala.FreeSlip(), time.perf_counter()
+    for mesh in meshes:
+        simulation = tala.Simulation(
+            mesh,
+            model,
+            surface=wall,
+            cmb=wall,
+            initial_temperature=start(mesh) if temperature is None else temperature,
+            solver=solver,
+            stepping=tala.TimeSettings(courant=courant, steady_tolerance=tolerance, end=20),
+        )
+        for step in simulation.steps():
+            if step.number % 500 == 0 or simulation.is_finished:
+                row = simulation.statistics()
+                say(
+                    f"{simulation.temperature.function_space().dim():7} nodes, step {step.number:5}, "
+                    f"t = {step.time:.4f}: Vrms {row['vrms']:.7g}, top flux {row['surface_heat_flux']:.7g}, "
+                    f"imbalance {row['energy_imbalance'] / row['surface_heat_flow']:+.1e} "
+                    f"({time.perf_counter() - began:.0f} s)"
+                )
+        if not simulation.time_left:
+            raise SystemExit("There is no steady state within 20 diffusion times.")
+        temperature = simulation.temperature
+    return simulation.statistics()
+
+
+def halvings(finest, coarsest):
+    """Cell counts that double up to `finest`."""
+    return [*halvings(finest // 2, coarsest), finest] if finest // 2 >= coarsest else [finest]
+
+
+def box_start(width=1, offset=0):
+    """Conduction, and a perturbation that starts one cell of flow."""
+
+    def start(mesh):
+        x, y = fd.SpatialCoordinate(mesh)
+        return offset + 1 - y + 0.01 * fd.cos(fd.pi * x / width) * fd.sin(fd.pi * y)
+
+    return start
+
+
+def summary(row, nusselt_factors=(1, 1)):
+    return {
+        "nusselt_top": nusselt_factors[0] * row["surface_heat_flux"],
+        "nusselt_bottom": nusselt_factors[1] * row["cmb_heat_flux"],
+        "vrms": row["vrms"],
+        "temperature_mean": row["temperature_mean"],
+        "energy_imbalance": row["energy_imbalance"] / row["surface_heat_flow"],
+    }

@@ -1,0 +1,31 @@
+"""A given velocity in place of the Stokes solver."""
+
+from __future__ import annotations
+
+import numpy as np
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from ..errors import SolverError
+from ..mesh.layering import layering_of
+from ..physics.model import Model
+from ..physics.state import State, evaluate
+from .settings import SolverSettings
+from .solver import StokesReport
+from .viscosity import Viscosity
+
+
+class PrescribedFlow:
+    """Sets `state.velocity` to an expression. The viscosity is still needed, for shear heating."""
+
+    def __init__(self, model: Model, state: State, flow: Expr, settings: SolverSettings) -> None:
+        self._velocity, self._flow, self.settings = state.velocity, flow, settings.resolved()
+        layering = layering_of(state.velocity.function_space().mesh())
+        self.viscosity = Viscosity(layering, evaluate(model.viscosity, state), settings.viscosity_field)
+
+    def solve(self) -> StokesReport:
+        self._velocity.interpolate(self._flow)
+        if not self._velocity.comm.allreduce(bool(np.isfinite(self._velocity.dat.data_ro).all()), MPI.LAND):
+            raise SolverError("the prescribed flow is NaN or infinite.")
+        self.viscosity.update()
+        return StokesReport(0, 0, [], [], {}, {})
