@@ -1,5 +1,6 @@
 """One side of compare.py: time a Stokes solve and whole steps with one code, and save its velocity."""
 
+import contextlib
 import json
 import resource
 import time
@@ -114,7 +115,8 @@ def measure(refinement, layers, steps):
     return times
 
 
-measure(2, arguments.layers if arguments.code == "ours" else 2, min(arguments.steps, 1))  # compiles the kernels
+with contextlib.suppress(fd.ConvergenceError):  # this only compiles, and G-ADOPT may fail on so coarse a mesh
+    measure(2, 2, min(arguments.steps, 1))
 results = measure(arguments.refinement, arguments.layers, arguments.steps)
 results["bytes"] = fd.COMM_WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 say(json.dumps(results))

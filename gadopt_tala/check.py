@@ -73,8 +73,8 @@ def _petsc(comm: Any) -> str:
 def _hdf5(comm: Any) -> str:
     import h5py
 
-    from .errors import on_first_rank
     from .output.files import writing
+    from .parallel import on_first_rank
 
     def scratch() -> str:
         with writing(Path.cwd()):

@@ -16,7 +16,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 
-from .errors import InputError, on_first_rank
+from .errors import InputError
+from .parallel import on_first_rank
 
 _loaded: dict[Path, ctypes.CDLL] = {}
 

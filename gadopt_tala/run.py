@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 
 from . import __version__
-from .errors import InputError, on_first_rank
+from .errors import InputError
 from .identity import identity_of
 from .mesh.shapes import description_of
 from .output import paraview, table
@@ -26,6 +26,7 @@ from .output.frames import write_frame
 from .output.progress import Progress
 from .output.settings import CheckpointSettings, OutputSettings
 from .output.summary import draw_summary
+from .parallel import on_first_rank
 from .plates.velocity import PlateVelocity
 from .settings import Section, as_toml
 from .simulation import Simulation, Step

@@ -221,13 +221,9 @@ class Simulation:
         for field, earlier in zip(self._fields, self._earlier, strict=True):
             change = ratio * (field.dat.data_ro - earlier.dat.data_ro)
             earlier.dat.data_wo[:] = field.dat.data_ro
-            field.dat.data[:] += change
-        # The energy equation sees the extrapolated flow, and the viscosity of the extrapolated state.
-        with timed("viscosity and forces"):
-            self._stokes.viscosity.update()
-            self._stokes.viscosity.typical()
-        self.temperature.dat.data_wo[:] = self._earlier[0].dat.data_ro
-        iterations = self._energy.advance(self._earlier[1], size, last.size or None)
+            if field is not self.temperature:  # the energy equation and the Stokes solver's guess use this flow
+                field.dat.data[:] += change
+        iterations = self._energy.advance(self._earlier[1], size, last.size or None, self._stokes.viscosity.update)
         age = last.plate_age_ma
         if self._plates is not None and age is not None:
             age -= size * self._ma_per_time()
@@ -276,7 +272,7 @@ class Simulation:
 
     def _history(self) -> tuple[list[fd.Function], dict[str, object]]:
         """What a checkpoint needs besides a snapshot."""
-        numbers = {
+        numbers: dict[str, object] = {
             "step": dataclasses.asdict(self._require_step()),
             "budget": dataclasses.asdict(self._energy.budget),
             "extremes": self._energy.extremes,

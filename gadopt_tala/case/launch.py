@@ -12,21 +12,21 @@ from mpi4py import MPI
 
 from .. import __version__
 from ..energy.initial import initial_temperature
-from ..errors import on_first_rank
 from ..mesh.layering import layering_of
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
+from ..parallel import on_first_rank
 from ..plates.velocity import PlateVelocity
 from ..profiles.reader import SURFACE_KM, RadialProfile
 from ..run import Run
 from ..simulation import Simulation
-from ..stokes.boundaries import FreeSlip, NoSlip
+from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
 from ..timing import timed
 from .model import model_for, read_profiles
 from .resources import require_fit
 from .sections import Case
 
-_WALLS = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
+_WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
 
 def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:

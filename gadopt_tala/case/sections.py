@@ -93,14 +93,12 @@ PROFILE_SECTIONS = (
     "gravity",
     "internal_heating",
 )
-SECTIONS: dict[str, type[Section]] = {
-    kind.section: kind
-    for kind in (
-        *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
-        *(type(name, (ProfileSettings,), {"section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
-        *(InitialSettings, SolverSettings, OutputSettings, CheckpointSettings),
-    )
-}
+_KINDS: list[type[Section]] = [
+    *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
+    *(type(name, (ProfileSettings,), {"section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
+    *(InitialSettings, SolverSettings, OutputSettings, CheckpointSettings),
+]
+SECTIONS = {kind.section: kind for kind in _KINDS}
 PATH_KEYS = {"plates.model", "plates.cache", "initial.checkpoint"}
 PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", *PROFILE_SECTIONS)}
 

@@ -71,7 +71,7 @@ class Snapshot:
         widest = np.pi / 2 if layering.dimension == 3 else 0
         if not np.all((depth >= 0) & (depth <= thickness_km + 1e-6) & (abs(north) <= widest) & np.isfinite(east)):
             raise InputError(
-                f"points must lie at depths from 0 to {thickness_km:g} km and latitudes within ±{np.degrees(widest):g}°."
+                f"points must be 0 to {thickness_km:g} km deep, at latitudes within ±{np.degrees(widest):g}°."
             )
         up = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
         points = (radius[..., None] * up)[..., : layering.dimension]

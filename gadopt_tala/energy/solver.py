@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 
 import firedrake as fd
 import numpy as np
@@ -10,7 +11,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 
 from ..errors import InputError
-from ..krylov import Krylov, python_pc
+from ..krylov import Krylov, Options, python_pc
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector
@@ -23,7 +24,13 @@ from .limiter import LocalBounds
 from .walls import wall_values
 
 PREFIX = "energy_"
-_OPTIONS = {"ksp_type": "bcgs", "ksp_pc_side": "right", "pc_type": "jacobi", "ksp_rtol": 1e-6, "ksp_max_it": 5000}
+_OPTIONS: Options = {
+    "ksp_type": "bcgs",
+    "ksp_pc_side": "right",
+    "pc_type": "jacobi",
+    "ksp_rtol": 1e-6,
+    "ksp_max_it": 5000,
+}
 """The tolerance is relative to one step's change by diffusion and heating, not to the temperature."""
 _MOST_WITHOUT_MULTIGRID = 50
 
@@ -90,24 +97,34 @@ class EnergySolver:
         self._new.assign(self._temperature)
         self.budget = HeatBudget(*self._heat_flows())
 
-    def advance(self, earlier_velocity: fd.Function, step: float, last_step: float | None) -> int:
-        """Take one step, and return the linear solver's iterations. A failure changes nothing."""
+    def advance(
+        self, earlier_velocity: fd.Function, step: float, last_step: float | None, update_viscosity: Callable[[], None]
+    ) -> int:
+        """Take one step, and return the linear solver's iterations.
+
+        `update_viscosity` is called while the temperature holds its extrapolation to the new time.
+        """
         ratio = 0 if last_step is None else step / last_step
         rate, carry = (1 + 2 * ratio) / (1 + ratio) / step, ratio**2 / (1 + 2 * ratio)
         with timed("advection"):
             points = self._characteristics.departure_points(earlier_velocity, self._velocity, step)
-            old = self._temperature.dat.data_ro_with_halos
-            bracket = old + carry * self.change.dat.data_ro_with_halos
-            self.extremes = self._bounds.extremes(old, self.extremes)
-            advected = self._bounds.read(points, old, self.extremes)
+            data = self._temperature.dat.data_ro_with_halos
+            bracket = data + carry * self.change.dat.data_ro_with_halos
+            self.extremes = self._bounds.extremes(data, self.extremes)
+            advected = self._bounds.read(points, data, self.extremes)
             history = self._bounds.read(points, bracket, self._bounds.extremes(bracket, self.extremes))
+            old = self._temperature.dat.data_ro.copy()
+            # Along the characteristic too: at a fixed point, shear heating is unstable above Courant number 1.
+            self._temperature.dat.data_wo[:] = advected + (ratio / carry if carry else 0) * (history - advected)
+            self._impose_boundary_values(self._temperature)
+        update_viscosity()
         with timed("diffusion"):
             self._rate.assign(rate)
             self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
             self._impose_boundary_values(self._new)
             iterations = self._solve()
             flows = self._heat_flows()
-            new, old = self._new.dat.data, self._temperature.dat.data_ro
+            new = self._new.dat.data
             lowest = self._model.lowest_temperature
             raised = np.maximum((-np.inf if lowest is None else lowest) - new, 0)
             new += raised

@@ -13,6 +13,7 @@ from firedrake.functionspaceimpl import WithGeometry
 from ..errors import InputError
 from ..mesh.columns import columns_of
 from ..mesh.layering import layering_of
+from ..parallel import total
 
 
 class Wall(enum.Enum):
@@ -32,8 +33,8 @@ class Constraints:
     def __init__(self, space: WithGeometry, bottom: Wall, top: Wall, floating: bool = False) -> None:
         self.space, self.walls, self.floating = space, (bottom, top), floating
         self.layering = layering_of(space.mesh())
-        self.degree = self.layering.lagrange_degree(space)
-        if self.degree is None:
+        self.degree = self.layering.lagrange_degree(space) or 0
+        if not self.degree:
             raise InputError(f"the solvers need a Lagrange space of degree 1 or 2, not {space.ufl_element()}.")
         self.columns = columns_of(space)
         self.size = self.columns.owned_count * self.columns.size
@@ -54,7 +55,8 @@ class Constraints:
                     "the preconditioners take a DirichletBC on 'top' or 'bottom', for all components of the unknown."
                 )
             fixed |= sides
-        return cls(space, *(Wall.FIXED if side in fixed else Wall.OPEN for side in ("bottom", "top")))  # type: ignore
+        bottom, top = (Wall.FIXED if side in fixed else Wall.OPEN for side in ("bottom", "top"))
+        return cls(space, bottom, top)
 
     def on(self, space: WithGeometry) -> Constraints:
         """The same walls on another mesh."""
@@ -84,8 +86,8 @@ class Constraints:
             weighted = np.broadcast_to(up, nodes.shape[:2]) * (1 if weights is None else weights.reshape(-1, len(up)))
             gram = np.einsum("aic,bic,i->ab", across, across, weighted @ up)
             moments = np.einsum("aic,ic->a", across, (weighted[:, None] @ nodes)[:, 0])
-            total = comm.allreduce(np.column_stack([gram, moments]))
-            amounts = np.linalg.solve(total[:, :-1], total[:, -1])
+            sums = total(comm, np.column_stack([gram, moments]))
+            amounts = np.linalg.solve(sums[:, :-1], sums[:, -1])
             nodes -= np.tensordot(amounts, across, 1)[:, None] * up[:, None]
         return x
 

@@ -16,6 +16,7 @@ from ..matrix_free.constraints import Constraints
 from ..matrix_free.operators import Action
 from ..matrix_free.transfer import Transfer, interpolation
 from ..mesh.layering import Layering
+from ..parallel import total
 from .coarse import CoarseSolver
 from .coarsening import CoarseField, Coarsener, restate
 from .smoothers import Smoother
@@ -82,7 +83,7 @@ class Level:
         r, z = self.r, self.d
 
         def dot(a: np.ndarray, b: np.ndarray) -> float:
-            return float(comm.allreduce(np.einsum("ij,ij->i", a, b).sum(dtype=float)))
+            return float(total(comm, np.einsum("ij,ij->i", a, b).sum(dtype=float)))
 
         z[:] = constraints.layering.noise(0, constraints.degree, constraints.columns.components).reshape(z.shape)
         constraints.project(self.action(constraints.project(z), r))

@@ -20,10 +20,11 @@ from mpi4py import MPI
 
 from .. import __version__
 from ..diagnostics.snapshot import Snapshot
-from ..errors import InputError, on_first_rank
+from ..errors import InputError
 from ..mesh.exchange import Exchange
 from ..mesh.layering import Layering, layering_of
 from ..mesh.shapes import description_of, mesh_from
+from ..parallel import on_first_rank
 from ..physics.scales import Scales
 from .files import partial_name, publish, writing
 

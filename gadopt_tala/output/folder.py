@@ -16,7 +16,8 @@ from typing import IO, Any
 from mpi4py import MPI
 
 from ..diagnostics.snapshot import Snapshot
-from ..errors import InputError, on_first_rank
+from ..errors import InputError
+from ..parallel import on_first_rank
 from . import paraview, table
 from .checkpoint import Checkpoint, DamagedCheckpoint
 from .files import write_whole, writing

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..diagnostics.snapshot import Snapshot
-from ..errors import on_first_rank
 from ..mesh.layering import layering_of
+from ..parallel import on_first_rank
 from .files import write_whole
 from .folder import FRAMES
 
@@ -47,7 +47,9 @@ def depth_map(snapshot: Snapshot, depth_km: float, arrows_at_km: float = 0) -> F
         "map_depths_km": np.array([depth_km, arrows_at_km]),
         "map_anomaly": snapshot.sample("temperature_anomaly", longitude, latitude, depth_km),
         "map_arrow_points": sparse,
-        "map_arrows": np.stack([snapshot.sample(f"velocity_{to}", *sparse, arrows_at_km) for to in ("east", "north")]),
+        "map_arrows": np.stack(
+            [snapshot.sample(f"velocity_{to}", sparse[0], sparse[1], arrows_at_km) for to in ("east", "north")]
+        ),
         "plate_outlines": np.vstack([gap, *(part for outline in snapshot.plate_outlines for part in (outline, gap))]),
     }
 

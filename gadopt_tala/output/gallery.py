@@ -12,8 +12,9 @@ import numpy as np
 from ..diagnostics.harmonics import geoid_m, power_spectrum
 from ..diagnostics.snapshot import Snapshot
 from ..diagnostics.topography import dynamic_topography_m
-from ..errors import InputError, on_first_rank
+from ..errors import InputError
 from ..mesh.layering import layering_of
+from ..parallel import on_first_rank
 from . import frames, isosurfaces, panels
 from .files import write_whole
 from .folder import FRAMES, read_snapshot

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from .. import __version__
 from ..diagnostics.snapshot import UNITS, Snapshot
-from ..errors import InputError, on_first_rank
+from ..errors import InputError
+from ..parallel import on_first_rank
 from .files import partial_name, publish, writing
 
-_AXES = {
+_AXES: dict[str, dict[str, Any]] = {
     "depth": {"units": "km", "positive": "down", "axis": "Z", "standard_name": "depth"},
     "lat": {"units": "degrees_north", "axis": "Y", "standard_name": "latitude"},
     "lon": {"units": "degrees_east", "axis": "X", "standard_name": "longitude"},
@@ -62,11 +63,13 @@ def _create(path: Path, axes: dict[str, np.ndarray], snapshot: Snapshot) -> Any:
 
     with writing(path):
         file = netCDF4.Dataset(partial_name(path), "w")
-    times = {name: snapshot.statistics[name] for name in ("time_myr", "plate_age_ma") if name in snapshot.statistics}
+    times: dict[str, Any] = {
+        name: snapshot.statistics[name] for name in ("time_myr", "plate_age_ma") if name in snapshot.statistics
+    }
     file.setncatts({"Conventions": "CF-1.8", "source": f"gadopt_tala {__version__}", "step": snapshot.step, **times})
     for name, values in axes.items():
         file.createDimension(name, len(values))
         variable = file.createVariable(name, "f8", (name,))
-        variable.setncatts(_AXES[name] | {"actual_range": [values.min(), values.max()]})
+        variable.setncatts({**_AXES[name], "actual_range": [values.min(), values.max()]})
         variable[:] = values
     return file

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..diagnostics.snapshot import Snapshot
-from ..errors import on_first_rank
+from ..parallel import on_first_rank
 from . import panels
 from .frames import Frame, frame_of
 from .settings import OutputSettings
@@ -36,7 +36,7 @@ def draw_summary(folder: Path, snapshot: Snapshot, depth_km: float) -> None:
 def _draw(folder: Path, frame: Frame) -> None:
     figure = panels.new_figure(15, 8.5)
     figure.suptitle(str(frame["title"]))
-    upper, lower = figure.subfigures(2, 1, height_ratios=(2, 1))
+    upper, lower = figure.subfigures(2, 1, height_ratios=(2, 1), squeeze=False).flat
     panels.draw_frame(upper, frame)
     table = read_table(folder)
     for axes, (quantity, curves) in zip(lower.subplots(1, len(SERIES)), SERIES.items(), strict=True):

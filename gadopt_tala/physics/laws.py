@@ -47,21 +47,23 @@ def arrhenius(
     return viscosity
 
 
-def yielding(law: Law, yield_stress: DepthLaw | float, *, floor: float = 0) -> Law:
+def yielding(law: Law | float, yield_stress: DepthLaw | float, *, floor: float = 0) -> Law:
     """`law` in series with the plastic viscosity floor + σ_y/(2 ε_II), where ε_II = √(ε:ε/2)."""
 
     def viscosity(state: State) -> Expr:
         twice_invariant = sqrt(2 * inner(state.strain_rate, state.strain_rate))
-        return 1 / (1 / law(state) + twice_invariant / (floor * twice_invariant + evaluate(yield_stress, state.depth)))
+        return 1 / (
+            1 / evaluate(law, state) + twice_invariant / (floor * twice_invariant + evaluate(yield_stress, state.depth))
+        )
 
     return viscosity
 
 
-def bounded(law: Law, lowest: float, highest: float) -> Law:
+def bounded(law: Law | float, lowest: float, highest: float) -> Law:
     """`law`, held between two values."""
     if not 0 < lowest <= highest:
         raise InputError(f"viscosity bounds must be positive and rising, not {lowest} and {highest}.")
-    return lambda state: max_value(lowest, min_value(law(state), highest))
+    return lambda state: max_value(lowest, min_value(evaluate(law, state), highest))
 
 
 def tabulated(depths: Sequence[float], values: Sequence[float], *, logarithmic: bool = False) -> DepthLaw:

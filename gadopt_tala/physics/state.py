@@ -24,7 +24,7 @@ class State:
     """The unit vector against gravity."""
     dx: ufl.Measure
     """Use this in every form: the viscosity is stored at its quadrature points."""
-    viscosity: Expr | None = None
+    viscosity: Expr = None
     """The value of the model's viscosity law. The law itself sees None here."""
 
     @property

@@ -14,8 +14,9 @@ from xml.parsers import expat
 import pygplates
 from mpi4py import MPI
 
-from ..errors import InputError, on_first_rank
+from ..errors import InputError
 from ..native import cache_folder
+from ..parallel import on_first_rank
 from .names import is_model_name
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
@@ -112,7 +113,8 @@ def _checked_hash(path: Path) -> str:
 
 
 def _read(name: str, hashes: dict[str, str]) -> PlateFeatures:
-    rotations, others = [], []
+    rotations: list[pygplates.Feature] = []
+    others: list[pygplates.Feature] = []
     for path in hashes:
         try:
             collection = pygplates.FeatureCollection(path)

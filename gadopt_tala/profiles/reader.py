@@ -194,7 +194,7 @@ class _Reading:
         first = max(int(np.searchsorted(ordered, 0, side="right")) - 1, 0)
         # Models put the CMB a few km apart, so a jump close above ours is taken for it.
         jumps = np.flatnonzero((np.diff(ordered) == 0) & (abs(ordered[1:] - THICKNESS_KM) < 15))
-        last = int(jumps[0] if jumps.size else min(np.searchsorted(ordered, THICKNESS_KM), len(rows) - 1))
+        last = int(jumps[0] if jumps.size else min(int(np.searchsorted(ordered, THICKNESS_KM)), len(rows) - 1))
         if last <= first or (
             max(ordered[first], THICKNESS_KM - ordered[last]) > _LARGEST_GAP_KM and not self._settings.extend
         ):
@@ -209,9 +209,9 @@ class _Reading:
         settings, name = self._settings, self._table.names[column].lower()
         words = _words(name)
         is_log = "log" in words if settings.log10 is None else settings.log10
-        if settings.log10 is None and settings.unit is None and not is_log and self._quantity == "viscosity":
-            if "ln" in words or (raw.min() > 15 and raw.max() < 28):
-                self._refuse("the values could be logarithms or relative viscosities", "log10 or unit")
+        may_be_log = "ln" in words or (self._quantity == "viscosity" and raw.min() > 15 and raw.max() < 28)
+        if may_be_log and not is_log and settings.log10 is None and settings.unit is None:
+            self._refuse("the values could be logarithms", "log10 or unit")
         values, how = (10 ** np.minimum(raw, 300), "as log10 of a value ") if is_log else (raw, "")
         if settings.unit is not None:
             return settings.unit * values, f"{how}in units of {settings.unit:g} {QUANTITIES[self._quantity].unit}"

@@ -73,7 +73,7 @@ class SolverSettings(Section):
     )
     viscosity_field: str = setting(
         "quadrature",
-        "The viscosity law is evaluated at the quadrature points, interpolated from the vertices, or averaged over each cell.",
+        "The law at the quadrature points, interpolated from the vertices, or averaged over each cell.",
         choices=("quadrature", "linear", "log-linear", "harmonic"),
     )
     uzawa: str | None = setting(None, "The block preconditioner.", choices=("inexact", "adjoint", "symmetric"))

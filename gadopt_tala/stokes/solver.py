@@ -19,6 +19,7 @@ from ..krylov import Krylov
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
+from ..parallel import total
 from ..physics.model import Model
 from ..physics.state import State, evaluate
 from ..timing import timed
@@ -139,7 +140,7 @@ class StokesSolver:
         system, constraints = self.system, self._constraints
         with timed("viscosity and forces"):
             self.viscosity.update()
-            system.row_scale = self.viscosity.typical()
+            system.row_scale = self.viscosity.typical
             self._mat.assemble()
             f, g = (-residual() for residual in self._residuals_at_lift)
             constraints.remove_null_modes(constraints.project(f))
@@ -167,7 +168,7 @@ class StokesSolver:
         self._p.dat.data_wo[:] = self.system.centre(p)
 
     def _norm(self, x: np.ndarray) -> float:
-        return float(np.sqrt(self._layering.comm.allreduce(float(x @ x))))
+        return float(np.sqrt(total(self._layering.comm, x @ x)))
 
     def _block(self, form: ufl.Form, unknown: fd.Function, name: str) -> ufl.Form:
         block = expand_derivatives(fd.derivative(form, unknown))

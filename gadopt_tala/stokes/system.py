@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
 from ..matrix_free.operators import Action, Vector
+from ..parallel import total
 
 
 class StokesSystem:
@@ -63,13 +64,13 @@ class StokesSystem:
     def centre(self, p: np.ndarray) -> np.ndarray:
         """Shift a pressure in place so that its integral is zero."""
         if self.is_closed:
-            p -= self.layering.comm.allreduce(float(self._volume_shares @ p))
+            p -= total(self.layering.comm, self._volume_shares @ p)
         return p
 
     def balance(self, rows: np.ndarray) -> np.ndarray:
         """The transpose of `centre`: spread any net source of mass evenly, so that the rows can be met."""
         if self.is_closed:
-            rows -= self.layering.comm.allreduce(float(rows.sum())) * self._volume_shares
+            rows -= total(self.layering.comm, rows.sum()) * self._volume_shares
         return rows
 
     def apply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:

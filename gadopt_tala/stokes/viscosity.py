@@ -5,7 +5,6 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 import ufl
-from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
@@ -15,6 +14,7 @@ from ..mesh.layering import Layering, layering_of
 from ..mesh.locate import Locator
 from ..multigrid.averaging import Average
 from ..multigrid.coarsening import CoarseField, restate
+from ..parallel import total
 
 
 class Viscosity:
@@ -36,30 +36,33 @@ class Viscosity:
             expression = self._vertices if representation == "linear" else ufl.exp(self._vertices)
         self._field = QuadratureField(layering, expression, "viscosity")
         self.function = self._field.function
+        self.typical = 1.0
+        """The geometric mean of the values."""
         self._weights: np.ndarray | None = None
         if representation == "harmonic":
             space = layering.quadrature_space
             self._weights = Vector(fd.TestFunction(space) * layering.dx)().reshape(-1, space.cell_node_map().arity)
 
     def update(self) -> None:
+        """Evaluate the law. Its values must all be positive and finite. Collective."""
         if self._vertices is not None:
             self._vertices.interpolate(self._at_vertices)
         self._field.update()
         if self._weights is not None:
             values = self.function.dat.data.reshape(self._weights.shape)
-            with np.errstate(all="ignore"):  # `typical` reports bad values, so negative ones must not cancel
+            with np.errstate(all="ignore"):  # negative values must not cancel and so go unreported
                 means = self._weights.sum(axis=1) / (self._weights / np.where(values > 0, values, np.nan)).sum(axis=1)
             values[:] = means[:, None]
+        self.typical = self._geometric_mean()
 
-    def typical(self) -> float:
-        """The geometric mean of the values, which must all be positive and finite. Collective."""
+    def _geometric_mean(self) -> float:
         values = self.function.dat.data_ro
         with np.errstate(all="ignore"):
-            total, count = self._comm.allreduce(np.array([np.log(values).sum(), len(values)]), MPI.SUM)
-        if not np.isfinite(total):
+            logarithms, count = total(self._comm, np.array([np.log(values).sum(), len(values)]))
+        if not np.isfinite(logarithms):
             bad = self._comm.allreduce(int(np.count_nonzero(~((values > 0) & np.isfinite(values)))))
             raise SolverError(f"the Stokes solver's viscosity is NaN, infinite or not positive at {bad:,} points.")
-        return float(np.exp(total / count))
+        return float(np.exp(logarithms / count))
 
 
 class SampledViscosity:

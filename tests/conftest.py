@@ -1,0 +1,23 @@
+import os
+import sys
+from pathlib import Path
+
+import launching  # noqa: F401 (it copies the environment before MPI starts)
+import pytest
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "benchmarks"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Finds other people's data in a folder `shared` beside the checkout, and skips the test without it."""
+
+    def find(name):
+        path = ROOT.parent / "shared" / name
+        if not path.exists():
+            pytest.skip(f"needs the data in ../shared/{name}, which is not part of this project")
+        return path
+
+    return find

@@ -1,0 +1,62 @@
+"""Quick, coarse forms of the benchmarks. Their tolerances allow for the coarse meshes."""
+
+import exact
+import numpy as np
+import pytest
+from launching import ROOT, last_json, python
+
+
+def benchmark(name, *flags, **options):
+    return last_json(python(ROOT / "benchmarks" / name, *flags, **options))
+
+
+@pytest.mark.parametrize("case", ["free-slip", "no-slip", "compressible"])
+@pytest.mark.parametrize(("kind", "level"), [("annulus", 3), ("cubed-sphere", 2), ("icosahedral", 2)])
+def test_orders_against_exact_solutions(kind, level, case):
+    coarse, fine = (exact.errors(kind, case, each) for each in (level - 1, level))
+    orders = {name: np.log2(coarse[name] / fine[name]) for name in fine}
+    assert orders.pop("velocity") > 2.8
+    assert min(orders.values()) > 1.8
+
+
+def test_blankenbach():
+    result = benchmark("blankenbach.py", "--cells", 16)
+    assert (result["nusselt_top"], result["vrms"]) == pytest.approx((4.884409, 42.864947), rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("approximation", "expected"),
+    [
+        ("tala", (3.8618924, 36.310974, 0.5187877, 1.4070981, 1.3922701)),
+        ("ala", (3.8221518, 35.939357, 0.52240954, 1.3836342, 1.3818597)),
+    ],
+)
+def test_king(approximation, expected):
+    result = benchmark("king.py", "--approximation", approximation, "--cells", 16)
+    assert [
+        result[name] for name in ("nusselt_top", "vrms", "temperature_mean", "dissipation", "work")
+    ] == pytest.approx(expected, rel=5e-3)
+
+
+def test_tosi():
+    result = benchmark("tosi.py", "--cases", 4, "--cells", 12, "--tolerance", 0.3)
+    assert (result["case4_nusselt_top"], result["case4_vrms"]) == pytest.approx((6.62, 79.1), rel=0.04)
+
+
+def test_annulus():
+    result = benchmark("annulus.py", "--refinement", 4, "--walls", "no-slip", "--tolerance", 0.02)
+    assert (result["no_slip_nusselt_top"], result["no_slip_vrms"]) == pytest.approx((2.464, 19.053), rel=0.01)
+
+
+def test_shell():
+    result = benchmark("shell.py", "--refinement", 2, "--layers", 4, "--tolerance", 0.1)
+    assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.06)
+
+
+def test_the_other_scripts_run(tmp_path):
+    assert {"float64_speedup", "float32_speedup"} <= set(benchmark("throughput.py", "--refinement", 1, "--layers", 2))
+    orders = benchmark("time_order.py", "--refinement", 4, "--diffusivities", 1, "--halvings", 1, 2, cwd=tmp_path)
+    assert orders["lowest_order"] > 1.5
+    solvers = benchmark("solvers.py", "--mesh", "annulus", "--refinement", 3, "--layers", 4, "--steps", 1, cwd=tmp_path)
+    assert len(solvers["first"]) == len(solvers["developed"]) == 16
+    assert {path.name for path in tmp_path.iterdir()} == {"time_order.png", "solvers.png"}

@@ -1,0 +1,142 @@
+"""The command line, as users run it."""
+
+import json
+import re
+
+import meshio
+import numpy as np
+import pytest
+from launching import ANNULUS, ROOT, SHELL, assert_same_physics, last_json, python, statistics, tala
+from PIL import Image
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "première run"
+    result = tala("run", "--output", folder, *SHELL, "time.steps=4", "-ksp_view", "-log_view", "-energy_ksp_monitor")
+    return folder, result.stdout
+
+
+def test_a_run_writes_its_results_and_says_how_coarse_it_is(finished):
+    folder, printed = finished
+    table = statistics(folder)
+    fixed = {"step", "time_myr", "vrms_cm_yr", "surface_vrms_cm_yr", "stokes_iterations", "step_seconds"}
+    assert fixed | {f"temperature_{which}_k" for which in ("min", "mean", "max")} <= set(table)
+    assert table["step"].tolist() == [0, 1, 2, 3, 4]
+    np.testing.assert_allclose(table["plate_age_ma"], 60 - 0.5 * table["time_myr"])
+    assert table["temperature_min_k"].min() >= 300 - 39
+    assert all(words in printed for words in ("This mesh is coarse", "idealised", "remaining", "velocity block"))
+    assert 'uzawa = "adjoint"' in (folder / "settings.toml").read_text()
+    assert len(json.loads((folder / "run.json").read_text())["plate_files_sha256"]) == 2
+    assert np.asarray(Image.open(folder / "summary.png")).std() > 20
+
+
+def test_petsc_options_work(finished):
+    shown = (
+        "KSP Object: (stokes_)",
+        "type: fgmres",
+        "adjoint Uzawa",
+        "line smoother in float32",
+        "(stokes_velocity_mg_coarse_)",
+    )
+    assert [
+        words for words in (*shown, "TalaAdvection", "Residual norms for energy_") if words not in finished[1]
+    ] == []
+
+
+def test_paraview_files_hold_the_fields(finished):
+    folder, _ = finished
+    assert re.findall(r"step-0*(\d+)\.pvtu", (folder / "fields.pvd").read_text()) == ["0", "4"]
+    piece = meshio.read(folder / "fields/step-0000004-0.vtu")
+    radius, temperature = np.linalg.norm(piece.points, axis=1), piece.point_data["temperature_k"]
+    assert set(temperature[radius > 6370]) == {300}
+    assert set(temperature[radius < 3481]) == {4200}
+    corners = piece.points[piece.cells_dict["hexahedron"]]
+    assert len(corners) == 8 * 96 * 4
+    assert np.linalg.det(corners[:, [1, 3, 4]] - corners[:, :1]).min() > 0
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_statistics_agree_on_more_ranks(finished, tmp_path, ranks):
+    tala("run", "--output", tmp_path, *SHELL, "time.steps=4", ranks=ranks)
+    assert_same_physics(statistics(tmp_path), statistics(finished[0]))
+
+
+def test_the_papers_solver_on_two_ranks_agrees(finished, tmp_path):
+    tala(
+        "run", "--output", tmp_path, *SHELL, "time.steps=4", "solver.preset=paper", "solver.coarse_solver=amg", ranks=2
+    )
+    assert_same_physics(statistics(tmp_path), statistics(finished[0]), 1e-4)
+
+
+def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks():
+    alone, *others = (last_json(python(ROOT / "tests/advection.py", ranks=ranks)) for ranks in (1, 2, 8))
+    for result in others:
+        assert result == [pytest.approx(expected, abs=1e-10) for expected in alone]
+
+
+def test_plot_draws_every_picture(finished):
+    tala("plot", finished[0], "--netcdf", ranks=2)
+    names = [
+        "maps",
+        "sections",
+        "profiles",
+        "spectra",
+        "time_series",
+        "solver_history",
+        "plumes_and_slabs",
+        "topography_and_geoid",
+    ]
+    assert all(np.asarray(Image.open(finished[0] / f"plots/{name}.png")).std() > 5 for name in names)
+    assert Image.open(finished[0] / "plots/animation.gif").n_frames == 2
+    assert (finished[0] / "plots/grid.nc").stat().st_size > 1e6
+
+
+def test_real_plates_are_followed_as_the_age_falls(shared, tmp_path):
+    keys = [f"plates.model={shared('plates/Matthews2016')}", "plates.start_age_ma=200", "plates.end_age_ma=197.5"]
+    tala("run", "--output", tmp_path, "--set", *keys, "plates.speed_factor=1", "mesh.refinement=4", "mesh.layers=3")
+    table = statistics(tmp_path)
+    assert table["surface_vrms_cm_yr"][0] == pytest.approx(6.273, rel=0.05)
+    assert (table["plate_age_ma"][-1], table["time_myr"][-1]) == (197.5, 2.5)
+    assert abs(np.diff(table["surface_vrms_cm_yr"])).max() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("keys", "ranks", "status", "message"),
+    [
+        (["solver.max_iterations=2"], 2, 1, "step 0: the Stokes solver"),
+        (["plates.start_age_ma=500"], 2, 2, "plates.start_age_ma = 500 Ma is outside plate model 'builtin'"),
+        (["mesh.geometry=shell", "mesh.refinement=12"], 1, 2, "Stokes unknowns. That needs about"),
+        (["mesh.refinement=0"], 5, 2, "4 columns of cells, too few for 5 ranks"),
+        (["mesh.layers=many"], 2, 2, "mesh.layers must be"),
+    ],
+)
+def test_a_failure_gives_one_message_and_a_status(tmp_path, keys, ranks, status, message):
+    result = tala("run", "--output", tmp_path / "new", *ANNULUS, *keys, ranks=ranks, check=False)
+    assert (result.returncode, result.stderr.count(message), result.stderr.count("Traceback")) == (status, 1, 0)
+    assert status == 1 or not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("rank", [0, 1])
+def test_an_exception_on_one_rank_ends_all(tmp_path, rank):
+    script = f"""
+import sys
+from gadopt_tala import cli
+words, sys.argv[1:] = sys.argv[1:], []
+from gadopt_tala.energy.step_size import CourantRule
+from mpi4py import MPI
+if MPI.COMM_WORLD.rank == {rank}:
+    CourantRule.rate = lambda *_: 1 / 0
+sys.argv[1:] = words
+sys.exit(cli.main())
+"""
+    result = python("-c", script, "run", "--output", tmp_path, *ANNULUS, ranks=2, check=False)
+    assert (result.returncode, result.stderr.count("ZeroDivisionError")) == (1, 1)
+
+
+def test_check_reports_what_works_and_what_does_not(tmp_path):
+    result = tala("check", ranks=2, cwd=tmp_path)
+    assert (result.stdout.count("ok  "), "SIMD width" in result.stdout, list(tmp_path.iterdir())) == (5, True, [])
+    broken = tala("check", cwd=tmp_path, env={"GADOPT_TALA_CXX": "no-such-compiler"}, check=False)
+    assert broken.returncode == 1
+    assert re.search("FAILED +compiler .*no-such-compiler", broken.stdout)

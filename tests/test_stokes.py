@@ -1,0 +1,240 @@
+import dataclasses
+import functools
+import itertools
+
+import firedrake as fd
+import numpy as np
+import problems
+import pytest
+
+import gadopt_tala as tala
+
+UZAWAS = ("inexact", "adjoint", "symmetric")
+SCHURS = ("mass", "mass-darcy", "diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt")
+MODEL = tala.earth_model()
+
+
+@functools.cache
+def mesh_of(kind):
+    if kind == "box":
+        return tala.box(16, 8)
+    if kind == "annulus":
+        return tala.annulus(4, 8, grading=2)
+    return tala.spherical_shell(
+        1 if kind == "prisms" else 2, 4, base="icosahedral" if kind == "prisms" else "cubed-sphere"
+    )
+
+
+def simulation(kind="annulus", model=MODEL, surface=None, cmb=None, **settings):
+    mesh = mesh_of(kind)
+    x = fd.SpatialCoordinate(mesh)
+    temperature = (
+        0.6 + 0.1 * fd.cos(3 * x[0]) * x[1] if kind == "box" else problems.nodal(mesh, problems.earth_temperature)
+    )
+    solver = tala.SolverSettings(**{"relative_tolerance": 1e-9, "max_iterations": 500, "restart": 100, **settings})
+    walls = {"surface": surface or tala.NoSlip(), "cmb": cmb or tala.FreeSlip()}
+    return tala.Simulation(mesh, model, initial_temperature=temperature, solver=solver, **walls)
+
+
+def solution(*arguments, **settings):
+    solved = simulation(*arguments, **settings)
+    solved.solve_stokes()
+    return solved.velocity.dat.data_ro, solved.pressure.dat.data_ro
+
+
+@functools.cache
+def direct(kind="annulus", model=MODEL, surface=None, cmb=None):
+    return solution(kind, model, surface, cmb, preset="direct", relative_tolerance=1e-12)
+
+
+def assert_same(result, expected, tolerance=2e-6):
+    for ours, reference in zip(result, expected, strict=True):
+        assert np.linalg.norm(ours - reference) < tolerance * np.linalg.norm(reference)
+
+
+@pytest.mark.parametrize(("uzawa", "schur"), list(itertools.product(UZAWAS, SCHURS)))
+def test_every_combination_reaches_the_direct_answer(uzawa, schur):
+    assert_same(solution(uzawa=uzawa, schur=schur), direct())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"preset": "paper"},
+        {"preset": "paper", "quadrature_refinement": 2, "coarse_solver": "amg"},
+        {"preset": "paper", "schur": "weighted-bfbt", "right_scale": 10},
+        {"uzawa": "symmetric", "compressible_uzawa": True, "sigma": 0.9, "omega": 0.5},
+        {"coarsest_refinement": 3, "precision": "float64"},
+        {"coarsest_refinement": 9},
+    ],
+    ids=str,
+)
+def test_other_choices_reach_the_direct_answer(settings):
+    assert_same(solution(**settings), direct())
+
+
+@pytest.mark.parametrize(
+    ("kind", "preset"), [("shell", "fast"), ("shell", "paper"), ("prisms", "fast"), ("box", "fast")]
+)
+def test_every_mesh_reaches_the_direct_answer(kind, preset):
+    assert_same(solution(kind, preset=preset), direct(kind))
+
+
+def test_the_annulus_with_the_other_deviatoric_factor():
+    model = dataclasses.replace(MODEL, deviatoric_factor=1 / 3)
+    assert_same(solution(model=model), direct(model=model))
+    assert np.linalg.norm(direct(model=model)[0] - direct()[0]) > 1e-3 * np.linalg.norm(direct()[0])
+
+
+@pytest.mark.parametrize("kind", ["annulus", "shell"])
+def test_two_slipping_walls_leave_no_angular_momentum(kind):
+    solved = simulation(kind, surface=tala.FreeSlip())
+    solved.solve_stokes()
+    u, x = solved.velocity, fd.SpatialCoordinate(solved.mesh)
+    momentum = fd.assemble((x[0] * u[1] - x[1] * u[0]) * fd.dx(degree=4))
+    assert abs(momentum) < 1e-4 * fd.assemble(fd.sqrt(u**2) * fd.dx(degree=4))
+    assert_same([u.dat.data_ro], direct(kind, surface=tala.FreeSlip())[:1])
+
+
+@pytest.mark.parametrize("driven", ["surface", "cmb"])
+def test_a_turning_wall_turns_the_mantle_rigidly(driven):
+    x = fd.SpatialCoordinate(mesh_of("annulus"))
+    rotation = fd.as_vector([-x[1], x[0]])
+    walls = {"surface": tala.FreeSlip(), "cmb": tala.FreeSlip(), driven: tala.PrescribedVelocity(rotation)}
+    solved = simulation(model=tala.Model(Ra=0), **walls)
+    solved.solve_stokes()
+    assert fd.errornorm(rotation, solved.velocity) < 1e-6
+
+
+def test_the_frozen_mass_balance_converges_to_the_implicit_one():
+    frozen = simulation(mass_balance="frozen")
+    errors = []
+    for _ in range(12):
+        frozen.solve_stokes()
+        errors.append(np.linalg.norm(frozen.velocity.dat.data_ro - direct()[0]) / np.linalg.norm(direct()[0]))
+    assert errors[0] > 1e-2
+    assert errors[-1] < 1e-5
+
+
+@pytest.mark.parametrize("preset", ["fast", "paper"])
+def test_a_reused_solver_takes_the_iterations_of_a_new_one(preset):
+    reused, new = simulation(preset=preset), simulation(preset=preset)
+    before = reused.solve_stokes()
+    for each in (reused, new):
+        each.temperature.dat.data[:] = each.temperature.dat.data_ro**3 * 2
+        each.velocity.zero(), each.pressure.zero()
+    again, first = reused.solve_stokes(), new.solve_stokes()
+    assert len(reused._stokes.system.A.hierarchy.multigrid.meshes) >= 3
+    assert (again.iterations, again.inner_iterations) == (first.iterations, first.inner_iterations)
+    assert again.inner_iterations != before.inner_iterations
+
+
+@pytest.mark.parametrize("preset", ["fast", "paper", "direct"])
+def test_scaling_viscosity_and_force_changes_nothing(preset):
+    factor, results = fd.Constant(1), []
+    model = dataclasses.replace(MODEL, Ra=factor * MODEL.Ra, viscosity=lambda state: factor * MODEL.viscosity(state))
+    for value in (1, 1e20):
+        factor.assign(value)
+        scaled = simulation(model=model, preset=preset, relative_tolerance=1e-7)
+        results.append(
+            (scaled.solve_stokes().iterations, scaled.velocity.dat.data_ro, scaled.pressure.dat.data_ro / value)
+        )
+    assert abs(results[0][0] - results[1][0]) <= 1
+    assert_same(results[1][1:], results[0][1:], 1e-5)
+
+
+def test_zero_force_returns_zero_from_any_guess():
+    still = simulation(model=tala.Model(Ra=0))
+    still.velocity.assign(1)
+    assert still.solve_stokes().iterations == 0
+    assert not still.velocity.dat.data_ro.any()
+
+
+def test_no_solve_if_the_guess_passes_and_an_absolute_tolerance():
+    solved = simulation()
+    strict = solved.solve_stokes()
+    assert strict.residuals[-1] <= 1e-9 < strict.residuals[-2]
+    again = solved.solve_stokes()
+    assert again.iterations == 0
+    assert not any(again.inner_iterations.values())
+    assert 0 < simulation(relative_tolerance=0, absolute_tolerance=1e-3).solve_stokes().iterations < strict.iterations
+
+
+def test_inner_solves_at_their_cap_are_counted():
+    report = simulation(velocity_tolerance=1e-12, petsc_options={"velocity_ksp_max_it": 2}).solve_stokes()
+    assert report.inner_shortfalls == {"stokes_velocity_": report.iterations}
+
+
+def test_failures_name_the_solver_and_the_step():
+    with pytest.raises(tala.SolverError, match=r"step 0: the Stokes solver .* DIVERGED_MAX_IT after 3 iterations"):
+        next(simulation(max_iterations=3).steps())
+    with pytest.raises(tala.SolverError, match=r"step 0: .* viscosity is NaN, infinite or not positive"):
+        next(simulation(model=dataclasses.replace(MODEL, viscosity=lambda state: state.temperature - 0.5)).steps())
+    with pytest.raises(tala.InputError, match="-stokes_uzawa_type must be one of"):
+        simulation(petsc_options={"uzawa_type": "exact"}).solve_stokes()
+
+
+def test_a_high_contrast_switches_to_float64_and_says_so():
+    model = dataclasses.replace(MODEL, viscosity=tala.laws.frank_kamenetskii(20))
+    with pytest.warns(tala.SlowPathWarning, match="float64"):
+        assert_same(solution(model=model, relative_tolerance=1e-7), direct(model=model), 1e-3)
+
+
+def test_viscosity_fields_agree_where_the_mesh_resolves_the_law():
+    model = dataclasses.replace(MODEL, viscosity=lambda state: fd.exp(2 * state.depth))
+    assert_same(solution(model=model, viscosity_field="log-linear"), direct(model=model), 1e-3)
+    for field in ("linear", "harmonic"):
+        error = np.linalg.norm(solution(model=model, viscosity_field=field)[0] - direct(model=model)[0])
+        assert 1e-3 < error / np.linalg.norm(direct(model=model)[0]) < 3e-2
+
+
+def test_power_law_couette_flow_and_a_nonlinear_failure():
+    """With η ∝ ε^(1/n − 1) between cylinders, the angular velocity is linear in r^(−2n). Here n = 3."""
+    x = fd.SpatialCoordinate(mesh_of("annulus"))
+    rotation, inner, outer = fd.as_vector([-x[1], x[0]]), 3480 / 2891, 6371 / 2891
+    model = tala.Model(Ra=0, viscosity=lambda state: (1e-12 + state.strain_rate**2) ** (-1 / 3))
+    problem = {"model": model, "surface": tala.PrescribedVelocity(rotation), "cmb": tala.NoSlip(), "preset": "direct"}
+    solved = simulation(**problem, nonlinear_tolerance=1e-8)
+    linearisations = solved.solve_stokes().linearisations
+    exact = rotation * ((x**2) ** -3 - inner**-6) / (outer**-6 - inner**-6)
+    assert fd.errornorm(exact, solved.velocity) < 1e-3 * fd.norm(exact)
+    assert linearisations < np.log(1e-8) / np.log(2 / 3)  # what Picard's iteration alone would need
+    with pytest.raises(tala.SolverError, match="max_nonlinear_iterations = 2"):
+        simulation(**problem, max_nonlinear_iterations=2).solve_stokes()
+
+
+def test_a_term_added_to_the_momentum_reaches_every_level():
+    def with_drag(model, state, v):
+        return tala.forms.momentum(model, state, v) + 1e3 * fd.dot(state.velocity, v) * state.dx
+
+    model = dataclasses.replace(MODEL, momentum=with_drag)
+    dragged = simulation(model=model, velocity_tolerance=1e-6, relative_tolerance=1e-7)
+    report = dragged.solve_stokes()
+    assert_same([dragged.velocity.dat.data_ro], direct(model=model)[:1], 1e-4)
+    assert np.linalg.norm(direct(model=model)[0]) < 0.5 * np.linalg.norm(direct()[0])
+    assert report.inner_iterations["stokes_velocity_"] < 12 * report.iterations
+
+
+def test_iterations_on_the_earth_problem():
+    mesh = tala.spherical_shell(4, 16)
+    assert problems.earth(mesh, "fast").solve_stokes().iterations <= 40
+    once = tala.SolverSettings(velocity_tolerance=1e-6, relative_tolerance=0.9, schur="mass")
+    report = problems.earth(mesh, once).solve_stokes()
+    assert report.iterations == 1
+    assert report.inner_iterations["stokes_velocity_"] <= 12
+
+
+@pytest.mark.parametrize("walls", [("bottom", "top"), ("bottom",)])
+def test_preconditioners_in_a_plain_firedrake_solve(walls):
+    mesh = mesh_of("annulus")
+    x, space = fd.SpatialCoordinate(mesh), fd.VectorFunctionSpace(mesh, "CG", 2) * fd.FunctionSpace(mesh, "CG", 1)
+    viscosity = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(fd.exp(x[0]))
+    (u, p), (v, q) = fd.TrialFunctions(space), fd.TestFunctions(space)
+    a = (2 * viscosity * fd.inner(fd.sym(fd.grad(u)), fd.grad(v)) - p * fd.div(v) - q * fd.div(u)) * fd.dx(degree=4)
+    force, conditions = x[0] * v[1] * fd.dx(degree=4), fd.DirichletBC(space.sub(0), fd.as_vector([-x[1], x[0]]), walls)
+    ours = {"mat_type": "matfree", "ksp_type": "fgmres", "ksp_rtol": 1e-10, "ksp_max_it": 60}
+    ours |= {"pc_type": "python", "pc_python_type": "gadopt_tala.Uzawa"}
+    result, expected = fd.Function(space), fd.Function(space)
+    fd.solve(a == force, result, conditions, solver_parameters=ours, appctx={"viscosity": viscosity})
+    fd.solve(a - 1e-12 * p * q * fd.dx(degree=4) == force, expected, conditions)
+    assert_same([result.sub(0).dat.data_ro], [expected.sub(0).dat.data_ro])
