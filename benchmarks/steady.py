@@ -7,8 +7,13 @@ from harness import say
 
 import gadopt_tala as tala
 
+# A looser solve would leave a jitter in the flow that never counts as steady.
+DIRECT = tala.SolverSettings(
+    preset="direct", relative_tolerance=1e-9, nonlinear_tolerance=1e-8, max_nonlinear_iterations=999
+)
 
-def steady_state(meshes, model, start, *, courant, tolerance, solver="direct", wall=None):
+
+def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wall=None):
     """The statistics on the last of `meshes`. Each mesh starts from the steady state of the one before.
 
     `start` gives the first temperature from a mesh. Both walls are `wall`, or else slip freely.
@@ -25,7 +30,7 @@ def steady_state(meshes, model, start, *, courant, tolerance, solver="direct", w
             stepping=tala.TimeSettings(courant=courant, steady_tolerance=tolerance, end=20),
         )
         for step in simulation.steps():
-            if step.number % 500 == 0 or simulation.is_finished:
+            if step.number % 1000 == 0 or simulation.is_finished:
                 row = simulation.statistics()
                 say(
                     f"{simulation.temperature.function_space().dim():7} nodes, step {step.number:5}, "

@@ -40,7 +40,6 @@ for case in arguments.cases:
         box_start(),
         courant=arguments.courant,
         tolerance=arguments.tolerance,
-        solver=tala.SolverSettings(preset="direct", nonlinear_tolerance=1e-6, max_nonlinear_iterations=500),
     )
     results |= {f"case{case}_{name}": value for name, value in summary(row).items()}
     references |= {f"case{case}_{name}": value for name, value in RANGES[case].items()}

@@ -6,6 +6,7 @@ import launching  # noqa: F401 (it copies the environment before MPI starts)
 import pytest
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+sys.argv[1:] = []  # or PETSc would take pytest's options for its own
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "benchmarks"))
 

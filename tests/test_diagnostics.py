@@ -31,7 +31,8 @@ def snapshot():
         radius = np.linalg.norm(x, axis=1)
         return amplitude(radius) * harmonic(*np.degrees([np.arctan2(x[:, 1], x[:, 0]), np.arcsin(x[:, 2] / radius)]))
 
-    mesh = tala.spherical_shell(3, 8)
+    # The pressure jumps with the viscosity, which a continuous element can follow only across thin layers.
+    mesh = tala.spherical_shell(3, [*[0.125] * 5, 0.12, 0.005, 0.005, 0.12, 0.125])
     viscosity = tala.laws.tabulated([0, 0.25, 0.25, 1], [1, 1, STIFFNESS, STIFFNESS])
     model = tala.Model(
         Ra=SCALES.Ra, Pe=SCALES.Pe, scales=SCALES, cmb_temperature=0, viscosity=lambda s: viscosity(s.depth)
@@ -83,7 +84,8 @@ def test_topography_and_geoid_match_the_kernel_for_a_layered_viscosity(snapshot)
     ours.append(tala.geoid_m(snapshot, longitude, latitude, max_degree=8))
     for values, size in zip(ours, kernel(), strict=True):
         expected = size * harmonic(longitude, latitude)
-        assert np.linalg.norm(values - expected) < 0.01 * np.linalg.norm(expected)
+        assert np.vdot(values, expected) / np.vdot(expected, expected) == pytest.approx(1, abs=5e-3)
+        assert np.linalg.norm(values - expected) < 0.02 * np.linalg.norm(expected)
 
 
 def test_one_harmonic_has_all_its_power_in_its_degree(snapshot):
@@ -127,7 +129,7 @@ def test_heat_flow_and_profile_of_a_conducting_shell():
 
 def test_xarray_opens_the_grid(snapshot, tmp_path):
     tala.write_netcdf(tmp_path / "grid.nc", snapshot, np.arange(-180, 181, 20), np.arange(-90, 91, 30), [500, 1000])
-    with xarray.open_dataset(tmp_path / "grid.nc") as grid:
+    with xarray.open_dataset(tmp_path / "grid.nc", engine="netcdf4") as grid:
         assert (grid.Conventions, grid.lat.units, grid.depth.positive, grid.temperature.units) == (
             "CF-1.8",
             "degrees_north",

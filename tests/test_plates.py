@@ -63,11 +63,12 @@ def test_small_holes_are_counted_and_filled_and_large_ones_refused(tmp_path):
         plates(write_model(tmp_path / "large", gap_degrees=12))
 
 
-def test_a_deforming_network_moves_with_its_edge(tmp_path):
-    model, points = plates(write_model(tmp_path, network=True), age=0), GRID[GRID[:, 2] > 0.2]
+def test_a_deforming_network_moves_with_its_edge_and_stays_level(tmp_path):
+    model, points = plates(write_model(tmp_path, network=True), age=0), directions(7, np.arange(2, 360, 10))
     assert rms(model.velocity_cm_yr(points, 0) - rigid_velocity_cm_yr(points)) < 0.05 * rms(
         rigid_velocity_cm_yr(points)
     )
+    assert abs(np.sum(model.velocity_cm_yr(GRID, 0) * GRID, axis=1)).max() < 1e-12
 
 
 def test_ages_outside_the_model_are_refused_and_it_may_end_early(tmp_path):

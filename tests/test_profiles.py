@@ -54,7 +54,7 @@ def test_encodings_and_windows_line_ends(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("content", "message", "remedy"),
     [
-        ("0 1e21\n1 1e22\n", r"line 1: .* depth or .* height\. Set viscosity\.coordinate", {"coordinate": "depth"}),
+        ("0 1e21\n1 1e22\n", r"line 1: .* depth or .* height.* Set viscosity\.coordinate", {"coordinate": "depth"}),
         ("0 1e21\n660 1e22\n", r"only 0 to 660 km \(lines 1 and 2\).* viscosity\.extend", {"extend": True}),
         ("0 21\n2891 22\n", r"viscosity\.log10", {"log10": True}),
         ("0 1e21 1e20\n2891 1e22 1e20\n", r"viscosity\.value_column", {"value_column": 2}),

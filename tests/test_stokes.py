@@ -92,7 +92,7 @@ def test_two_slipping_walls_leave_no_angular_momentum(kind):
     solved.solve_stokes()
     u, x = solved.velocity, fd.SpatialCoordinate(solved.mesh)
     momentum = fd.assemble((x[0] * u[1] - x[1] * u[0]) * fd.dx(degree=4))
-    assert abs(momentum) < 1e-4 * fd.assemble(fd.sqrt(u**2) * fd.dx(degree=4))
+    assert abs(momentum) < 1e-12 * fd.assemble(fd.sqrt(u**2) * fd.dx(degree=4))
     assert_same([u.dat.data_ro], direct(kind, surface=tala.FreeSlip())[:1])
 
 

@@ -100,7 +100,7 @@ class Snapshot:
             raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
         share = np.array_split(points.reshape(-1, layering.dimension), layering.comm.size)[layering.comm.rank]
         values = np.concatenate(layering.comm.allgather(self._locator.locate(share).evaluate(function)))
-        return values.reshape(*points.shape[:-1], *function.ufl_shape)
+        return values.reshape(points.shape[:-1] + function.ufl_shape)
 
     def anomaly(self, function: fd.Function) -> fd.Function:
         """A degree-2 scalar less its mean at each depth."""

@@ -78,17 +78,17 @@ class Constraints:
             self.shaped(x)[self.sides, :, 0] = 0
         return x
 
-    def remove_null_modes(self, x: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """Make x orthogonal to the null space, in place, with a weight for each node if given. Collective."""
+    def remove_null_modes(self, x: np.ndarray) -> np.ndarray:
+        """Make x orthogonal to the null space, in place. Collective."""
         if self.floating:
             across, up = self._null_modes
             nodes, comm = self.shaped(x), self.layering.comm
-            weighted = np.broadcast_to(up, nodes.shape[:2]) * (1 if weights is None else weights.reshape(-1, len(up)))
-            gram = np.einsum("aic,bic,i->ab", across, across, weighted @ up)
-            moments = np.einsum("aic,ic->a", across, (weighted[:, None] @ nodes)[:, 0])
+            gram = np.tensordot(across, across, [(1, 2), (1, 2)]) * (up @ up)
+            moments = np.tensordot(across, up.astype(x.dtype) @ nodes, 2)
             sums = total(comm, np.column_stack([gram, moments]))
             amounts = np.linalg.solve(sums[:, :-1], sums[:, -1])
-            nodes -= np.tensordot(amounts, across, 1)[:, None] * up[:, None]
+            along_column = np.kron(up, np.eye(nodes.shape[2])).astype(x.dtype)
+            x.reshape(len(nodes), -1)[:] -= np.tensordot(amounts, across, 1).astype(x.dtype) @ along_column
         return x
 
     @functools.cached_property

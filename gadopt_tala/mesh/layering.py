@@ -40,7 +40,7 @@ class Footprint:
         tree = KDTree(flat_nodes, balanced_tree=False)
         self.node_numbers = {
             1: tree.query(self._flat.coordinates.dat.data_ro_with_halos.reshape(-1, vertices.shape[1]))[1],
-            2: tree.query(self.flat_positions("CG", 2))[1],
+            2: tree.query(self._flat_positions(fd.VectorFunctionSpace(self._flat, "CG", 2)))[1],
         }
         """For degree 1 and 2, the base node under each column."""
         self._layerings: dict[bytes, Layering] = {}
@@ -67,10 +67,12 @@ class Footprint:
             self._layerings[radii.tobytes()] = Layering(self, radii)
         return self._layerings[radii.tobytes()]
 
-    def flat_positions(self, family: str, degree: int) -> np.ndarray:
-        """Where the nodes of an element on the base mesh lie on its flat cells."""
-        scheme = "default" if family == "Quadrature" else None
-        space = fd.VectorFunctionSpace(self._flat, family, degree, quad_scheme=scheme)
+    def quadrature_points(self) -> np.ndarray:
+        """Where the quadrature points of the owned cells lie on the flat cells, in Firedrake's order."""
+        space = fd.VectorFunctionSpace(self._flat, "Quadrature", QUADRATURE_DEGREE, quad_scheme="default")
+        return np.asarray(self._flat_positions(space)[space.cell_node_map().values.ravel()])
+
+    def _flat_positions(self, space: WithGeometry) -> np.ndarray:
         positions = fd.Function(space).interpolate(fd.SpatialCoordinate(self._flat))
         return np.asarray(positions.dat.data_ro_with_halos).reshape(-1, self._points.shape[1])
 

@@ -66,12 +66,16 @@ def _rule(cell: ReferenceCell) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _quadrature_weights(fine: Layering, coarse: Layering) -> Factors:
-    """A fine point counts by its quadrature weight times the square of a coarse point's Lagrange polynomial."""
+    """A fine point counts by its quadrature weight times the square of a coarse point's Lagrange
+    polynomial, where that is positive.
+    """
     across = within = None
     if coarse.base is not fine.base:
         cell = fine.base.cell
         points, weights = _rule(cell)
-        shares = np.stack([cell.interpolation(points, x) ** 2 * weights[:, None] for x in cell.in_parent(points)])
+        shares = np.stack(
+            [cell.interpolation(points, x).clip(0) ** 2 * weights[:, None] for x in cell.in_parent(points)]
+        )
         home, point = np.divmod(_point_numbers(fine), len(points))
         parent, child = np.divmod(home, len(cell.children))
         numbers = parent[:, None] * len(points) + np.arange(len(points))
@@ -80,7 +84,7 @@ def _quadrature_weights(fine: Layering, coarse: Layering) -> Factors:
         points, weights = _rule(INTERVAL)
         thickness = np.diff(fine.radii)[:, None]
         layer, height = layer_and_height(coarse, (fine.radii[:-1, None] + thickness * points.T).ravel())
-        shares = INTERVAL.interpolation(points, height[:, None]) ** 2 * (thickness * weights).reshape(-1, 1)
+        shares = INTERVAL.interpolation(points, height[:, None]).clip(0) ** 2 * (thickness * weights).reshape(-1, 1)
         within = rows_of(shares, layer[:, None] * len(points) + np.arange(len(points)), coarse.layers * len(points))
     return Factors(across, _point_numbers(coarse), within)
 
@@ -90,5 +94,5 @@ def _point_numbers(mesh: Layering) -> np.ndarray:
     base, owned = mesh.base, mesh.owned_cells
     points, _ = _rule(base.cell)
     positions = (base.cell.basis(1, points) @ base.points[base.nodes(1)[owned]]).reshape(-1, mesh.dimension)
-    local = mesh.footprint.flat_positions("Quadrature", QUADRATURE_DEGREE)[: len(positions)]
+    local = mesh.footprint.quadrature_points()
     return np.asarray(KDTree(positions[:, : local.shape[1]]).query(local)[1] + owned.start * len(points))

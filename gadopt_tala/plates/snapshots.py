@@ -122,6 +122,7 @@ class Snapshot:
                 if plate is not None and self._is_new(plate):
                     vectors[index] = later[index]
         velocity = np.array([(0.0, 0.0, 0.0) if vector is None else vector.to_xyz() for vector in vectors])
+        velocity -= directions * np.sum(velocity * directions, axis=1, keepdims=True)  # in a network it is not level
         return velocity, np.array([vector is None for vector in vectors])
 
     def _is_new(self, plate: pygplates.ReconstructionGeometry) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -25,6 +24,7 @@ from ..physics.state import State, evaluate
 from ..timing import timed
 from .anderson import Anderson
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity
+from .rotation import NetRotation
 from .settings import SolverSettings
 from .system import StokesSystem
 from .viscosity import SampledViscosity, Viscosity
@@ -61,6 +61,7 @@ class StokesSolver:
         walls = [Wall.SLIP if isinstance(boundary, FreeSlip) else Wall.FIXED for boundary in self._boundaries]
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
+        self._net_rotation = NetRotation(self._u) if can_rotate else None
         self.viscosity = Viscosity(self._layering, evaluate(model.viscosity, state), settings.viscosity_field)
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
@@ -162,10 +163,10 @@ class StokesSolver:
     def _store(self, x: np.ndarray) -> None:
         u, p = self.system.split(x)
         self._constraints.project(u)
-        if self._constraints.floating:
-            self._constraints.remove_null_modes(u, self._node_volumes)
         np.add(u.reshape(self._lift.dat.data_ro.shape), self._lift.dat.data_ro, out=self._u.dat.data_wo)
         self._p.dat.data_wo[:] = self.system.centre(p)
+        if self._net_rotation is not None:
+            self._net_rotation.remove()
 
     def _norm(self, x: np.ndarray) -> float:
         return float(np.sqrt(total(self._layering.comm, x @ x)))
@@ -186,11 +187,6 @@ class StokesSolver:
                 if not isinstance(given, fd.Function) or given.function_space() != self._lift.function_space():
                     given = fd.Function(self._lift.function_space()).interpolate(given)
                 values[:, end] = self._constraints.shaped(given.dat.data_ro)[:, end]
-
-    @functools.cached_property
-    def _node_volumes(self) -> np.ndarray:
-        """Weights that make the net rotation that is removed the one with angular momentum."""
-        return Vector(fd.TestFunction(fd.FunctionSpace(self._layering.mesh, "CG", 2)) * self._layering.dx)()
 
 
 def _bare_options() -> dict[str, str | None]:
