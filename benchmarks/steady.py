@@ -19,6 +19,7 @@ def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wal
     `start` gives the first temperature from a mesh. Both walls are `wall`, or else slip freely.
     """
     temperature, wall, began = None, wall or tala.FreeSlip(), time.perf_counter()
+    meshes = list(meshes)
     for mesh in meshes:
         simulation = tala.Simulation(
             mesh,
@@ -27,7 +28,9 @@ def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wal
             cmb=wall,
             initial_temperature=start(mesh) if temperature is None else temperature,
             solver=solver,
-            stepping=tala.TimeSettings(courant=courant, steady_tolerance=tolerance, end=20),
+            stepping=tala.TimeSettings(
+                courant=courant, steady_tolerance=tolerance * (1 if mesh is meshes[-1] else 5), end=20
+            ),
         )
         for step in simulation.steps():
             if step.number % 1000 == 0 or simulation.is_finished:

@@ -44,7 +44,12 @@ def _laws(simulation: Simulation) -> dict[str, float]:
     model, layering = simulation.model, layering_of(simulation.mesh)
     depth, x = layering.depth, ufl.SpatialCoordinate(simulation.mesh)
     made_up = dataclasses.replace(
-        simulation.state, temperature=0.2 + 0.6 * depth, pressure=depth, velocity=x[0] * x, time=1.0, viscosity=None
+        simulation.state,
+        temperature=0.2 + 0.6 * depth,
+        pressure=depth,
+        velocity=x[0] * x,
+        time=fd.Constant(0),
+        viscosity=None,
     )
     profiles = ["density", "reference_temperature", "expansivity", "conductivity", "heat_capacity", "gravity"]
     laws = {name: model.at(name, depth) for name in (*profiles, "internal_heating", "shear_heating")}
