@@ -39,7 +39,7 @@ Ra, width, b, c = numbers = tuple(old if new is None else new for new, old in zi
 model = tala.Model(Ra=Ra, approximation="boussinesq", viscosity=tala.laws.frank_kamenetskii(b, c))
 meshes = (
     tala.box(max(round(n * width), 2), n, width=width, grading=arguments.grading)
-    for n in halvings(arguments.cells or cells, 24)
+    for n in halvings(arguments.cells or cells, 16)
 )
 row = steady_state(meshes, model, box_start(width), courant=arguments.courant or courant, tolerance=arguments.tolerance)
 

@@ -1,7 +1,7 @@
 """Iteration counts on hard problems, for a residual reduction of 1e-6 from a zero guess.
 
 mpiexec -n 2 python benchmarks/robustness.py --problem earth       (about 2 minutes)
-mpiexec -n 2 python benchmarks/robustness.py --problem sinkers     (about 3 minutes)
+mpiexec -n 2 python benchmarks/robustness.py --problem sinkers     (about a minute)
 mpiexec -n 2 python benchmarks/robustness.py --problem viscosity   (which representation converges soonest)
 """
 
@@ -12,7 +12,7 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     problem=("earth", "which study", ["earth", "sinkers", "viscosity"]),
-    refinement=(4, "of the mesh; the sinkers' is one less, and the Earth's last is one more"),
+    refinement=(4, "of the mesh; the sinkers' is two less, and the Earth's last is one more"),
     layers=(16, "likewise, by halving and doubling"),
     contrasts=([1e2, 1e4, 1e6, 1e8], "of the sinkers' viscosity"),
 )
@@ -42,10 +42,17 @@ if arguments.problem == "earth":
         results |= {f"{name}_outer": outer, f"{name}_velocity": block}
 elif arguments.problem == "sinkers":
     headings = ["Schur complement", "contrast", "outer iterations", "seconds"]
-    for schur in ("v-cycle-bfbt", "mass-darcy"):
+    common = {"viscosity_field": "linear", "restart": 100}
+    # Loose inner solves are of no use at a high contrast, where a small residual hides a large error.
+    tight = {"velocity_tolerance": 1e-6, "schur_tolerance": 0.03, "mass_tolerance": 1e-4, "coarsest_refinement": 1}
+    caps = {"schur_bfbt_ksp_max_it": 400}
+    solvers = {
+        "v-cycle-bfbt": tala.SolverSettings(schur="v-cycle-bfbt", **common, **tight, petsc_options=caps),
+        "mass-darcy": tala.SolverSettings(**common),
+    }
+    for schur, settings in solvers.items():
         for contrast in arguments.contrasts:
-            settings = tala.SolverSettings(schur=schur, max_iterations=1000)
-            simulation = problems.sinkers(n - 1, layers // 2, contrast, settings)
+            simulation = problems.sinkers(n - 2, layers // 2, contrast, settings)
             start = time.perf_counter()
             iterations = results[f"{schur}_{contrast:.0e}"] = simulation.solve_stokes().iterations
             rows.append([schur, f"{contrast:.0e}", iterations, round(time.perf_counter() - start, 1)])

@@ -9,7 +9,7 @@ import gadopt_tala as tala
 
 # A looser solve would leave a jitter in the flow that never counts as steady.
 DIRECT = tala.SolverSettings(
-    preset="direct", relative_tolerance=1e-9, nonlinear_tolerance=1e-8, max_nonlinear_iterations=999
+    preset="direct", relative_tolerance=1e-8, nonlinear_tolerance=1e-7, max_nonlinear_iterations=999
 )
 
 

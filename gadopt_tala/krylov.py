@@ -79,7 +79,7 @@ class Krylov:
         self._b.array_w[:] = b
         if guess is not None:
             self._x.array_w[:] = guess
-        self.ksp.setInitialGuessNonzero(guess is not None)
+        self.ksp.setInitialGuessNonzero(guess is not None and self.ksp.getType() != "preonly")
         with default_options(self.prefix, {}):
             self.ksp.solve(self._b, self._x)
         self.solves += 1

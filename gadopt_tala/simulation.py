@@ -167,7 +167,7 @@ class Simulation:
         if step is None:
             return False
         if stepping.steady_tolerance is not None and step.number > 1:
-            change = abs(self.temperature.dat.data_ro - self._earlier[0].dat.data_ro).max()
+            change = abs(self.temperature.dat.data_ro - self._earlier[0].dat.data_ro).max(initial=0)
             if self.mesh.comm.allreduce(change, MPI.MAX) * float(self.model.Pe) < stepping.steady_tolerance * step.size:
                 return True
         return self.time_left <= 0 or (stepping.steps is not None and step.number >= stepping.steps)

@@ -20,6 +20,7 @@ from gadopt_tala.settings import as_toml
         ("plates.remove_net_rotation=maybe", "true or false"),
         ("time.steps", "KEY=VALUE"),
         ("boundary.surface=free-slip", "no effect, because the surface has plates"),
+        ("solver.schur_tolerance=0.5", "no effect, because solver.schur is mass-darcy"),
         ("density.unit=1000", "no effect, because density.profile is not set"),
     ],
 )

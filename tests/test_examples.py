@@ -19,7 +19,7 @@ EXAMPLES = {
 
 def shrunk(source):
     sizes = TINY | {"REFINEMENT": 4 if "tala.annulus" in source else 2}
-    return re.sub(rf"\b({'|'.join(sizes)}) = [\w\"]+", lambda found: f"{found[1]} = {sizes[found[1]]}", source)
+    return re.sub(rf"\b({'|'.join(sizes)}) = (\d+|\"demo\")", lambda found: f"{found[1]} = {sizes[found[1]]}", source)
 
 
 @pytest.mark.parametrize("path", sorted((launching.ROOT / "examples").glob("*.py")), ids=lambda path: path.name)

@@ -62,6 +62,12 @@ def test_statistics_agree_on_more_ranks(finished, tmp_path, ranks):
     assert_same_physics(statistics(tmp_path), statistics(finished[0]))
 
 
+def test_ranks_that_have_one_column_of_cells_each(tmp_path):
+    for ranks in (1, 6):
+        tala("run", "--output", tmp_path / str(ranks), *SHELL, "mesh.refinement=0", "time.steps=2", ranks=ranks)
+    assert_same_physics(statistics(tmp_path / "1"), statistics(tmp_path / "6"))
+
+
 def test_the_papers_solver_on_two_ranks_agrees(finished, tmp_path):
     tala(
         "run", "--output", tmp_path, *SHELL, "time.steps=4", "solver.preset=paper", "solver.coarse_solver=amg", ranks=2

@@ -215,6 +215,15 @@ def test_a_term_added_to_the_momentum_reaches_every_level():
     assert report.inner_iterations["stokes_velocity_"] < 12 * report.iterations
 
 
+def test_a_boundary_term_falls_back_to_firedrake_and_says_so():
+    def with_friction(model, state, v):
+        return tala.forms.momentum(model, state, v) + 50 * fd.dot(state.velocity, v) * fd.ds_b(degree=4)
+
+    model = dataclasses.replace(MODEL, momentum=with_friction)
+    with pytest.warns(tala.SlowPathWarning, match="facet integrals"):
+        assert_same(solution(model=model, relative_tolerance=1e-7), direct(model=model), 1e-4)
+
+
 def test_iterations_on_the_earth_problem():
     mesh = tala.spherical_shell(4, 16)
     assert problems.earth(mesh, "fast").solve_stokes().iterations <= 40

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from .. import __version__
 from ..energy.initial import initial_temperature
 from ..mesh.layering import layering_of
+from ..mesh.resources import require_fit
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
 from ..parallel import on_first_rank
@@ -23,7 +24,6 @@ from ..simulation import Simulation
 from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
 from ..timing import timed
 from .model import model_for, read_profiles
-from .resources import require_fit
 from .sections import Case
 
 _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}

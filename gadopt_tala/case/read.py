@@ -115,14 +115,25 @@ def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
         "model.shear_heating_below_km": case.model.approximation == "boussinesq" and "there is no shear heating",
         "solver.quadrature_refinement": solver.coarse_viscosity != "sampled" and "coarse_viscosity is not sampled",
     }
-    for name in ("left_scale", "right_scale"):
-        idle[f"solver.{name}"] = solver.schur != "weighted-bfbt" and "solver.schur is not weighted-bfbt"
+    used_by = {
+        "left_scale": ["weighted-bfbt"],
+        "right_scale": ["weighted-bfbt"],
+        "schur_tolerance": ["diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt"],
+        "mass_tolerance": ["mass", "mass-darcy", "v-cycle-bfbt"],
+    }
+    for name, schurs in used_by.items():
+        idle[f"solver.{name}"] = solver.schur not in schurs and f"solver.schur is {solver.schur}"
+    idle["solver.compressible_uzawa"] = solver.uzawa == "adjoint" and "solver.uzawa is adjoint"
+    if solver.preset == "direct":
+        names = list(solver.declarations())
+        idle |= {f"solver.{name}": "solver.preset is direct" for name in names[names.index("uzawa") :]}
     for name in ("boundary_layer_km", "noise", "seed"):
         idle[f"initial.{name}"] = case.initial.checkpoint and "initial.checkpoint is set"
     for section, settings in profiles.items():
         for name in ("coordinate", "coordinate_column", "value_column", "unit", "log10", "extend"):
             idle[f"{section}.{name}"] = not settings.profile and f"{section}.profile is not set"
+    plain_solver = type(solver)(preset=solver.preset).resolved()
     for key, value in values.items():
         section, _, name = key.partition(".")
-        if idle.get(key) and value != getattr(SECTIONS[section], name):
+        if idle.get(key) and value != getattr(plain_solver if section == "solver" else SECTIONS[section], name):
             raise InputError(f"{key} would have no effect, because {idle[key]}.")

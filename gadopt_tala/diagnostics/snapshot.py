@@ -124,7 +124,9 @@ class Snapshot:
 
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
         areas, comm = self._layering.footprint.node_areas, self._layering.comm
-        return np.asarray(comm.allreduce(areas @ data.reshape(len(areas), -1)) / comm.allreduce(areas.sum()))
+        return np.asarray(
+            comm.allreduce(areas @ data.reshape(-1, 2 * self._layering.layers + 1)) / comm.allreduce(areas.sum())
+        )
 
     def require_scales(self) -> Scales:
         if self.scales is None or self._layering.base.is_flat:

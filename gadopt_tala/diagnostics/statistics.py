@@ -43,9 +43,9 @@ class Statistics:
         groups = {
             "speed": {name: np.sqrt(value) for name, value in speeds.items()},
             "temperature": {
-                "temperature_min": comm.allreduce(temperatures.min(), MPI.MIN),
+                "temperature_min": comm.allreduce(temperatures.min(initial=np.inf), MPI.MIN),
                 "temperature_mean": heat / volume,
-                "temperature_max": comm.allreduce(temperatures.max(), MPI.MAX),
+                "temperature_max": comm.allreduce(temperatures.max(initial=-np.inf), MPI.MAX),
             },
             "flux": {
                 "surface_heat_flux": budget.surface_flow / (self._base_area * layering.area_factor(-1)),

@@ -37,8 +37,8 @@ class LocalBounds:
         """The range of the owned values on all ranks, widened to hold `so_far`. Collective."""
         owned = data[: self._owned_nodes]
         lowest, highest = (
-            self._columns.comm.allreduce(-owned.min(), MPI.MAX),
-            self._columns.comm.allreduce(owned.max(), MPI.MAX),
+            self._columns.comm.allreduce(-owned.min(initial=np.inf), MPI.MAX),
+            self._columns.comm.allreduce(owned.max(initial=-np.inf), MPI.MAX),
         )
         return min(so_far[0], -float(lowest)), max(so_far[1], float(highest))
 

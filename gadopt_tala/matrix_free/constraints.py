@@ -88,7 +88,9 @@ class Constraints:
             sums = total(comm, np.column_stack([gram, moments]))
             amounts = np.linalg.solve(sums[:, :-1], sums[:, -1])
             along_column = np.kron(up, np.eye(nodes.shape[2])).astype(x.dtype)
-            x.reshape(len(nodes), -1)[:] -= np.tensordot(amounts, across, 1).astype(x.dtype) @ along_column
+            x.reshape(len(nodes), self.columns.size)[:] -= (
+                np.tensordot(amounts, across, 1).astype(x.dtype) @ along_column
+            )
         return x
 
     @functools.cached_property

@@ -10,6 +10,7 @@ import ufl
 from firedrake.matrix_free.operators import ImplicitMatrixContext
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from ufl.algorithms import expand_derivatives
 
 from ..errors import InputError
 from .constraints import Constraints
@@ -82,7 +83,7 @@ def form_matrix_of(mat: PETSc.Mat) -> FormMatrix:
     context = context_of(mat)
     if isinstance(context, ImplicitMatrixContext):
         space = context.a.arguments()[0].function_space()
-        return FormMatrix(context.a, Constraints.from_dirichlet(space, context.row_bcs))
+        return FormMatrix(expand_derivatives(context.a), Constraints.from_dirichlet(space, context.row_bcs))
     if not isinstance(context, FormMatrix):
         raise InputError(f"the V-cycle preconditions one form, not a {type(context).__name__}.")
     return context

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from .base import BaseMesh, circle, cubed_sphere, icosahedral_sphere, line
 from .layering import Footprint, layering_of
+from .resources import require_fit
 from .settings import MeshSettings
 
 EARTH_RADII = (3480 / 2891, 6371 / 2891)
@@ -79,7 +80,9 @@ def box(
 
 def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshGeometry:
     """One of the descriptions in meshes/, from "tiny" and "demo" up to "paper"."""
-    return mesh_for(MeshSettings(name=name), comm)
+    settings = MeshSettings(name=name).resolved()
+    require_fit(settings, comm)
+    return mesh_for(settings, comm)
 
 
 def mesh_for(settings: MeshSettings, comm: MPI.Comm) -> MeshGeometry:

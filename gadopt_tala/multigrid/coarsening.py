@@ -60,5 +60,8 @@ def restate(symbolic: Symbolic, coarse: Layering, coarsener: Coarsener) -> tuple
         changes[quantity] = type(quantity)(coarse.mesh)
     moved = ufl.replace(symbolic, changes)
     if isinstance(moved, ufl.Form):
-        moved = ufl.Form([integral.reconstruct(domain=coarse.mesh) for integral in moved.integrals()])
+        # A coefficient that is averaged at our quadrature points can be read only there.
+        is_tied = any(field.function.function_space() == coarse.quadrature_space for field in fields)
+        rule = coarse.dx.metadata() if is_tied else None
+        moved = ufl.Form([integral.reconstruct(domain=coarse.mesh, metadata=rule) for integral in moved.integrals()])
     return moved, fields

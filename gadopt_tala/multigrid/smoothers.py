@@ -13,10 +13,8 @@ import ufl
 from numpy.typing import DTypeLike
 
 from .. import native
-from ..errors import InputError
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import ColumnBands, Vector
-from ..matrix_free.translate import Unsupported
 from ..native import address
 
 
@@ -74,12 +72,7 @@ class LineSmoother(Smoother):
         super().__init__(form, constraints, dtype)
         self._components = constraints.columns.components
         forms = [form] if self._components == 1 else _scalar_forms(form, constraints)
-        try:
-            self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
-        except Unsupported as reason:
-            raise InputError(
-                f"the line smoother cannot take this form, because {reason}. The point smoother can."
-            ) from reason
+        self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
         self._factors = np.empty((*self._shape, 6), dtype)
 
     def update(self) -> None:

@@ -10,6 +10,7 @@ from firedrake.petsc import PETSc
 from ..errors import SlowPathWarning
 from ..krylov import Preconditioner, choice
 from ..matrix_free.matrix import FormMatrix, form_matrix_of
+from ..matrix_free.translate import Unsupported
 from ..timing import timed
 from .averaging import Average
 from .coarsening import coarser_meshes
@@ -96,7 +97,12 @@ class Hierarchy:
         return lines
 
     def _build(self, precision: str) -> None:
-        self.multigrid.build_levels(LineSmoother if self._smoother == "line" else PointSmoother, precision)
+        try:
+            self.multigrid.build_levels(LineSmoother if self._smoother == "line" else PointSmoother, precision)
+        except Unsupported as reason:
+            self._warn(f"the V-cycle uses the point smoother, as the line smoother cannot take a form if {reason}.")
+            self._smoother = "point"
+            self._build(precision)
 
     def _choose_precision(self) -> None:
         if self._precision != "auto" or not self.multigrid.levels:
@@ -104,7 +110,12 @@ class Hierarchy:
         contrast = self._matrix.contrast()
         wanted = "float64" if contrast > FLOAT32_CONTRAST else "float32"
         if wanted != self.multigrid.dtype:
-            if wanted == "float64" and self._matrix.constraints.layering.comm.rank == 0:
-                message = f"the V-cycle runs in float64, since a contrast of {contrast:.1e} is too much for float32."
-                warnings.warn(message, SlowPathWarning, stacklevel=1)
+            if wanted == "float64":
+                self._warn(
+                    f"the V-cycle runs in float64, as a contrast above {FLOAT32_CONTRAST:.0e} is too much for float32."
+                )
             self._build(wanted)
+
+    def _warn(self, message: str) -> None:
+        if self._matrix.constraints.layering.comm.rank == 0:
+            warnings.warn(message, SlowPathWarning, stacklevel=1)

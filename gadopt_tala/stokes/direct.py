@@ -13,14 +13,14 @@ from ..timing import timed
 from .system import system_of
 
 LARGEST_3D_PROBLEM = 100_000
-_APPLICATIONS_BEFORE_REFACTORISING = 6
+_APPLICATIONS_BEFORE_REFACTORISING = 8
 
 
 class DirectSolve(Preconditioner):
     """LU factors of the assembled matrix, for 2D and for small tests. Its KSP has the prefix `direct_`.
 
     A tiny pressure block stands in for the null space, and the outer solver removes its effect in an
-    iteration or two. The factors are kept for as long as the outer solver converges about that fast.
+    iteration or two. The factors are kept for as long as the outer solver needs only a few more.
     """
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:

@@ -10,6 +10,7 @@ import ufl
 from firedrake.formmanipulation import ExtractSubBlock
 from firedrake.matrix_free.operators import ImplicitMatrixContext
 from firedrake.petsc import PETSc
+from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from ..errors import InputError
@@ -113,6 +114,8 @@ def system_of(mat: PETSc.Mat) -> StokesSystem:
         raise InputError("this preconditioner needs a Stokes form on a mixed space of velocity and pressure.")
     if "viscosity" not in context.appctx:
         raise InputError("the Schur complement needs the viscosity: pass appctx={'viscosity': ...} to the solver.")
-    viscous, gradient, mass_balance = (ExtractSubBlock().split(context.a, at) for at in ((0, 0), (0, 1), (1, 0)))
+    viscous, gradient, mass_balance = (
+        expand_derivatives(ExtractSubBlock().split(context.a, at)) for at in ((0, 0), (0, 1), (1, 0))
+    )
     constraints = Constraints.from_dirichlet(viscous.arguments()[0].function_space(), context.row_bcs)
     return StokesSystem(viscous, gradient, mass_balance, constraints, ufl.as_ufl(context.appctx["viscosity"]))

@@ -6,10 +6,12 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import InputError
-from ..mesh.settings import MeshSettings
+from .settings import MeshSettings
 
 BYTES_PER_UNKNOWN = 650
 BYTES_PER_RANK = 300e6
@@ -33,6 +35,8 @@ def require_fit(mesh: MeshSettings, comm: MPI.Comm) -> None:
             f"Stokes unknowns. That needs about {needed / 1e9:,.1f} GB on a machine that has {present / 1e9:.1f} GB. "
             "Use a coarser mesh, or more machines."
         )
+    if mesh.stokes_unknowns > np.iinfo(PETSc.IntType).max:
+        raise InputError(f"{mesh.stokes_unknowns:,} Stokes unknowns need a PETSc that is built with 64-bit indices.")
 
 
 def _memory_bytes() -> float:
