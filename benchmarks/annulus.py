@@ -35,7 +35,7 @@ def start(mesh):
 results, references = {}, {}
 for walls in arguments.walls:
     levels = range(min(arguments.refinement, 4), arguments.refinement + 1)
-    row = steady_state(
+    simulation = steady_state(
         (tala.annulus(n, 2 ** (n - 1), grading=2, radii=(INNER, OUTER)) for n in levels),
         tala.Model(Ra=1e4, approximation="boussinesq", deviatoric_factor=0),
         start,
@@ -44,7 +44,7 @@ for walls in arguments.walls:
         wall=tala.NoSlip() if walls == "no-slip" else tala.FreeSlip(),
     )
     prefix, factors = walls.replace("-", "_") + "_", [r * math.log(OUTER / INNER) for r in (OUTER, INNER)]
-    results |= {prefix + name: value for name, value in summary(row, factors).items()}
+    results |= {prefix + name: value for name, value in summary(simulation, factors).items()}
     references |= zip(
         (prefix + name for name in ("temperature_mean", "nusselt_top", "vrms")), REFERENCES[walls], strict=True
     )

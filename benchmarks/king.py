@@ -46,9 +46,11 @@ model = tala.Model(
 )
 cells = arguments.cells or (48 if arguments.ra > 3e4 else 32)
 meshes = (tala.box(n, n, grading=arguments.grading) for n in halvings(cells, 12))
-row = steady_state(meshes, model, box_start(offset=SURFACE), courant=arguments.courant, tolerance=arguments.tolerance)
+simulation = steady_state(
+    meshes, model, box_start(offset=SURFACE), courant=arguments.courant, tolerance=arguments.tolerance
+)
 
-results = summary(row) | {"dissipation": row["dissipation"], "work": row["work"]}
+results = summary(simulation)
 results["temperature_mean"] -= SURFACE
 report_against(
     results, dict(zip(NAMES, REFERENCES.get((arguments.approximation, Di, arguments.ra), ()), strict=False)), 2e-3

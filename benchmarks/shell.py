@@ -12,7 +12,7 @@ arguments = parse(
     __doc__,
     contrast=(1.0, "the viscosity contrast D"),
     refinement=(4, "6·4ⁿ base cells"),
-    layers=(8, "on the finest mesh"),
+    layers=(16, "on the finest mesh"),
     courant=(0.25, "the Courant number"),
     tolerance=(2e-2, "the rate of change of temperature that counts as steady"),
 )
@@ -24,8 +24,11 @@ import gadopt_tala as tala
 
 inner, outer = problems.A1_RADII
 levels = range(min(arguments.refinement, 3), arguments.refinement + 1)
-row = steady_state(
-    (tala.spherical_shell(n, arguments.layers, grading=2, radii=(inner, outer)) for n in levels),
+simulation = steady_state(
+    (
+        tala.spherical_shell(n, arguments.layers >> (arguments.refinement - n), grading=2, radii=(inner, outer))
+        for n in levels
+    ),
     problems.a1_model(arguments.contrast),
     lambda mesh: problems.nodal(mesh, problems.a1_temperature),
     courant=arguments.courant,
@@ -33,4 +36,4 @@ row = steady_state(
     solver=tala.SolverSettings(relative_tolerance=1e-5),
 )
 references = {"nusselt_top": 3.49653, "nusselt_bottom": 3.49621, "temperature_mean": 0.215594}
-report_against(summary(row, (outer / inner, inner / outer)), references if arguments.contrast == 1 else {}, 5e-3)
+report_against(summary(simulation, (outer / inner, inner / outer)), references if arguments.contrast == 1 else {}, 5e-3)

@@ -9,12 +9,12 @@ import gadopt_tala as tala
 
 # A looser solve would leave a jitter in the flow that never counts as steady.
 DIRECT = tala.SolverSettings(
-    preset="direct", relative_tolerance=1e-8, nonlinear_tolerance=1e-7, max_nonlinear_iterations=999
+    preset="direct", relative_tolerance=1e-7, nonlinear_tolerance=1e-4, max_nonlinear_iterations=999
 )
 
 
 def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wall=None):
-    """The statistics on the last of `meshes`. Each mesh starts from the steady state of the one before.
+    """The simulation on the last of `meshes`. Each mesh starts from the steady state of the one before.
 
     `start` gives the first temperature from a mesh. Both walls are `wall`, or else slip freely.
     """
@@ -44,7 +44,7 @@ def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wal
         if not simulation.time_left:
             raise SystemExit("There is no steady state within 20 diffusion times.")
         temperature = simulation.temperature
-    return simulation.statistics()
+    return simulation
 
 
 def halvings(finest, coarsest):
@@ -62,11 +62,14 @@ def box_start(width=1, offset=0):
     return start
 
 
-def summary(row, nusselt_factors=(1, 1)):
+def summary(simulation, nusselt_factors=(1, 1)):
+    row = simulation.statistics()
     return {
         "nusselt_top": nusselt_factors[0] * row["surface_heat_flux"],
         "nusselt_bottom": nusselt_factors[1] * row["cmb_heat_flux"],
         "vrms": row["vrms"],
         "temperature_mean": row["temperature_mean"],
+        "dissipation": row["dissipation"],
+        "work": row["work"],
         "energy_imbalance": row["energy_imbalance"] / row["surface_heat_flow"],
     }

@@ -34,13 +34,13 @@ LAWS = {
 
 results, references = {}, {}
 for case in arguments.cases:
-    row = steady_state(
+    simulation = steady_state(
         (tala.box(n, n, grading=arguments.grading) for n in halvings(arguments.cells, 16)),
         tala.Model(Ra=100, approximation="boussinesq", viscosity=LAWS[case]),
         box_start(),
         courant=arguments.courant,
         tolerance=arguments.tolerance,
     )
-    results |= {f"case{case}_{name}": value for name, value in summary(row).items()}
+    results |= {f"case{case}_{name}": value for name, value in summary(simulation).items()}
     references |= {f"case{case}_{name}": value for name, value in RANGES[case].items()}
 report_against(results, references, 0)

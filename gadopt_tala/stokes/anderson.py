@@ -26,7 +26,7 @@ class Anderson:
         """The next iterate, given that the map takes x to `result`. Collective."""
         change = (result - x)[: self._measured]
         size = self._comm.allreduce(float(change @ change))
-        if size > 2 * self._last_size:  # the mixing did harm, so start afresh
+        if size > self._last_size:  # start afresh, or the mixing can stall where a law has a kink
             self._results.clear()
             self._changes.clear()
         self._last_size = size

@@ -125,7 +125,8 @@ class StokesSolver:
                 b = self._linearise()
                 size = self._norm(b)
                 residual = self._norm(b - self.system.apply(x)) / size if size else float(self._norm(x) > 0)
-                if residual <= settings.nonlinear_tolerance:
+                # A first guess must pass the linear tolerance too, or its error would stay from step to step.
+                if residual <= min(settings.nonlinear_tolerance, linear_tolerance if count == 1 else 1):
                     return count
                 ksp.rtol = min(max(1e-2 * residual, 1e-14), 1e-2)
                 x = anderson.next(x, self._solve_linear(b, x))
