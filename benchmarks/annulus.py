@@ -37,7 +37,7 @@ for walls in arguments.walls:
     levels = range(min(arguments.refinement, 4), arguments.refinement + 1)
     simulation = steady_state(
         (tala.annulus(n, 2 ** (n - 1), grading=2, radii=(INNER, OUTER)) for n in levels),
-        tala.Model(Ra=1e4, approximation="boussinesq", deviatoric_factor=0),
+        [tala.Model(Ra=1e4, approximation="boussinesq", deviatoric_factor=0)],
         start,
         courant=arguments.courant,
         tolerance=arguments.tolerance,

@@ -39,13 +39,12 @@ cells, grading, courant, steadiness = (new or old for new, old in zip(chosen, nu
 given = (arguments.ra, arguments.width, arguments.b, arguments.c)
 Ra, width, b, c = numbers = tuple(old if new is None else new for new, old in zip(given, defaults, strict=True))
 meshes = [tala.box(max(round(n * width), 2), n, width=width, grading=grading) for n in halvings(cells, 16)]
-start = box_start(width)
 # With a strong contrast, conduction breaks up into two cells. The published state has one, so b rises in stages.
-for share in (1 / 3, 2 / 3, 1) if b > 3 else (1,):
-    model = tala.Model(Ra=Ra, approximation="boussinesq", viscosity=tala.laws.frank_kamenetskii(share * b, c))
-    stage, tolerance = (meshes, steadiness) if share == 1 else (meshes[:1], 1)
-    simulation = steady_state(stage, model, start, courant=courant, tolerance=tolerance)
-    start = lambda mesh, simulation=simulation: simulation.temperature  # noqa: E731
+models = [
+    tala.Model(Ra=Ra, approximation="boussinesq", viscosity=tala.laws.frank_kamenetskii(share * b, c))
+    for share in ([1 / 3, 2 / 3, 1] if b > 3 else [1])
+]
+simulation = steady_state(meshes, models, box_start(width), courant=courant, tolerance=steadiness)
 
 references, tolerance = {}, 0
 for published, (nusselt, vrms, allowed), _ in CASES.values():

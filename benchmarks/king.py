@@ -47,7 +47,7 @@ model = tala.Model(
 cells = arguments.cells or (48 if arguments.ra > 3e4 else 32)
 meshes = (tala.box(n, n, grading=arguments.grading) for n in halvings(cells, 12))
 simulation = steady_state(
-    meshes, model, box_start(offset=SURFACE), courant=arguments.courant, tolerance=arguments.tolerance
+    meshes, [model], box_start(offset=SURFACE), courant=arguments.courant, tolerance=arguments.tolerance
 )
 
 results = summary(simulation)

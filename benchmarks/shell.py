@@ -29,7 +29,7 @@ simulation = steady_state(
         tala.spherical_shell(n, arguments.layers >> (arguments.refinement - n), grading=2, radii=(inner, outer))
         for n in levels
     ),
-    problems.a1_model(arguments.contrast),
+    [problems.a1_model(arguments.contrast)],
     lambda mesh: problems.nodal(mesh, problems.a1_temperature),
     courant=arguments.courant,
     tolerance=arguments.tolerance,

@@ -13,14 +13,18 @@ DIRECT = tala.SolverSettings(
 )
 
 
-def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wall=None):
-    """The simulation on the last of `meshes`. Each mesh starts from the steady state of the one before.
+def steady_state(meshes, models, start, *, courant, tolerance, warm_up=1, solver=DIRECT, wall=None):
+    """The simulation of the last of `models` on the last of `meshes`, at its steady state.
 
-    `start` gives the first temperature from a mesh. Both walls are `wall`, or else slip freely.
+    The models run in turn on the first mesh, and then the last on the finer meshes. Each stage starts from
+    the one before, which ran until it was nearly steady, or for a time of `warm_up`. `start` gives the first
+    temperature from a mesh. Both walls are `wall`, or slip freely.
     """
     temperature, wall, began = None, wall or tala.FreeSlip(), time.perf_counter()
     meshes = list(meshes)
-    for mesh in meshes:
+    stages = [(meshes[0], model) for model in models[:-1]] + [(mesh, models[-1]) for mesh in meshes]
+    for number, (mesh, model) in enumerate(stages, 1):
+        steadiness, end = (tolerance, 20) if number == len(stages) else (5 * tolerance, warm_up)
         simulation = tala.Simulation(
             mesh,
             model,
@@ -28,9 +32,7 @@ def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wal
             cmb=wall,
             initial_temperature=start(mesh) if temperature is None else temperature,
             solver=solver,
-            stepping=tala.TimeSettings(
-                courant=courant, steady_tolerance=tolerance * (1 if mesh is meshes[-1] else 5), end=20
-            ),
+            stepping=tala.TimeSettings(courant=courant, steady_tolerance=steadiness, end=end),
         )
         for step in simulation.steps():
             if step.number % 1000 == 0 or simulation.is_finished:
@@ -41,9 +43,9 @@ def steady_state(meshes, model, start, *, courant, tolerance, solver=DIRECT, wal
                     f"imbalance {row['energy_imbalance'] / row['surface_heat_flow']:+.1e} "
                     f"({time.perf_counter() - began:.0f} s)"
                 )
-        if not simulation.time_left:
-            raise SystemExit("There is no steady state within 20 diffusion times.")
         temperature = simulation.temperature
+    if not simulation.time_left:
+        raise SystemExit("There is no steady state within 20 diffusion times.")
     return simulation
 
 

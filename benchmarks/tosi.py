@@ -12,10 +12,10 @@ from harness import parse, report_against
 arguments = parse(
     __doc__,
     cases=([1, 4], "which to run", [1, 4]),
-    cells=(32, "each way"),
+    cells=(int, "each way; by default 64 for case 1, and 32 for case 4"),
     grading=(3.0, "of the mesh towards the walls"),
-    courant=(0.5, "the Courant number"),
-    tolerance=(1e-2, "the rate of change of temperature that counts as steady"),
+    courant=(0.75, "the Courant number"),
+    tolerance=(2e-2, "the rate of change of temperature that counts as steady"),
 )
 
 from steady import box_start, halvings, steady_state, summary
@@ -35,11 +35,12 @@ LAWS = {
 results, references = {}, {}
 for case in arguments.cases:
     simulation = steady_state(
-        (tala.box(n, n, grading=arguments.grading) for n in halvings(arguments.cells, 16)),
-        tala.Model(Ra=100, approximation="boussinesq", viscosity=LAWS[case]),
+        (tala.box(n, n, grading=arguments.grading) for n in halvings(arguments.cells or (64 if case == 1 else 32), 16)),
+        [tala.Model(Ra=100, approximation="boussinesq", viscosity=LAWS[case])],
         box_start(),
         courant=arguments.courant,
         tolerance=arguments.tolerance,
+        warm_up=0.15,
     )
     results |= {f"case{case}_{name}": value for name, value in summary(simulation).items()}
     references |= {f"case{case}_{name}": value for name, value in RANGES[case].items()}

@@ -62,6 +62,7 @@ def test_encodings_and_windows_line_ends(tmp_path, encoding):
         ("0 1e21\n660 -1e21\n2891 1e22\n", "line 2: the viscosity must be positive", None),
         ("0 1e21\n900 1e21\n660 1e21\n2891 1e22\n", "line 3: the depths must rise or fall", None),
         ("0 1e21\n660 lx1e21\n2891 1e22\n", "line 2: expected 2 numbers", None),
+        ("0,N/A\n50,1e21\n2891,1e22\n", "line 1: expected 2 numbers", None),
         ("depth density\n0 3300\n2891 5500\n", "seems to be the density", None),
         ("", "at least two rows", None),
         ("0 1e21\n" * 400_000, "limit of 2 MB", None),

@@ -51,6 +51,8 @@ def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
 
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path, "case file")
+    if not text.strip():
+        raise InputError(f"the case file {path} is empty. Name no file to run the built-in case.")
     # Text pasted from the web brings no-break spaces, which TOML refuses outside quotes.
     lines = [re.sub("\u00a0(?=(?:[^\"']*[\"'][^\"']*[\"'])*[^\"']*$)", " ", line) for line in text.split("\n")]
     try:

@@ -14,9 +14,10 @@ from ..errors import InputError
 from ..text import read_text
 
 _COMMENT = re.compile(r"#|%|!|//")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,. '’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_MISSING = {"", "na", "n/a", "null", "none", "-", "--", "?"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def _from_json(text: str, path: Path) -> Table:
 
 def _from_text(text: str, path: Path) -> Table:
     lines = text.split("\n")
-    bare = [_COMMENT.split(line.replace("#N/A", "nan"), maxsplit=1)[0].strip(" ") for line in lines]
+    bare = [_COMMENT.split(_SPREADSHEET_ERROR.sub("nan", line), maxsplit=1)[0].strip(" ") for line in lines]
     sample = [line for line in bare if re.search(r"\d", line)][-200:]
     separator = max((";", "\t", "|", " ", ","), key=lambda mark: sum(_is_data(_cells(line, mark)) for line in sample))
     split = [_cells(line, separator) for line in bare]
@@ -76,9 +77,14 @@ def _from_text(text: str, path: Path) -> Table:
     if not data:
         return Table([], np.zeros((0, 0)), [])
     width = int(np.bincount([len(split[index]) for index in data]).argmax())
-    for index in range(data[0], len(lines)):
+    for index in range(max(data[0] - 1, 0), len(lines)):
         cells = split[index]
-        is_broken = any(map(_looks_numeric, cells)) if index < data[-1] else cells and _looks_numeric(cells[0])
+        starts_as_number = bool(cells and re.match(r"[-+~<>]?\.?\d", cells[0]))
+        if index < data[0]:  # a damaged first row must not pass for a title
+            has_number = any(map(_looks_numeric, cells)) and separator in bare[index]
+            is_broken = has_number and (starts_as_number or (separator != " " and len(cells) == width))
+        else:
+            is_broken = any(map(_looks_numeric, cells)) if index < data[-1] else starts_as_number
         if (is_broken and index not in data) or (separator == " " and index in data and len(cells) != width):
             raise InputError(
                 f"{path}, line {index + 1}: expected {width} numbers, found '{lines[index].strip()[:80]}'. "
@@ -129,7 +135,7 @@ def _number(cell: str, decimal: str) -> float:
     grouped = _GROUPED.fullmatch(cell)
     if grouped and grouped[1] != decimal:
         cell = cell.replace(grouped[1], "")
-    if not _NUMBER.fullmatch(cell) or ("," if decimal == "." else ".") in cell:
+    if not _NUMBER.fullmatch(cell):
         return np.nan
     return float(cell.replace(",", ".").lower().replace("d", "e"))
 
