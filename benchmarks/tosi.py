@@ -15,7 +15,7 @@ arguments = parse(
     cells=(int, "each way; by default 64 for case 1, and 32 for case 4"),
     grading=(3.0, "of the mesh towards the walls"),
     courant=(0.75, "the Courant number"),
-    tolerance=(2e-2, "the rate of change of temperature that counts as steady"),
+    tolerance=(2e-3, "the rate of change of temperature that counts as steady"),
 )
 
 from steady import box_start, halvings, steady_state, summary

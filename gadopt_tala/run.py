@@ -70,10 +70,10 @@ class Run(contextlib.AbstractContextManager["Run"]):
         recorded = sections or [stepping, simulation.solver, self._files, self._checkpoints]
         on_first_rank(self._comm, lambda: write_whole(self.folder.path / "settings.toml", as_toml(recorded)))
         with self._catching_signals():
-            if checkpoint is not None and (simulation.step is None or simulation.step.number != checkpoint.step):
+            if checkpoint is not None:
                 say(f"Resuming from {checkpoint.path}, at step {checkpoint.step}.")
                 simulation._restore(checkpoint)
-            elif checkpoint is None and simulation.step is not None:
+            elif simulation.step is not None:
                 self._write(simulation, simulation.step, simulation.statistics(), is_last=True)
             reason = self._loop(simulation)
         with timed("output"):

@@ -28,6 +28,7 @@ from .mesh.layering import layering_of
 from .output.settings import CheckpointSettings, OutputSettings
 from .physics.model import Model
 from .physics.state import State
+from .plates.driver import PlateDriver
 from .plates.velocity import PlateVelocity
 from .stokes.boundaries import Boundary, FreeSlip, NoSlip, PrescribedVelocity
 from .stokes.prescribed import PrescribedFlow
@@ -104,15 +105,14 @@ class Simulation:
             up=layering.up,
             dx=layering.dx,
         )
-        self._plates = surface if isinstance(surface, PlateVelocity) else None
-        self._plate_holes = 0
         if flow is not None and (surface, cmb) != (NoSlip(), FreeSlip()):
             raise InputError("a prescribed flow leaves no room for a condition on the surface or the cmb.")
+        self._driver: PlateDriver | None = None
         if isinstance(surface, PlateVelocity):
-            if model.scales is None or layering.base.is_flat:
-                raise InputError("plates need a shell or an annulus, and a model with `scales`.")
-            self._plate_velocity = fd.Function(self.velocity.function_space())
-            surface = PrescribedVelocity(self._plate_velocity)
+            self._driver = PlateDriver(
+                surface, self.velocity.function_space(), model.require_scales("a run with plates")
+            )
+            surface = PrescribedVelocity(self._driver.velocity)
         with timed("start-up"):
             settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
             self._stokes: StokesSolver | PrescribedFlow = (
@@ -131,8 +131,6 @@ class Simulation:
 
     def solve_stokes(self) -> StokesReport:
         """Solve for velocity and pressure at the present temperature, starting from their present values."""
-        if self.step is None and self._plates is not None:
-            self._move_plates(self._plates.start_age_ma)
         return self._stokes.solve()
 
     def steps(self, until: int | None = None) -> Iterator[Step]:
@@ -176,10 +174,7 @@ class Simulation:
     def time_left(self) -> float:
         """The nondimensional time to the end time or to the plates' end age, or infinity."""
         now = 0.0 if self.step is None else self.step.time
-        left = self._end_time() - now
-        if self._plates is not None:
-            age = self._plates.start_age_ma if self.step is None else self.step.plate_age_ma
-            left = min(left, ((age or 0) - self._plates.end_age_ma) / self._ma_per_time())
+        left = min(self._end_time() - now, self._driver.time_left if self._driver else math.inf)
         return left if left > 1e-12 * now else 0.0
 
     def statistics(self) -> dict[str, float]:
@@ -187,8 +182,8 @@ class Simulation:
         step, scales = self._require_step(), self.model.scales
         suffix, unit = ("_myr", scales.time_myr) if scales else ("", 1)
         row = {"step": step.number, f"time{suffix}": unit * step.time, f"step_size{suffix}": unit * step.size}
-        if step.plate_age_ma is not None:
-            row |= {"plate_age_ma": step.plate_age_ma, "plate_holes": self._plate_holes}
+        if self._driver:
+            row |= {"plate_age_ma": self._driver.age_ma, "plate_holes": self._driver.holes}
         with timed("statistics"):
             row |= self._statistics(self._energy.budget)
         return row | {
@@ -203,7 +198,7 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """A copy of the present state, for diagnostics and pictures."""
         step = self._require_step()
-        outlines = [] if self._plates is None else self._plates.boundaries(step.plate_age_ma or 0)
+        outlines = self._driver.plates.boundaries(self._driver.age_ma) if self._driver else []
         return self._snapshot_maker(step.number, self.statistics(), outlines)
 
     def _start(self) -> Step:
@@ -211,7 +206,7 @@ class Simulation:
         self._energy.start()
         report = self.solve_stokes()
         self._energy.measure_steady_flow()
-        age = None if self._plates is None else self._plates.start_age_ma
+        age = self._driver.age_ma if self._driver else None
         return Step(0, 0.0, 0.0, age, report, 0, clock.perf_counter() - started)
 
     def _advance(self, last: Step) -> Step:
@@ -224,11 +219,9 @@ class Simulation:
             if field is not self.temperature:  # the energy equation and the Stokes solver's guess use this flow
                 field.dat.data[:] += change
         iterations = self._energy.advance(self._earlier[1], size, last.size or None, self._stokes.viscosity.update)
-        age = last.plate_age_ma
-        if self._plates is not None and age is not None:
-            age -= size * self._ma_per_time()
-            age = age if age > self._plates.end_age_ma + 1e-9 else float(self._plates.end_age_ma)
-            self._move_plates(age)
+        if self._driver:
+            self._driver.advance(size)
+        age = self._driver.age_ma if self._driver else None
         report = self._stokes.solve()
         return Step(last.number + 1, last.time + size, size, age, report, iterations, clock.perf_counter() - started)
 
@@ -255,18 +248,6 @@ class Simulation:
         converted = [] if myr is None else [myr / self.model.require_scales(f"time.{name}").time_myr]
         return converted if plain is None else [plain, *converted]
 
-    def _ma_per_time(self) -> float:
-        assert self._plates is not None
-        return self._plates.speed_factor * self.model.require_scales("plates").time_myr
-
-    def _move_plates(self, age_ma: float) -> None:
-        assert self._plates is not None
-        with timed("plates"):
-            normals, height = self._layering.normals(2), 2 * self._layering.layers + 1
-            velocity = self._plates.velocity_cm_yr(normals, age_ma) / self.model.require_scales("plates").velocity_cm_yr
-            self._plate_velocity.dat.data[height - 1 :: height] = velocity
-            self._plate_holes = self.mesh.comm.allreduce(int(self._plates.holes(normals, age_ma).sum()))
-
     def _require_step(self) -> Step:
         return self.step or next(self.steps())
 
@@ -276,7 +257,7 @@ class Simulation:
             "step": dataclasses.asdict(self._require_step()),
             "budget": dataclasses.asdict(self._energy.budget),
             "extremes": self._energy.extremes,
-            "speed_factor": self._plates and self._plates.speed_factor,
+            "speed_factor": self._driver and self._driver.plates.speed_factor,
         }
         return [*self._earlier, self._energy.change], numbers
 
@@ -289,9 +270,9 @@ class Simulation:
         self._energy.extremes = tuple(numbers["extremes"])
         self.time.assign(self.step.time)
         self._stokes.viscosity.update()
-        if self._plates is not None and self.step.plate_age_ma is not None:
-            self._move_plates(self.step.plate_age_ma)
-            if numbers["speed_factor"] != self._plates.speed_factor:
+        if self._driver and self.step.plate_age_ma is not None:
+            self._driver.move_to(self.step.plate_age_ma)
+            if numbers["speed_factor"] != self._driver.plates.speed_factor:
                 # The next step's size and extrapolation must see the new speeds, and not the jump to them.
                 before = [field.dat.data_ro.copy() for field in self._fields]
                 self._stokes.solve()

@@ -83,7 +83,7 @@ class Constraints:
         if self.floating:
             across, up = self._null_modes
             nodes, comm = self.shaped(x), self.layering.comm
-            gram = np.tensordot(across, across, [(1, 2), (1, 2)]) * (up @ up)
+            gram = np.tensordot(across, across, ((1, 2), (1, 2))) * (up @ up)
             moments = np.tensordot(across, up.astype(x.dtype) @ nodes, 2)
             sums = total(comm, np.column_stack([gram, moments]))
             amounts = np.linalg.solve(sums[:, :-1], sums[:, -1])
