@@ -34,7 +34,10 @@ IS_EARTH = arguments.problem == "earth"
 STEP = (0.05 if IS_EARTH else 1e-4) * 2.0 ** (4 - arguments.refinement)
 # G-ADOPT has no cut-off for shear heating, and no lowest temperature.
 EARTH = dataclasses.replace(tala.earth_model(), shear_heating=1, lowest_temperature=None)
-MODEL = EARTH if IS_EARTH else problems.a1_model(100)
+# Buoyancy is counted from the conductive profile. Else both codes' errors in its pressure swamp the weak first flow.
+INNER, OUTER = problems.A1_RADII
+A1 = dataclasses.replace(problems.a1_model(100), reference_temperature=lambda depth: INNER * depth / (OUTER - depth))
+MODEL = EARTH if IS_EARTH else A1
 
 
 def ours(mesh, temperature):
@@ -54,11 +57,12 @@ def theirs(mesh, full_temperature):
     mesh.cartesian = False
     sides, scalars = gadopt.get_boundary_ids(mesh), full_temperature.function_space()
     solution = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2) * fd.FunctionSpace(mesh, "CG", 1))
-    depth = (6371 / 2891 if IS_EARTH else problems.A1_RADII[1]) - fd.sqrt(fd.SpatialCoordinate(mesh) ** 2)
+    depth = (6371 / 2891 if IS_EARTH else OUTER) - fd.sqrt(fd.SpatialCoordinate(mesh) ** 2)
     reference = fd.Function(scalars).interpolate(MODEL.at("reference_temperature", depth))
-    temperature = fd.Function(scalars).assign(full_temperature - reference)
+    offset = reference if IS_EARTH else 0  # G-ADOPT's TALA solves for the difference from the reference
+    temperature = fd.Function(scalars).assign(full_temperature - offset)
     unused = dict.fromkeys(("velocity", "pressure", "time", "up", "dx"))
-    law = MODEL.viscosity(tala.State(temperature=temperature + reference, depth=depth, **unused))
+    law = MODEL.viscosity(tala.State(temperature=temperature + offset, depth=depth, **unused))
     if IS_EARTH:
         viscosity = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
         density = fd.Function(scalars).interpolate(MODEL.density(depth))
@@ -67,7 +71,7 @@ def theirs(mesh, full_temperature):
             H=MODEL.internal_heating,
         )  # fmt: skip
     else:
-        approximation = gadopt.BoussinesqApproximation(MODEL.Ra, mu=law)
+        approximation = gadopt.BoussinesqApproximation(MODEL.Ra, mu=law, T0=reference)
     space = solution.function_space()
     null = gadopt.create_stokes_nullspace(space, closed=True, rotational=not IS_EARTH)
     stokes = gadopt.StokesSolver(
