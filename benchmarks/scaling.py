@@ -34,14 +34,14 @@ def traffic(ranks, steps):
     with tempfile.TemporaryDirectory() as folder:
         monitoring = {"enable": 2, "enable_output": 3, "filename": f"{folder}/rank"}
         flags = [word for key, value in monitoring.items() for word in ("--mca", f"pml_monitoring_{key}", str(value))]
-        results = cost(ranks, "4x8", steps, "--oversubscribe", *flags)
+        results = cost(ranks, "3x8", steps, "--oversubscribe", *flags)
         texts = [path.read_text() for path in sorted(Path(folder).iterdir())]
     patterns = (r"^E\t.*\t(\d+) msgs", r"^E\t.*\t(\d+) bytes", r"^A2A\t.*\t(\d+) msgs")
     return results, [[sum(map(int, re.findall(pattern, text, re.MULTILINE))) for pattern in patterns] for text in texts]
 
 
 if arguments.study == "size":
-    runs = {mesh: cost(2, mesh, 3) for mesh in arguments.meshes}
+    runs = {mesh: cost(2, mesh, 2) for mesh in arguments.meshes}
     names = [
         "unknowns",
         "first_seconds",

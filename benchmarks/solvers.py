@@ -1,6 +1,6 @@
 """The comparison of Burkhart et al.: three Uzawa forms by the Schur complement's approximations.
 
-    mpiexec -n 2 python benchmarks/solvers.py [--refinement 3] [--layers 12] [--plot solvers.png]
+    mpiexec -n 2 python benchmarks/solvers.py [--refinement 2] [--layers 12] [--plot solvers.png]
 
 Each solves the built-in Earth case from a zero guess, at step 0 and on the state after `--steps`. All use
 the paper's velocity solver and parameters, but for the last line, which is the preset `fast`.
@@ -13,7 +13,7 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     mesh=("shell", "the geometry", ["shell", "annulus"]),
-    refinement=(3, "of the mesh"),
+    refinement=(2, "of the mesh"),
     layers=(12, "of the mesh"),
     steps=(20, "to the developed state"),
     tolerance=(1e-6, "the relative residual to reach"),

@@ -11,7 +11,7 @@ def benchmark(name, *flags, **options):
 
 
 @pytest.mark.parametrize("case", ["free-slip", "no-slip", "compressible"])
-@pytest.mark.parametrize(("kind", "level"), [("annulus", 3), ("cubed-sphere", 2), ("icosahedral", 2)])
+@pytest.mark.parametrize(("kind", "level"), [("annulus", 3), ("cubed-sphere", 2), ("icosahedral", 3)])
 def test_orders_against_exact_solutions(kind, level, case):
     coarse, fine = (exact.errors(kind, case, each) for each in (level - 1, level))
     orders = {name: np.log2(coarse[name] / fine[name]) for name in fine}
@@ -46,13 +46,13 @@ def test_tosi():
 
 
 def test_annulus():
-    result = benchmark("annulus.py", "--refinement", 4, "--walls", "no-slip", "--tolerance", 0.02)
-    assert (result["no_slip_nusselt_top"], result["no_slip_vrms"]) == pytest.approx((2.464, 19.053), rel=0.01)
+    result = benchmark("annulus.py", "--walls", "no-slip", "--tolerance", 0.02)
+    assert (result["no_slip_nusselt_top"], result["no_slip_vrms"]) == pytest.approx((2.464, 19.053), rel=5e-3)
 
 
 def test_shell():
-    result = benchmark("shell.py", "--refinement", 2, "--layers", 4, "--tolerance", 0.1)
-    assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.06)
+    result = benchmark("shell.py", "--refinement", 3, "--layers", 6, "--tolerance", 0.2, "--courant", 0.5)
+    assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.03)
 
 
 def test_the_other_scripts_run(tmp_path):

@@ -6,11 +6,18 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..krylov import Krylov
+from ..krylov import Krylov, Options
 from ..matrix_free.assembled import AssembledForm
 from ..matrix_free.constraints import Constraints
 
-DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+DIRECT: Options = {
+    "ksp_type": "preonly",
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "mumps",
+    # The matrix is definite. Pivoting would only put off a null mode's tiny pivot, and overflow the workspace.
+    "mat_mumps_cntl_1": 0,
+    "mat_mumps_icntl_14": 200,
+}
 
 
 class CoarseSolver:
