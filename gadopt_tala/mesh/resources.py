@@ -13,8 +13,8 @@ from mpi4py import MPI
 from ..errors import InputError
 from .settings import MeshSettings
 
-BYTES_PER_UNKNOWN = 650
-BYTES_PER_RANK = 300e6
+BYTES_PER_UNKNOWN = 630
+BYTES_PER_RANK = 400e6
 
 
 def require_fit(mesh: MeshSettings, comm: MPI.Comm) -> None:
