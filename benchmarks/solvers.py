@@ -1,6 +1,6 @@
 """The comparison of Burkhart et al.: three Uzawa forms by the Schur complement's approximations.
 
-    mpiexec -n 2 python benchmarks/solvers.py [--refinement 2] [--layers 12] [--plot solvers.png]
+    mpiexec -n 2 python benchmarks/solvers.py [--refinement 2] [--layers 8] [--plot solvers.png]
 
 Each solves the built-in Earth case from a zero guess, at step 0 and on the state after `--steps`. All use
 the paper's velocity solver and parameters, but for the last line, which is the preset `fast`.
@@ -8,13 +8,13 @@ the paper's velocity solver and parameters, but for the last line, which is the 
 
 import itertools
 
-from harness import parse, report
+from harness import parse, report, say
 
 arguments = parse(
     __doc__,
     mesh=("shell", "the geometry", ["shell", "annulus"]),
     refinement=(2, "of the mesh"),
-    layers=(12, "of the mesh"),
+    layers=(8, "of the mesh"),
     steps=(20, "to the developed state"),
     tolerance=(1e-6, "the relative residual to reach"),
     plot=("solvers.png", "the file to draw into"),
@@ -26,7 +26,7 @@ import gadopt_tala as tala
 
 MARKERS = {"inexact": "s", "adjoint": "^", "symmetric": "*"}
 SCHURS = ("mass", "mass-darcy", "diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt")
-common = {"relative_tolerance": arguments.tolerance, "max_iterations": 150}
+common = {"relative_tolerance": arguments.tolerance, "max_iterations": 60}
 solvers = {
     f"{uzawa}, {schur}": (
         # The paper tightens the velocity solve for the forms that do it only once.
@@ -55,6 +55,7 @@ figure = Figure(figsize=(13, 8), layout="constrained")
 panels = dict(zip(temperatures, figure.subplots(2, 2, sharey=True), strict=True))
 results = {state: {} for state in temperatures}
 for name, (settings, style) in solvers.items():
+    say(f"Solving with {name} ...")
     simulation = tala.Simulation(mesh, model, surface=plates, solver=settings)
     for state, temperature in temperatures.items():
         simulation.temperature.assign(temperature)
@@ -78,7 +79,7 @@ if mesh.comm.rank == 0:
 
 
 def cell(result):
-    return "no convergence" if result is None else "{iterations} in {seconds} s".format(**result)
+    return "over 60" if result is None else "{iterations} in {seconds} s".format(**result)
 
 
 report(["solver", *results], [[name, *(cell(results[state][name]) for state in results)] for name in solvers], results)
