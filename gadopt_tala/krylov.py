@@ -9,6 +9,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from .errors import InputError, SolverError
+from .parallel import total
 
 Options = Mapping[str, str | float | None]
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")}
@@ -61,7 +62,9 @@ class Krylov:
         self.ksp.incrementTabLevel(prefix.count("_") - 1)
         with default_options(prefix, defaults):
             self.ksp.setFromOptions()
-        self._x, self._b = matrix.createVecs()
+        # These only wrap the caller's arrays. Their own are never touched, and so take no memory.
+        size = matrix.getSizes()[0]
+        self._x, self._b = (PETSc.Vec().createWithArray(np.empty(size[0]), size, comm=matrix.comm) for _ in range(2))
         self._is_set_up = False
         self.iterations = self.solves = self.shortfalls = 0
         """Running totals. A shortfall is a solve that stopped before its tolerance."""
@@ -73,28 +76,32 @@ class Krylov:
                 self.ksp.setUp()
             self._is_set_up = True
 
-    def solve(self, b: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
-        """The solution, in an array that the next call overwrites."""
+    def solve(self, b: np.ndarray, out: np.ndarray | None = None, from_guess: bool = False) -> np.ndarray:
+        """The solution, in `out` if that is given. With `from_guess`, the solver starts from what `out` holds."""
         self.set_up()
-        self._b.array_w[:] = b
-        if guess is not None:
-            self._x.array_w[:] = guess
-        self.ksp.setInitialGuessNonzero(guess is not None and self.ksp.getType() != "preonly")
-        with default_options(self.prefix, {}):
-            self.ksp.solve(self._b, self._x)
+        x = np.empty(len(b)) if out is None else out
+        self.ksp.setInitialGuessNonzero(from_guess and self.ksp.getType() != "preonly")
+        self._b.placeArray(b)
+        self._x.placeArray(x)
+        try:
+            with default_options(self.prefix, {}):
+                self.ksp.solve(self._b, self._x)
+        finally:
+            self._b.resetArray()
+            self._x.resetArray()
         self.solves += 1
         self.iterations += self.ksp.its
         self.shortfalls += self.ksp.reason < 0
-        return np.asarray(self._x.array)
+        return x
 
-    def require_convergence(self, name: str) -> None:
-        """Raise a `SolverError` unless the last solve reached its tolerance."""
-        reason = self.ksp.reason
-        if reason < 0 or not np.isfinite(self._x.norm()):
+    def require_convergence(self, name: str, b: np.ndarray, x: np.ndarray) -> None:
+        """Raise a `SolverError` unless the last solve, which gave x for b, reached its tolerance."""
+        reason, norms = self.ksp.reason, np.sqrt(total(self.ksp.comm.tompi4py(), np.array([b @ b, x @ x])))
+        if reason < 0 or not np.isfinite(norms[1]):
             raise SolverError(
                 f"the {name} solver (options prefix '{self.prefix}') failed with "
                 f"{_REASONS.get(reason, 'values that are not finite')} after {self.ksp.its} iterations, "
-                f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {self._b.norm():.2e}."
+                f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {norms[0]:.2e}."
             )
 
     def nested(self) -> Iterator[Krylov]:

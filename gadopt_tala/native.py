@@ -29,15 +29,15 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gadopt_tala"
 
 
-def _compiler() -> list[str]:
-    target = ["-march=native"] if platform.machine() == "x86_64" else ["-mcpu=native"]
-    return [*shlex.split(os.environ.get("GADOPT_TALA_CXX", "c++")), *target]
+def _compiler() -> tuple[str, ...]:
+    target = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+    return (*shlex.split(os.environ.get("GADOPT_TALA_CXX", "c++")), target)
 
 
 @functools.cache
-def _target_macros() -> str:
+def _macros(compiler: tuple[str, ...]) -> str:
     """The compiler's predefined macros, which identify both it and the instruction set."""
-    command = [*_compiler(), "-x", "c++", "-dM", "-E", os.devnull]
+    command = [*compiler, "-x", "c++", "-dM", "-E", os.devnull]
     try:
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError) as error:
@@ -52,7 +52,7 @@ def simd_bytes() -> int:
         if chosen not in ("16", "32", "64"):
             raise InputError(f"GADOPT_TALA_SIMD_BYTES must be 16, 32 or 64, not '{chosen}'.")
         return int(chosen)
-    macros = _target_macros()
+    macros = _macros(_compiler())
     return 64 if "__AVX512F__" in macros else 32 if "__AVX__" in macros else 16
 
 
@@ -74,10 +74,13 @@ def load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
     One rank on each machine compiles, so machines may differ in CPU and need not share a disk.
     A library takes its final name only when it is whole, so concurrent jobs are safe too.
     """
-    flags = ["-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi", "-shared", "-fPIC"]
-    if "__AVX512F__" in _target_macros():
+    flags = ["-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-Wno-psabi"]
+    macros = _macros(_compiler())
+    if "__AVX512F__" in macros:
         flags.append("-mprefer-vector-width=512")
-    key = hashlib.sha256("\0".join([source, _target_macros(), *flags]).encode()).hexdigest()[:32]
+    if "__clang__" not in macros:
+        flags += ["-fschedule-insns", "-fsched-pressure"]  # fewer registers are spilled
+    key = hashlib.sha256("\0".join([source, macros, *flags]).encode()).hexdigest()[:32]
     path = cache_folder() / "kernels" / f"{key}.so"
     if comm.allreduce(not path.exists(), MPI.LOR):
         machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -103,7 +106,7 @@ def _compile(source: str, flags: list[str], path: Path) -> None:
     with scratch as folder:
         code, library, kept = Path(folder, "kernel.cpp"), Path(folder, "kernel.so"), path.with_suffix(".cpp")
         code.write_text(source, encoding="utf-8")
-        result = subprocess.run([*_compiler(), *flags, code, "-o", library], capture_output=True, text=True)
+        result = subprocess.run([*_compiler(), *flags, "-shared", "-fPIC", code, "-o", library], capture_output=True, text=True)
         code.replace(kept)
         if result.returncode:
             raise InputError(f"the C++ compiler failed on {kept}:\n{result.stderr[:2000]}")

@@ -150,7 +150,7 @@ class EnergySolver:
                 self._constraints.shaped(b)[:, end, 0] += inflow * self._layering.node_areas(end)
         self._mat.assemble()
         correction = self.krylov.solve(self._constraints.project(b))
-        self.krylov.require_convergence("energy")
+        self.krylov.require_convergence("energy", b, correction)
         self._new.dat.data[:] += correction
         iterations = int(self.krylov.ksp.its)
         if iterations > _MOST_WITHOUT_MULTIGRID and not self._has_multigrid:  # diffusion outweighs the mass matrix

@@ -9,6 +9,9 @@
 #include <cstring>
 #include <utility>
 
+#ifndef TALA_KERNEL_ALONE  // benchmarks/throughput.py sets it, to time a kernel without gather and scatter
+#define TALA_KERNEL_ALONE 0
+#endif
 #define INLINE static inline __attribute__((always_inline))
 
 template <class T> struct Pack {
@@ -72,18 +75,37 @@ struct Field {
   long owned_columns, column_size;
 };
 
-template <int half, class V, size_t... i> INLINE V interleave(V a, V b, std::index_sequence<i...>) {
-  return __builtin_shufflevector(a, b, (half * W / 2 + i / 2 + i % 2 * W)...);
+// CPUs shuffle fastest within groups of 16 bytes, or between whole groups. So a transpose does first one, then the other.
+constexpr int GROUP = 16 / sizeof(real), GROUPS = W / GROUP;
+
+template <int half, size_t... i> INLINE lanes interleave_in_groups(lanes a, lanes b, std::index_sequence<i...>) {
+  return __builtin_shufflevector(a, b, (i / GROUP * GROUP + half * GROUP / 2 + i % GROUP / 2 + i % 2 * W)...);
+}
+template <int odd, size_t... i> INLINE lanes every_other_group(lanes a, lanes b, std::index_sequence<i...>) {
+  return __builtin_shufflevector(a, b, ((2 * (i / GROUP) + odd) * GROUP + i % GROUP)...);
 }
 
 INLINE void transpose(lanes *rows) {
-#pragma GCC unroll 4
-  for (int round = 1; round < W; round *= 2) {
-    lanes next[W];
+  constexpr auto all = std::make_index_sequence<W>();
+  lanes next[W];
+#pragma GCC unroll 2
+  for (int round = 1; round < GROUP; round *= 2) {
 #pragma GCC unroll 8
     for (int i = 0; i < W / 2; i++) {
-      next[2 * i] = interleave<0>(rows[i], rows[i + W / 2], std::make_index_sequence<W>());
-      next[2 * i + 1] = interleave<1>(rows[i], rows[i + W / 2], std::make_index_sequence<W>());
+      const int a = i / (GROUP / 2) * GROUP + i % (GROUP / 2), b = a + GROUP / 2;
+      next[2 * i] = interleave_in_groups<0>(rows[a], rows[b], all);
+      next[2 * i + 1] = interleave_in_groups<1>(rows[a], rows[b], all);
+    }
+#pragma GCC unroll 16
+    for (int i = 0; i < W; i++) rows[i] = next[i];
+  }
+#pragma GCC unroll 2
+  for (int round = 1; round < GROUPS; round *= 2) {
+#pragma GCC unroll 8
+    for (int i = 0; i < W / 2; i++) {
+      const int a = i / GROUP * 2 * GROUP + i % GROUP, b = a + GROUP;
+      next[i] = every_other_group<0>(rows[a], rows[b], all);
+      next[i + W / 2] = every_other_group<1>(rows[a], rows[b], all);
     }
 #pragma GCC unroll 16
     for (int i = 0; i < W; i++) rows[i] = next[i];
@@ -145,6 +167,24 @@ template <class T, int columns, int span, int stride> struct Slab {
   static constexpr int size = span + (SLAB - 1) * stride;
   lanes values[columns * size];
 
+  // Neighbouring cells lie together in memory, so the next W columns of cells need what follows the last column
+  // of these. Asking for it in small parts, from inside the kernel, hides the wait for it.
+  const char *ahead;
+  void look_ahead(const Field &f, long cell, int live) {
+    if (TALA_KERNEL_ALONE) return;
+    long last = -1;
+    for (long i = cell * columns; i < (cell + live) * columns; i++)
+      if (f.cell_columns[i] > last && f.cell_columns[i] < f.owned_columns) last = f.cell_columns[i];
+    ahead = (const char *)f.owned + (last + 1) * f.column_size * sizeof(T);
+  }
+  template <int parts> __attribute__((always_inline)) void fetch_ahead() {
+    if (TALA_KERNEL_ALONE) return;
+    constexpr int new_columns = columns > 4 ? columns / 2 : 1, bytes = W * new_columns * stride * sizeof(T);
+#pragma GCC unroll 64
+    for (int i = 0; i < bytes / parts; i += 64) __builtin_prefetch(ahead + i, 0, 3);
+    ahead += bytes / parts;
+  }
+
   INLINE void point_at(const Field &f, long cell, int live, int layer, int j, T **column) {
     for (int l = 0; l < W; l++) {
       const long c = f.cell_columns[(cell + (l < live ? l : 0)) * columns + j];
@@ -154,6 +194,7 @@ template <class T, int columns, int span, int stride> struct Slab {
     }
   }
   void read(const Field &f, long cell, int live, int layer, int layers) {
+    if (TALA_KERNEL_ALONE && cell > 0) return;
     for (int j = 0; j < columns; j++) {
       T *column[W];
       point_at(f, cell, live, layer, j, column);
@@ -161,6 +202,7 @@ template <class T, int columns, int span, int stride> struct Slab {
     }
   }
   void flush(const Field &f, long cell, int live, int layer, int layers) {
+    if (TALA_KERNEL_ALONE && cell > 0) return;
     for (int j = 0; j < columns; j++) {
       T *column[W];
       point_at(f, cell, live, layer, j, column);

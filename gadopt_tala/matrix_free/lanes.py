@@ -18,9 +18,10 @@ from ufl import Form
 
 from .. import native
 from ..mesh.columns import Columns, NotInColumns, columns_of
+from .geometry import Table, factored
+from .sweep import SweepSource
 from .translate import Unsupported, translate
 
-_SLAB = 16
 _bodies: dict[object, str] = {}
 
 
@@ -57,6 +58,7 @@ class LaneAssembler:
             self._input_ghosts = self._ghosts(self._inputs or self._rows)
             self._functions: list[Function] = []
             self._kept: list[np.ndarray] = []
+            form, self._tables = factored(form)
             kernels = compile_form(form, "form", diagonal=len(form.arguments()) == 2 and not bands)
             self._sweeps = [self._sweep(form, kernel.kinfo, mesh) for kernel in kernels]
         except NotInColumns as error:
@@ -96,13 +98,18 @@ class LaneAssembler:
             *(constants[number] for number in info.constant_numbers),
         ]
         names = [argument.loopy_arg.name for argument in info.arguments]
-        loop = _Loop()
+        loop = SweepSource()
         fields = [_field(self._rows, None, self._row_ghosts)]
-        loop.columns(names[0], "real", self._rows, "target", output=True)
+        loop.columns(names[0], self._rows, "target")
         for name, source in zip(names[1:], sources, strict=True):
             if source is self._unknown and self._inputs is not None:
-                loop.columns(name, "real", self._inputs, "source")
+                loop.columns(name, self._inputs, "source")
                 fields.append(_field(self._inputs, None, self._input_ghosts))
+                continue
+            if source in self._tables:
+                table = self._tables[source]
+                loop.columns(name, table)
+                fields.append(_field(table, table.values, table.values))
                 continue
             data = source.dat.data_ro_with_halos if isinstance(source, Function) else source.dat.data_ro
             self._kept.append(data)
@@ -113,16 +120,14 @@ class LaneAssembler:
                 raise Unsupported(f"the coefficient {source.name()} is on another mesh or does not hold floats")
             else:
                 columns = columns_of(source.function_space())
-                loop.columns(name, "double", columns)
+                loop.columns(name, columns)
                 fields.append(_field(columns, data, data[columns.owned_count * columns.height :]))
                 self._functions.append(source)
         key = info.kernel.cache_key
         if key not in _bodies:
             _bodies[key] = translate(info.kernel.code.default_entrypoint)
         body = _keep_bands(_bodies[key], names[0], self._rows) if self._bands else _bodies[key]
-        header = native.preamble(self._dtype) + f"constexpr int SLAB = {_SLAB};\n"
-        text = header + native.source_beside(__file__, "lanes.hpp") + loop.source(body)
-        return native.load(text, mesh.comm).sweep, (_Field * len(fields))(*fields)
+        return native.load(loop.text(body, self._dtype), mesh.comm).sweep, (_Field * len(fields))(*fields)
 
 
 def _keep_bands(body: str, output: str, rows: Columns) -> str:
@@ -135,60 +140,9 @@ def _keep_bands(body: str, output: str, rows: Columns) -> str:
 
 
 def _part(function: Function, index: int) -> Function:
-    return function.subfunctions[index] if len(function.function_space()) > 1 else function
+    return function.subfunctions[index] if isinstance(function, Function) and len(function.function_space()) > 1 else function
 
 
-def _field(columns: Columns, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:
+def _field(columns: Columns | Table, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:
     pointers = (None if array is None else native.address(array) for array in (owned, ghosts, columns.cell_columns))
     return _Field(*pointers, columns.owned_count, columns.size)
-
-
-class _Loop:
-    """The C++ around a kernel: for each W columns and each slab of layers, read, compute and add."""
-
-    def __init__(self) -> None:
-        self._tables: list[str] = []
-        self._parameters: list[str] = []
-        self._arguments: list[str] = []
-        self._start: list[str] = []
-        self._before: list[str] = []
-        self._after: list[str] = []
-
-    def constant(self, name: str, size: int) -> None:
-        field = f"((double *)fields[{len(self._arguments)}].owned)"
-        self._start.append(f"real {name}[{size}]; for (int k = 0; k < {size}; k++) {name}[k] = {field}[k];")
-        self._parameters.append(f"const real *{name}")
-        self._arguments.append(name)
-
-    def columns(self, name: str, stored: str, columns: Columns, data: str = "", output: bool = False) -> None:
-        field, components = f"fields[{len(self._arguments)}]", columns.components
-        span, stride = columns.span * components, columns.stride * components
-        column, node = np.divmod(columns.places, columns.span)
-        offsets = (column * (span + (_SLAB - 1) * stride) + node * components)[:, None] + np.arange(components)
-        self._tables.append(f"static const int {name}_offsets[] = {{{', '.join(map(str, offsets.ravel()))}}};")
-        self._parameters.append(f"View<{name}_offsets> {name}")
-        self._arguments.append(f"{{{name}.values + k * {stride}}}")
-        shape = f"{stored}, {columns.cell_columns.shape[1]}, {span}, {stride}"
-        self._start.append(f"Slab<{shape}> {name}{'{}' if output else ''};")
-        if data:
-            self._start.append(f"{field}.owned = {data};")
-        steps, verb = (self._after, "flush") if output else (self._before, "read")
-        steps.append(f"{name}.{verb}({field}, cell, live, layer, count);")
-
-    def source(self, body: str) -> str:
-        return "\n".join(
-            [
-                *self._tables,
-                f"static __attribute__((noinline)) void kernel({', '.join(self._parameters)}) {{\n{body}\n}}",
-                'extern "C" void sweep(int cells, int layers, Field *fields, real *target, real *source) {',
-                *self._start,
-                "for (int cell = 0; cell < cells; cell += W)",
-                "for (int layer = 0; layer < layers; layer += SLAB) {",
-                "const int live = cells - cell < W ? cells - cell : W;",
-                "const int count = layers - layer < SLAB ? layers - layer : SLAB;",
-                *self._before,
-                f"for (int k = 0; k < count; k++) kernel({', '.join(self._arguments)});",
-                *self._after,
-                "}}\n",
-            ]
-        )

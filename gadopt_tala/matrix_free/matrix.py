@@ -47,13 +47,10 @@ class FormMatrix:
 
     def contrast(self) -> float:
         """The largest ratio between two values of a positive coefficient. Collective."""
-        comm, ratio = self.constraints.layering.comm, 1.0
-        for coefficient in self.form.coefficients():
-            values = np.concatenate([part.dat.data_ro.ravel() for part in coefficient.subfunctions])
-            least = comm.allreduce(values.min(initial=np.inf), MPI.MIN)
-            if least > 0:
-                ratio = max(ratio, comm.allreduce(values.max(initial=0), MPI.MAX) / least)
-        return ratio
+        parts = [part.dat.data_ro for coefficient in self.form.coefficients() for part in coefficient.subfunctions]
+        ends = np.array([[-part.min(initial=np.inf), part.max(initial=0)] for part in parts], dtype=float)
+        self.constraints.layering.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
+        return max((float(highest / -negated) for negated, highest in ends if negated < 0), default=1.0)
 
     def assemblyEnd(self, mat: PETSc.Mat, assembly: int) -> None:
         self.version += 1

@@ -19,7 +19,6 @@ class Action:
     """The product of a bilinear form's matrix with a vector, without the matrix."""
 
     def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
-        self.form = form
         unknown = fd.Function(form.arguments()[1].function_space())  # its data is allocated only if read
         self._assembler = _assembler(ufl.action(form, unknown), unknown, dtype)
         self._rows, self._dtype = _row_count(form), dtype
@@ -33,6 +32,15 @@ class Action:
         out.fill(0)
         self.add(x, out)
         return out
+
+
+class AffineAction(Action):
+    """That product plus the vector of a linear form, in one sweep over the cells."""
+
+    def __init__(self, form: ufl.Form, linear: ufl.Form) -> None:
+        unknown = fd.Function(form.arguments()[1].function_space())
+        self._assembler = _assembler(ufl.action(form, unknown) + linear, unknown, np.float64)
+        self._rows, self._dtype = _row_count(form), np.float64
 
 
 class Vector:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import loopy
@@ -13,6 +15,9 @@ _FUNCTIONS = {
     *("abs", "min", "max", "sqrt", "exp", "log", "pow", "erf"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
 }
+_LARGEST_UNROLLED = 800
+"""Unrolled loops keep their sums in registers. Larger ones overflow the CPU's cache of decoded instructions."""
+_CALL_COST = 20
 
 
 class Unsupported(ValueError):
@@ -22,28 +27,68 @@ class Unsupported(ValueError):
 def translate(kernel: loopy.LoopKernel) -> str:
     """The body of the kernel. Its arguments are left for the caller to declare.
 
+    So is the macro PAUSE, which the kernel passes `pauses` times, spread over its run.
+
     TSFC lists instructions in the order they run and gives each loop a name of its own,
     so the loop nest can be read off without loopy's scheduler, which takes seconds.
     """
-    lines = [_declare(variable) for variable in kernel.temporary_variables.values()]
     depth = {name: level for nest in kernel.loop_priority for level, name in enumerate(nest)}
-    loops: list[str] = []
+    nest = [_Block()]
+
+    def close_loop() -> None:
+        loop = nest.pop()
+        nest[-1].add_loop(loop, int(kernel.get_constant_iname_length(loop.index)))
+
     for instruction in kernel.instructions:
         if isinstance(instruction, loopy.CInstruction | loopy.NoOpInstruction):
             continue  # profiling hooks
         if not isinstance(instruction, loopy.Assignment):
             raise Unsupported("it needs a dense solve in each cell")
-        while not instruction.within_inames.issuperset(loops):
-            loops.pop()
-            lines.append("}")
-        for name in sorted(instruction.within_inames.difference(loops), key=lambda name: (depth.get(name, 0), name)):
-            loops.append(name)
-            lines.append(f"for (int {name} = 0; {name} < {kernel.get_constant_iname_length(name)}; {name}++) {{")
+        while not instruction.within_inames.issuperset(loop.index for loop in nest[1:]):
+            close_loop()
+        opened = instruction.within_inames.difference(loop.index for loop in nest)
+        nest += [_Block(name) for name in sorted(opened, key=lambda name: (depth.get(name, 0), name))]
         target = kernel.temporary_variables.get(instruction.assignee_name)
         is_mask = target is not None and target.dtype.numpy_dtype.kind != "f"
         value = _value(instruction.expression) if is_mask else _lanes(instruction.expression)
-        lines.append(f"{_value(instruction.assignee)} = {value};")
-    return "\n".join(lines + ["}"] * len(loops))
+        nest[-1].add_assignment(_value(instruction.assignee), value)
+    while len(nest) > 1:
+        close_loop()
+    nest[0].pause_at_least_once()
+    declarations = map(_declare, kernel.temporary_variables.values())
+    return "\n".join([f"constexpr int pauses = {nest[0].pauses};", *declarations, *nest[0].lines])
+
+
+@dataclass
+class _Block:
+    """The body of the loop over `index`, and about how many operations one pass through it takes."""
+
+    index: str = ""
+    lines: list[str] = field(default_factory=list)
+    cost: int = 0
+    pauses: int = 0
+
+    def pause_at_least_once(self) -> None:
+        if not self.pauses:
+            self.lines.insert(0, "PAUSE")
+            self.pauses = 1
+
+    def add_assignment(self, target: str, value: str) -> None:
+        self.lines.append(f"{target} = {value};")
+        self.cost += 1 + re.sub(r"\[[^]]*\]", "", value).count(" * ") + _CALL_COST * value.count("lane_")
+
+    def add_loop(self, body: _Block, count: int) -> None:
+        is_unrolled = count * body.cost <= _LARGEST_UNROLLED
+        if not is_unrolled:
+            body.pause_at_least_once()
+        self.cost += count * body.cost
+        self.pauses += count * body.pauses
+        self.lines += [
+            f"#pragma GCC unroll {count if is_unrolled else 1}",
+            f"for (int {body.index} = 0; {body.index} < {count}; {body.index}++) {{",
+            *body.lines,
+            "}",
+        ]
 
 
 def _declare(variable: loopy.TemporaryVariable) -> str:

@@ -32,7 +32,10 @@ class Footprint:
         plex = plex_from_cell_list(base.cell.dimension, base.nodes(1), vertices, comm)
         sizes = np.diff(self.partition) * (comm.rank == 0)
         shares = (sizes.astype(np.int32), np.arange(sizes.sum(), dtype=np.int32))
-        self._flat = fd.Mesh(plex, dim=vertices.shape[1], comm=comm, distribution_parameters={"partition": shares})
+        # Left in their order, the cells in one SIMD register form a patch, and share most of their nodes.
+        self._flat = fd.Mesh(
+            plex, dim=vertices.shape[1], comm=comm, reorder=False, distribution_parameters={"partition": shares}
+        )
 
         # Firedrake renumbers everything, so nodes are recognised by their place on the flat cells.
         cell, corner = base.first_use
@@ -196,8 +199,13 @@ class Layering:
         return order[np.searchsorted(numbers, self.base.nodes(degree)[self.owned_cells], sorter=order)].astype(np.int32)
 
 
-def layering_of(mesh: MeshGeometry) -> Layering:
+def layering_if_any(mesh: MeshGeometry) -> Layering | None:
     layering: Layering | None = getattr(mesh, "_tala_layering", None)
+    return layering
+
+
+def layering_of(mesh: MeshGeometry) -> Layering:
+    layering = layering_if_any(mesh)
     if layering is None:
         raise InputError("the mesh must come from gadopt_tala's spherical_shell, annulus, box or named_mesh.")
     return layering

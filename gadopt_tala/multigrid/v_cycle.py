@@ -21,6 +21,11 @@ FLOAT32_CONTRAST = 1e5
 """Above this ratio between a coefficient's values, rounding to float32 costs iterations."""
 
 
+def precision_for(matrix: FormMatrix) -> str:
+    """Collective."""
+    return "float64" if matrix.contrast() > FLOAT32_CONTRAST else "float32"
+
+
 class VCycle(Preconditioner):
     """A V-cycle with Chebyshev smoothing, for a symmetric positive definite form on one of our meshes.
 
@@ -107,8 +112,7 @@ class Hierarchy:
     def _choose_precision(self) -> None:
         if self._precision != "auto" or not self.multigrid.levels:
             return
-        contrast = self._matrix.contrast()
-        wanted = "float64" if contrast > FLOAT32_CONTRAST else "float32"
+        wanted = precision_for(self._matrix)
         if wanted != self.multigrid.dtype:
             if wanted == "float64":
                 self._warn(

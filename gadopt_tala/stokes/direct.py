@@ -55,7 +55,7 @@ class DirectSolve(Preconditioner):
             self._is_current = True
         b = x.copy()
         system.split(b)[1][:] *= self._scale / system.row_scale
-        y[:] = self._solver.solve(b)
+        self._solver.solve(b, y)
         u, p = system.split(y)
         p *= self._scale
         system.constraints.remove_null_modes(u)

@@ -42,5 +42,4 @@ class InverseViscosityMass(Preconditioner):
         self._mass.update()
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
-        y[:] = self._mass.solver.solve(x)
-        self._system.centre(y)
+        self._system.centre(self._mass.solver.solve(x, y))

@@ -61,7 +61,7 @@ class MassDarcy(InverseViscosityMass):
     def update(self) -> None:
         super().update()
         self._mobility_mat.assemble()
-        self._mobility.dat.data_wo[:] = self._mobility_solver.solve(self._force)
+        self._mobility_solver.solve(self._force, self._mobility.dat.data_wo)
         self._poisson.update()
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:

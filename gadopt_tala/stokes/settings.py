@@ -134,6 +134,9 @@ class SolverSettings(Section):
             "pc_type": "python",
             "pc_python_type": "gadopt_tala.DirectSolve" if self.preset == "direct" else "gadopt_tala.Uzawa",
         }
+        if self.preset == "fast" and self.precision != "float64":
+            options |= {"ksp_type": "python", "ksp_python_type": "gadopt_tala.stokes.fgmres.CompactFGMRES"}
+            options |= {"ksp_pc_side": "right", "ksp_norm_type": "unpreconditioned"}
         if self.preset != "direct":
             options |= settings._uzawa_options() | _prefixed("velocity_", settings._velocity_options())
             if self.preset == "paper" and dimension == 2:  # the authors smooth more in 2D

@@ -129,7 +129,7 @@ class StokesSolver:
                 if residual <= min(settings.nonlinear_tolerance, linear_tolerance if count == 1 else 1):
                     return count
                 ksp.rtol = min(max(1e-2 * residual, 1e-14), 1e-2)
-                x = anderson.next(x, self._solve_linear(b, x))
+                x = anderson.next(x, self._solve_linear(b, x.copy()))
         finally:
             ksp.rtol = linear_tolerance
         raise SolverError(
@@ -148,7 +148,8 @@ class StokesSolver:
             constraints.remove_null_modes(constraints.project(f))
             return np.concatenate([f, system.row_scale * system.balance(g)])
 
-    def _solve_linear(self, b: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    def _solve_linear(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Improve x in place."""
         size = self._norm(b)
         if not np.isfinite(size):
             raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
@@ -156,8 +157,8 @@ class StokesSolver:
             self.krylov.set_up()
         self._history.clear()
         with timed("outer Stokes iteration"):
-            x = self.krylov.solve(b, guess if size else None)
-        self.krylov.require_convergence("Stokes")
+            self.krylov.solve(b, x, from_guess=size > 0)
+        self.krylov.require_convergence("Stokes", b, x)
         self._size = size or 1
         return x
 

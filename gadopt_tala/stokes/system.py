@@ -16,7 +16,7 @@ from ufl.core.expr import Expr
 from ..errors import InputError
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
-from ..matrix_free.operators import Action, Vector
+from ..matrix_free.operators import Action, AffineAction, Vector
 from ..parallel import total
 
 
@@ -40,7 +40,9 @@ class StokesSystem:
         """Whether the pressure is known only up to a constant."""
         self.row_scale = 1.0
         self.schur_mat = python_matrix(SchurComplement(self), self.pressure_constraints.size, self.layering.comm)
-        self._gradient, self._mass_balance = Action(gradient), Action(mass_balance)
+        self.scratch = np.empty(constraints.size)
+        """Room for one velocity, which `apply` overwrites."""
+        self._pressure = fd.Function(self.pressure_space)
         volumes = Vector(fd.TestFunction(self.pressure_space) * self.layering.dx)()
         self._volume_shares = volumes / self.layering.comm.allreduce(volumes.sum())
 
@@ -53,6 +55,11 @@ class StokesSystem:
     def gradient(self, p: np.ndarray) -> np.ndarray:
         """P Bᵀ p"""
         return self.constraints.project(self._gradient(p))
+
+    def subtract_gradient(self, p: np.ndarray, f: np.ndarray) -> None:
+        """f = P (f − Bᵀ p)"""
+        self._gradient.add(-p, f)
+        self.constraints.project(f)
 
     def divergence(self, u: np.ndarray) -> np.ndarray:
         """B u, balanced."""
@@ -76,9 +83,10 @@ class StokesSystem:
 
     def apply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         out = np.empty_like(x) if out is None else out
-        (u, p), (momentum, mass) = self.split(x.copy()), self.split(out)
-        self.A.action(self.constraints.project(u), momentum)
-        self._gradient.add(self.centre(p), momentum)
+        (momentum, mass), u, p = self.split(out), self.scratch, self._pressure.dat.data_wo
+        u[:], p[:] = self.split(x)
+        self.centre(p)
+        self._momentum(self.constraints.project(u), momentum)
         self.constraints.remove_null_modes(self.constraints.project(momentum))
         mass[:] = self.row_scale * self.mass_balance(u)
         return out
@@ -90,6 +98,18 @@ class StokesSystem:
         """Tell the blocks' preconditioners that the coefficients have changed."""
         self.A_mat.assemble()
         self.schur_mat.assemble()
+
+    @functools.cached_property
+    def _momentum(self) -> Action:
+        return AffineAction(self.A.form, ufl.action(self.gradient_form, self._pressure))
+
+    @functools.cached_property
+    def _gradient(self) -> Action:
+        return Action(self.gradient_form)
+
+    @functools.cached_property
+    def _mass_balance(self) -> Action:
+        return Action(self.mass_balance_form)
 
     @functools.cached_property
     def _divergence(self) -> Action:

@@ -44,31 +44,33 @@ class Uzawa(Preconditioner):
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         system = self._system
-        (given, g), (u, p) = system.split(x), system.split(y)
-        f, g = system.constraints.project(given.copy()), system.balance(g / system.row_scale)
-        # Firedrake's matrix is the identity on the nodes of a DirichletBC.
-        at_walls = given - f if self._is_firedrakes else None
-        u.fill(0)
+        (given, g), (u, p), f = system.split(x), system.split(y), system.scratch
+        f[:], g = given, system.balance(g / system.row_scale)
+        system.constraints.project(f)
         if self._type != "adjoint":
-            self._correct_velocity(f, u)
+            self._solve_velocity(f, u)
             g -= system.mass_balance(u) if self._compressible else system.divergence(u)
         with timed("Schur complement"):
-            p[:] = -self._omega * system.centre(self._schur.solve(g))
-        if self._type == "symmetric":
-            f -= system.A.apply(u)
+            system.centre(self._schur.solve(g, p))
+            p *= -self._omega
         if self._type != "inexact":
-            f -= system.gradient(p)
-            self._correct_velocity(f, u)
-        if at_walls is not None:
-            u += at_walls
+            system.subtract_gradient(p, f)
+        if self._type == "adjoint":
+            self._solve_velocity(f, u)
+        elif self._type == "symmetric":
+            f -= system.A.apply(u)
+            u += self._solve_velocity(f, np.empty_like(u))
+        if self._is_firedrakes:  # its matrix is the identity on the nodes of a DirichletBC
+            u += given - system.constraints.project(given.copy())
 
     def describe(self) -> list[str]:
         block = "B + C" if self._compressible else "B"
         return [f"{self._type} Uzawa with sigma = {self._sigma:g}, omega = {self._omega:g}, and {block}"]
 
-    def _correct_velocity(self, residual: np.ndarray, u: np.ndarray) -> None:
+    def _solve_velocity(self, residual: np.ndarray, u: np.ndarray) -> np.ndarray:
         constraints = self._system.constraints
         with timed("velocity block"):
-            correction = self._velocity.solve(constraints.remove_null_modes(residual))
-        correction *= self._sigma
-        u += constraints.project(correction)
+            self._velocity.solve(constraints.remove_null_modes(residual), u)
+        if self._sigma != 1:
+            u *= self._sigma
+        return constraints.project(u)

@@ -1,0 +1,127 @@
+"""Restate a form's geometry as products of a factor for the base cell and one for the layer.
+
+A cell of a shell is x = r(ζ) N(ξ), so its Jacobian is [r ∇N, h N] for the layer's thickness h. Both factors are
+tabulated. That spares a kernel a third of its work, and float32 the differences of nearby coordinates.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import finat.ufl
+import numpy as np
+import ufl
+from finat.quadrature import make_quadrature
+from ufl import classes
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import extract_type, has_type
+from ufl.core.expr import Expr
+
+from ..mesh.columns import columns_of
+from ..mesh.layering import Layering, layering_if_any
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A coefficient's values, with the attributes of `Columns` that say where a cell finds its own."""
+
+    values: np.ndarray
+    cell_columns: np.ndarray
+    components: int
+    span: int
+    stride: int
+
+    @property
+    def owned_count(self) -> int:
+        return len(self.values)
+
+    @property
+    def size(self) -> int:
+        return int(self.values[0].size)
+
+    @property
+    def places(self) -> np.ndarray:
+        return np.arange(self.span)
+
+
+def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
+    """An equal form, and the values of its new coefficients. An integral that does not suit is kept as it is."""
+    layering = layering_if_any(form.ufl_domain())
+    if layering is None or layering.base.is_flat:
+        return form, {}
+    known: dict[int, _Factors] = vars(layering).setdefault("_geometry_factors", {})
+    integrals, tables = [], {}
+    for integral in expand_derivatives(form).integrals():
+        degree, integrand = integral.metadata().get("quadrature_degree"), integral.integrand()
+        has_plain_rule = isinstance(degree, int) and len(integral.metadata()) == 1
+        gradients = extract_type(integrand, classes.Grad)
+        is_first_order = all(isinstance(gradient.ufl_operands[0], classes.FormArgument) for gradient in gradients)
+        if has_plain_rule and is_first_order and not has_type(integrand, classes.CellAvg):
+            if degree not in known:
+                known[degree] = _Factors(layering, degree)
+            integral = integral.reconstruct(known[degree].substitute(integrand, gradients))
+            tables |= known[degree].tables
+        integrals.append(integral)
+    return (ufl.Form(integrals), tables) if integrals else (form, {})
+
+
+class _Factors:
+    """The geometry at the points of one quadrature rule."""
+
+    def __init__(self, layering: Layering, degree: int) -> None:
+        self._mesh, self._degree = layering.mesh, degree
+        self.tables: dict[ufl.Coefficient, Table] = {}
+        coordinates, radii = layering.mesh.coordinates, layering.radii
+        across, up = coordinates.function_space().finat_element.factors
+        points, heights = (make_quadrature(element.cell, degree).point_set.points for element in (across, up))
+
+        columns = columns_of(coordinates.function_space())
+        bottom = coordinates.dat.data_ro_with_halos[:: columns.height] / radii[0]
+        nodes = bottom[columns.cell_columns]
+        basis, n = across.fiat_equivalent.tabulate(1, points), layering.dimension - 1
+        derivatives = [*map(tuple, np.eye(n, dtype=int)), (0,) * n]
+        jacobian = np.stack([np.einsum("np,enc->epc", basis[derivative], nodes) for derivative in derivatives], -1)
+        thickness = np.diff(radii)[:, None] + 0 * heights.T
+        radius = radii[:-1, None] + thickness * heights.T
+
+        inverse, scales = self._across(np.linalg.inv(jacobian)), self._up(1 / np.stack([radius, thickness], -1))
+        self._inverse = ufl.as_matrix([[scales[k // n] * inverse[k, i] for i in range(n + 1)] for k in range(n + 1)])
+        self._volume = self._across(abs(np.linalg.det(jacobian))) * self._up(radius**n * thickness)
+        self._position = self._up(radius) * self._across(jacobian[..., n])
+
+    def substitute(self, integrand: Expr, gradients: set[Expr]) -> Expr:
+        """UFL cancels each J that is put in here against the inverse that it makes of a gradient or of dx."""
+        mesh = self._mesh
+        changes = {ufl.SpatialCoordinate(mesh): self._position, ufl.JacobianInverse(mesh): self._inverse}
+        for gradient in gradients:
+            changes[gradient] = ufl.dot(ufl.dot(gradient, ufl.Jacobian(mesh)), self._inverse)
+        changed = ufl.replace(integrand, changes)
+        if has_type(integrand, classes.JacobianDeterminant):  # the form has its own ideas about the measure
+            return changed
+        return changed * self._volume * (1 / abs(ufl.JacobianDeterminant(mesh)))
+
+    def _across(self, values: np.ndarray) -> ufl.Coefficient:
+        """A coefficient that is the same in every layer, from values [base cell, point, ...]."""
+        cells = np.arange(len(values), dtype=np.int32)[:, None]
+        return self._coefficient(0, values, Table(np.ascontiguousarray(values), cells, *_sizes(values), stride=0))
+
+    def _up(self, values: np.ndarray) -> ufl.Coefficient:
+        """A coefficient that is the same in every column, from values [layer, point, ...]."""
+        cells = np.zeros((self._mesh.cell_set.size, 1), np.int32)
+        table = Table(np.ascontiguousarray(values)[None], cells, *_sizes(values), stride=values.shape[1])
+        return self._coefficient(1, values, table)
+
+    def _coefficient(self, varying: int, values: np.ndarray, table: Table) -> ufl.Coefficient:
+        cells = self._mesh.ufl_cell().sub_cells
+        factors = [finat.ufl.FiniteElement("DG", cell, 0) for cell in cells]
+        factors[varying] = finat.ufl.FiniteElement("Quadrature", cells[varying], self._degree, quad_scheme="default")
+        element = finat.ufl.TensorProductElement(*factors)
+        if values.ndim > 2:
+            element = finat.ufl.TensorElement(element, shape=values.shape[2:])
+        coefficient = ufl.Coefficient(ufl.FunctionSpace(self._mesh, element))
+        self.tables[coefficient] = table
+        return coefficient
+
+
+def _sizes(values: np.ndarray) -> tuple[int, int]:
+    return int(values[0, 0].size), values.shape[1]

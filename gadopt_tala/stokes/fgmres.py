@@ -1,0 +1,138 @@
+"""Flexible GMRES that stores its two bases in float32.
+
+PETSc's own keeps them in float64 and for good, which is 290 of a run's 630 bytes an unknown. These take 125,
+and only during a solve. The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+from firedrake.petsc import PETSc
+
+from .. import native
+from ..multigrid.v_cycle import precision_for
+from ..native import address
+from ..parallel import total
+from .system import system_of
+
+_MOST_GAINED_IN_FLOAT32 = 1e-5
+"""Beyond this reduction within one cycle, rounding would spoil the estimate of the residual."""
+
+
+class CompactFGMRES:
+    """The context of a Python-type KSP for a `StokesSystem`. It reads the option `ksp_gmres_restart`.
+
+    All arithmetic is in float64, and a solve ends only once its true residual passes.
+    """
+
+    def setFromOptions(self, ksp: PETSc.KSP) -> None:
+        self._restart = PETSc.Options(ksp.getOptionsPrefix()).getInt("ksp_gmres_restart", 30)
+        self._cycle: _Cycle | None = None
+
+    def view(self, ksp: PETSc.KSP, viewer: PETSc.Viewer) -> None:
+        if viewer.getType() == PETSc.Viewer.Type.ASCII:
+            viewer.printfASCII(f"fgmres with restart={self._restart}, and bases in the V-cycle's precision\n")
+
+    def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        mat, w, z = ksp.getOperators()[0], b.duplicate(), b.duplicate()
+        self._cycle = cycle = _Cycle(self._restart, b, precision_for(system_of(mat).A))
+        ksp.its = 0
+        try:
+            while True:
+                mat.mult(x, w)
+                w.aypx(-1, b)
+                residual = cycle.start(w)
+                ksp.reason = self._judge(ksp, residual)
+                self._report(ksp, residual)
+                if ksp.reason:
+                    return
+                while True:
+                    ksp.pc.apply(w, z)
+                    cycle.round_and_keep(z)
+                    mat.mult(z, w)
+                    residual = cycle.orthogonalise(w)
+                    ksp.its += 1
+                    if not np.isfinite(residual):
+                        ksp.reason = PETSc.KSP.ConvergedReason.DIVERGED_NANORINF
+                        return
+                    if self._judge(ksp, residual) or cycle.is_spent:
+                        break
+                    self._report(ksp, residual)
+                cycle.add_correction(x)
+        finally:
+            self._cycle = None
+            w.destroy()
+            z.destroy()
+
+    def buildSolution(self, ksp: PETSc.KSP, x: PETSc.Vec) -> None:
+        ksp.getSolution().copy(x)
+        if self._cycle is not None:
+            self._cycle.add_correction(x)
+
+    def _judge(self, ksp: PETSc.KSP, residual: float) -> int:
+        is_late = ksp.its >= ksp.max_it
+        return int(ksp.callConvergenceTest(ksp.its, residual) or is_late * PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT)
+
+    def _report(self, ksp: PETSc.KSP, residual: float) -> None:
+        ksp.norm = residual
+        ksp.logConvergenceHistory(residual)
+        ksp.monitor(ksp.its, residual)
+
+
+class _Cycle:
+    """The Arnoldi relation A Z = V H from one restart to the next, with H made triangular by rotations."""
+
+    def __init__(self, restart: int, like: PETSc.Vec, dtype: str) -> None:
+        self._comm, self._least = like.comm.tompi4py(), _MOST_GAINED_IN_FLOAT32 if dtype == "float32" else 0
+        self._library = native.load(native.preamble(dtype) + native.source_beside(__file__, "fgmres.cpp"), self._comm)
+        self._V, self._Z = (np.empty((restart, like.local_size), dtype) for _ in range(2))
+        self._R, self._count = np.zeros((restart, restart)), 0
+
+    @property
+    def is_spent(self) -> bool:
+        return self._count == len(self._Z) or abs(self._rotations[self._count, 0]) <= self._least
+
+    def start(self, residual: PETSc.Vec) -> float:
+        """Normalise the residual in place, and return the norm that it had."""
+        self._count, self._rotations = 0, np.eye(len(self._V) + 1)
+        self._first_norm = self._append(residual)
+        return self._first_norm
+
+    def round_and_keep(self, z: PETSc.Vec) -> None:
+        self._Z[self._count] = z.array_r
+        z.array_w[:] = self._Z[self._count]
+
+    def orthogonalise(self, w: PETSc.Vec) -> float:
+        """Turn w = A z into the next basis vector, and return the norm of the least residual so far."""
+        k, h = self._count, np.empty(self._count + 1)
+        self._call(self._library.products, self._V, w.array_r, h)
+        h = total(self._comm, h)
+        self._call(self._library.combine, self._V, w.array, -h)
+        self._count += 1
+        norm, column = self._append(w), self._rotations[: k + 1, : k + 1] @ h
+        diagonal = np.hypot(column[k], norm)
+        if not 0 < diagonal < np.inf:
+            return float("nan")
+        cosine, sine = column[k] / diagonal, norm / diagonal
+        self._rotations[k : k + 2] = np.array([[cosine, sine], [-sine, cosine]]) @ self._rotations[k : k + 2]
+        self._R[:k, k], self._R[k, k] = column[:k], diagonal
+        return self._first_norm * float(abs(self._rotations[k + 1, 0]))
+
+    def add_correction(self, x: PETSc.Vec) -> None:
+        if k := self._count:
+            weights = scipy.linalg.solve_triangular(self._R[:k, :k], self._first_norm * self._rotations[:k, 0])
+            self._call(self._library.combine, self._Z, x.array, weights)
+
+    def _append(self, w: PETSc.Vec) -> float:
+        norm = float(w.norm())
+        if 0 < norm < np.inf and self._count < len(self._V):
+            w.scale(1 / norm)
+            self._V[self._count] = w.array_r
+        return norm
+
+    def _call(self, routine: Callable[..., None], basis: np.ndarray, w: np.ndarray, h: np.ndarray) -> None:
+        routine(len(h), ctypes.c_long(len(w)), address(basis), address(w), address(h))
