@@ -56,10 +56,14 @@ def simd_bytes() -> int:
     return 64 if "__AVX512F__" in macros else 32 if "__AVX__" in macros else 16
 
 
+def lane_count(dtype: DTypeLike) -> int:
+    return simd_bytes() // np.dtype(dtype).itemsize
+
+
 def preamble(dtype: DTypeLike) -> str:
     """C++ that defines the number type `real`, and `W`, the count of them in a register."""
     name = {"float32": "float", "float64": "double"}[np.dtype(dtype).name]
-    return f"typedef {name} real;\nconstexpr int W = {simd_bytes() // np.dtype(dtype).itemsize};\n"
+    return f"typedef {name} real;\nconstexpr int W = {lane_count(dtype)};\n"
 
 
 @functools.cache

@@ -15,6 +15,7 @@ from finat.quadrature import make_quadrature
 from ufl import classes
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_type, has_type
+from ufl.algorithms.domain_analysis import group_form_integrals
 from ufl.core.expr import Expr
 
 from ..mesh.columns import columns_of
@@ -45,13 +46,17 @@ class Table:
 
 
 def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
-    """An equal form, and the values of its new coefficients. An integral that does not suit is kept as it is."""
+    """An equal form, and the values of its new coefficients. An integral that does not suit is kept as it is.
+
+    The form's integrals must be over all cells.
+    """
     layering = layering_if_any(form.ufl_domain())
     if layering is None or layering.base.is_flat:
         return form, {}
     known: dict[int, _Factors] = vars(layering).setdefault("_geometry_factors", {})
     integrals, tables = [], {}
-    for integral in expand_derivatives(form).integrals():
+    # UFL would add up integrands later, and could then not cancel their factors.
+    for integral in group_form_integrals(expand_derivatives(form), form.ufl_domains(), False).integrals():
         degree, integrand = integral.metadata().get("quadrature_degree"), integral.integrand()
         has_plain_rule = isinstance(degree, int) and len(integral.metadata()) == 1
         gradients = extract_type(integrand, classes.Grad)
@@ -61,7 +66,7 @@ def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
                 known[degree] = _Factors(layering, degree)
             integral = integral.reconstruct(known[degree].substitute(integrand, gradients))
             tables |= known[degree].tables
-        integrals.append(integral)
+        integrals.append(integral.reconstruct(subdomain_id="everywhere"))
     return (ufl.Form(integrals), tables) if integrals else (form, {})
 
 

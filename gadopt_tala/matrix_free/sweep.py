@@ -12,6 +12,11 @@ from .geometry import Table
 _SLAB = 16
 
 
+def lanes_header(dtype: DTypeLike) -> str:
+    """C++ for registers of this number type, and for moving columns in and out of them."""
+    return native.preamble(dtype) + native.source_beside(__file__, "lanes.hpp")
+
+
 class SweepSource:
     """Takes the kernel's arguments in order. The i-th is read from entry i of the array `fields`."""
 
@@ -52,8 +57,8 @@ class SweepSource:
     def text(self, body: str, dtype: DTypeLike) -> str:
         return "\n".join(
             [
-                native.preamble(dtype) + f"constexpr int SLAB = {_SLAB};",
-                native.source_beside(__file__, "lanes.hpp"),
+                lanes_header(dtype) + f"constexpr int SLAB = {_SLAB};",
+                *(native.source_beside(__file__, name) for name in ("functions.hpp", "sweep.hpp")),
                 *self._tables,
                 f"#define PAUSE {' '.join(self._meanwhile)}",
                 f"static __attribute__((noinline)) void kernel({', '.join(self._parameters)}) {{\n{body}\n}}",

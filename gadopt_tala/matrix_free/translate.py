@@ -109,7 +109,7 @@ def _lanes(node: Any) -> str:
 def _value(node: Any) -> str:
     match node:
         case int() | float() | np.integer() | np.floating():
-            return f"real({float(node)!r})" if math.isfinite(node) else f"real({np.sign(node)} * INFINITY)"
+            return f"real({float(node)!r})" if math.isfinite(node) else f"real({np.sign(node)} * __builtin_inf())"
         case primitives.Variable():
             return str(node.name)
         case primitives.Subscript():

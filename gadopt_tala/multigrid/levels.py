@@ -99,8 +99,10 @@ class Level:
             r /= norms[-1]
             z /= norms[-1]
             diagonal.append(dot(constraints.project(self.action(z, product)), z))
-            product -= diagonal[-1] * r + norms[-1] * previous
-            previous[:], r[:] = r, product
+            previous *= -norms[-1]
+            previous += product
+            previous -= np.multiply(r, diagonal[-1], out=product)
+            previous, r = r, previous
         if not diagonal or not np.isfinite([*diagonal, *norms]).all():
             return float("nan")
         return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, norms[1:])[-1])

@@ -1,5 +1,5 @@
 // One Chebyshev step in a single pass over memory: d = keep d - gain P M^-1 P r, then x += d.
-// Arrays are [column][node][component]. The includer defines `real` and the component count C.
+// Arrays are [column][node][component]. It follows lanes.hpp, and the includer defines the component count C.
 
 enum Wall { OPEN, SLIP, FIXED };
 
@@ -18,24 +18,26 @@ extern "C" void point_step(int columns, int height, int bottom, int top, const r
   for (long j = 0; j < columns; j++, inverse += size, r += size, d += size, x += size) {
     const real *normal = normals + j * C;
     project(bottom, normal, r), project(top, normal, r + last);
-    for (int i = 0; i < size; i++) d[i] = real(keep) * d[i] - real(gain) * inverse[i] * r[i];
+    for (int i = 0; i < size; i++) d[i] = (keep ? real(keep) * d[i] : 0) - real(gain) * inverse[i] * r[i];
     project(bottom, normal, d), project(top, normal, d + last);
     for (int i = 0; i < size; i++) x[i] += d[i];
   }
 }
 
-// A node's factors of M = L D L^T, for the tangential and the radial part of a vector.
+// M = L D L^T for each column: a node's factors, for W columns at once.
+// A vector has them twice, for its tangential and for its radial part.
 struct Pivot {
-  real inverse[2], above[2], two_above[2];
+  real inverse[W], above[W], two_above[W];
 };
+constexpr int PARTS = C > 1 ? 2 : 1;
 
-// Turn the bands of M, given as [node][offset] for each part, into pivots. A wall's nodes get zeros.
+// Turn the bands of M, given as [column][node][offset] for each part, into pivots. A wall's nodes get zeros.
 extern "C" void factor_lines(int columns, int height, int bands, int bottom, int top, const real *tangential,
                              const real *radial, Pivot *pivots) {
   for (long j = 0; j < columns; j++)
-    for (int part = 0; part < 2; part++) {
+    for (int part = 0; part < PARTS; part++) {
       const real *m = (part ? radial : tangential) + j * height * bands;
-      const int first = bottom + part >= FIXED, end = height - (top + part >= FIXED);
+      const int first = bottom + part >= FIXED, end = height - (top + part >= FIXED), l = j % W;
       double d1 = 0, d2 = 0, l1 = 0, l2 = 0, l2_before = 0;  // of the two nodes below
       for (int k = 0; k < height; k++, m += bands) {
         const bool free = first <= k && k < end;
@@ -43,41 +45,58 @@ extern "C" void factor_lines(int columns, int height, int bands, int bottom, int
         const double inverse = free ? 1 / pivot : 0;
         l1 = (m[1] - l2 * l1 * d1) * inverse, l2_before = l2, l2 = bands > 2 ? m[2] * inverse : 0;
         d2 = d1, d1 = pivot;
-        Pivot &p = pivots[j * height + k];
-        p.inverse[part] = inverse, p.above[part] = l1, p.two_above[part] = l2;
+        Pivot &p = pivots[(j / W * height + k) * PARTS + part];
+        p.inverse[l] = inverse, p.above[l] = l1, p.two_above[l] = l2;
       }
     }
 }
 
-// Four numbers of one node: its tangential part in C components, and last its radial part.
-typedef real Node __attribute__((vector_size(4 * sizeof(real))));
-
-static inline Node both(const real *factor) { return Node{factor[0], factor[0], factor[0], factor[1]}; }
+// v = scale M^-1 v. A vector's tangential part takes C numbers, and its radial part one more.
+static inline void solve_lines(int height, const Pivot *pivots, const lanes *normal, real scale, lanes *v,
+                               lanes *radial) {
+  constexpr int N = C + PARTS - 1;
+  lanes next[N] = {}, after_next[N] = {};
+  for (int k = 0; k < height; k++) {
+    lanes along = {};
+    for (int c = 0; c < C; c++) along += normal[c] * v[k * C + c];
+    for (int c = 0; c < N; c++) {
+      const Pivot &p = pivots[k * PARTS + c / C];
+      lanes &entry = c < C ? v[k * C + c] : radial[k];
+      const lanes y = (c < C ? entry - along * normal[c] : along) - next[c];
+      next[c] = after_next[c] + load(p.above) * y, after_next[c] = load(p.two_above) * y;
+      entry = load(p.inverse) * y;
+    }
+  }
+  for (int c = 0; c < N; c++) next[c] = after_next[c] = lanes{};
+  for (int k = height - 1; k >= 0; k--) {
+    for (int c = 0; c < N; c++) {
+      const Pivot &p = pivots[k * PARTS + c / C];
+      const lanes y = (c < C ? v[k * C + c] : radial[k]) - load(p.two_above) * after_next[c] - load(p.above) * next[c];
+      after_next[c] = next[c], next[c] = y;
+    }
+    for (int c = 0; c < C; c++) v[k * C + c] = scale * (next[c] + next[N - 1] * normal[c]);
+  }
+}
 
 // M couples the nodes of each column.
 extern "C" void line_step(int columns, int height, int, int, const real *normals, double keep, double gain,
                           const Pivot *pivots, real *__restrict r, real *__restrict d, real *__restrict x) {
-  Node forward[height];
-  for (long j = 0; j < columns; j++, pivots += height, r += height * C, d += height * C, x += height * C) {
-    Node normal = {}, next = {}, after_next = {};
-    if (C > 1)
-      for (int c = 0; c < C; c++) normal[c] = normals[j * C + c];
-    Node split = -normal;
-    split[3] = 1;
-    for (int k = 0; k < height; k++) {
-      Node v = {};
-      real radial = 0;
-      for (int c = 0; c < C; c++) v[c] = r[k * C + c], radial += normal[c] * r[k * C + c];
-      v += radial * split - next;
-      next = after_next + both(pivots[k].above) * v, after_next = both(pivots[k].two_above) * v;
-      forward[k] = both(pivots[k].inverse) * v;
+  const long size = height * C;
+  lanes *const v = new lanes[size + height];
+  for (long j = 0; j < columns; j += W, pivots += height * PARTS) {
+    const int live = columns - j < W ? columns - j : W;
+    real *from[W], *to[W];
+    lanes normal[C] = {};
+    for (int l = 0; l < W; l++) {
+      const long column = j + (l < live ? l : 0);
+      from[l] = r + column * size, to[l] = d + column * size;
+      for (int c = 0; C > 1 && c < C; c++) normal[c][l] = normals[column * C + c];
     }
-    next = after_next = Node{};
-    for (int k = height - 1; k >= 0; k--) {
-      const Node v = forward[k] - both(pivots[k].two_above) * after_next - both(pivots[k].above) * next;
-      after_next = next, next = v;
-      const Node z = real(gain) * (v + v[3] * normal);
-      for (int c = 0; c < C; c++) x[k * C + c] += d[k * C + c] = real(keep) * d[k * C + c] - z[c];
-    }
+    for (long i = j * size; i < (j + live) * size; i++) d[i] = keep ? real(keep) * d[i] : 0;
+    read_columns(from, size, v);
+    solve_lines(height, pivots, normal, -gain, v, v + size);
+    add_to_columns(to, live, size, v);
+    for (long i = j * size; i < (j + live) * size; i++) x[i] += d[i];
   }
+  delete[] v;
 }

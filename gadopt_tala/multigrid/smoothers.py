@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 from .. import native
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import ColumnBands, Vector
+from ..matrix_free.sweep import lanes_header
 from ..native import address
 
 
@@ -28,7 +29,7 @@ class Smoother:
 
     def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
         columns = constraints.columns
-        header = native.preamble(dtype) + f"constexpr int C = {columns.components};\n"
+        header = lanes_header(dtype) + f"constexpr int C = {columns.components};\n"
         self._library = native.load(header + native.source_beside(__file__, "smoothers.cpp"), columns.comm)
         self._step = getattr(self._library, self._routine)
         self._shape = (columns.owned_count, columns.height)
@@ -73,7 +74,8 @@ class LineSmoother(Smoother):
         self._components = constraints.columns.components
         forms = [form] if self._components == 1 else _scalar_forms(form, constraints)
         self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
-        self._factors = np.empty((*self._shape, 6), dtype)
+        width = native.lane_count(dtype)
+        self._factors = np.zeros((-(-self._shape[0] // width), self._shape[1], len(forms), 3, width), dtype)
 
     def update(self) -> None:
         bands = [assemble() for assemble in self._bands]
@@ -83,7 +85,8 @@ class LineSmoother(Smoother):
             tangential /= self._components - 1
         arrays = map(address, (tangential, radial, self._factors))
         self._library.factor_lines(*radial.shape, *self._walls, *arrays)
-        self._factors[self._constraints.sides, :, 0] = 0  # the inverse pivots of the tangential part
+        batch, lane = np.divmod(self._constraints.sides, self._factors.shape[-1])
+        self._factors[batch, :, 0, 0, lane] = 0  # the inverse pivots of the tangential part
 
 
 def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:

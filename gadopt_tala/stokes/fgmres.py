@@ -1,7 +1,7 @@
 """Flexible GMRES that stores its two bases in float32.
 
-PETSc's own keeps them in float64 and for good, which is 290 of a run's 630 bytes an unknown. These take 125,
-and only during a solve. The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
+PETSc's own keeps them in float64, at 290 bytes an unknown, which is as much as all the rest of a run.
+These take 135. The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
 """
 
 from __future__ import annotations
@@ -38,35 +38,33 @@ class CompactFGMRES:
             viewer.printfASCII(f"fgmres with restart={self._restart}, and bases in the V-cycle's precision\n")
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        mat, w, z = ksp.getOperators()[0], b.duplicate(), b.duplicate()
-        self._cycle = cycle = _Cycle(self._restart, b, precision_for(system_of(mat).A))
+        mat = ksp.getOperators()[0]
+        dtype = precision_for(system_of(mat).A)
+        if self._cycle is None or self._cycle.dtype != dtype:
+            self._cycle = _Cycle(self._restart, b, dtype)
+        cycle = self._cycle
         ksp.its = 0
-        try:
+        while True:
+            mat.mult(x, cycle.w)
+            cycle.w.aypx(-1, b)
+            residual = cycle.start()
+            ksp.reason = self._judge(ksp, residual)
+            self._report(ksp, residual)
+            if ksp.reason:
+                return
             while True:
-                mat.mult(x, w)
-                w.aypx(-1, b)
-                residual = cycle.start(w)
-                ksp.reason = self._judge(ksp, residual)
-                self._report(ksp, residual)
-                if ksp.reason:
+                ksp.pc.apply(cycle.w, cycle.z)
+                cycle.round_and_keep()
+                mat.mult(cycle.z, cycle.w)
+                residual = cycle.orthogonalise()
+                ksp.its += 1
+                if not np.isfinite(residual):
+                    ksp.reason = PETSc.KSP.ConvergedReason.DIVERGED_NANORINF
                     return
-                while True:
-                    ksp.pc.apply(w, z)
-                    cycle.round_and_keep(z)
-                    mat.mult(z, w)
-                    residual = cycle.orthogonalise(w)
-                    ksp.its += 1
-                    if not np.isfinite(residual):
-                        ksp.reason = PETSc.KSP.ConvergedReason.DIVERGED_NANORINF
-                        return
-                    if self._judge(ksp, residual) or cycle.is_spent:
-                        break
-                    self._report(ksp, residual)
-                cycle.add_correction(x)
-        finally:
-            self._cycle = None
-            w.destroy()
-            z.destroy()
+                if self._judge(ksp, residual) or cycle.is_spent:
+                    break
+                self._report(ksp, residual)
+            cycle.add_correction(x)
 
     def buildSolution(self, ksp: PETSc.KSP, x: PETSc.Vec) -> None:
         ksp.getSolution().copy(x)
@@ -87,6 +85,7 @@ class _Cycle:
     """The Arnoldi relation A Z = V H from one restart to the next, with H made triangular by rotations."""
 
     def __init__(self, restart: int, like: PETSc.Vec, dtype: str) -> None:
+        self.dtype, self.w, self.z = dtype, like.duplicate(), like.duplicate()
         self._comm, self._least = like.comm.tompi4py(), _MOST_GAINED_IN_FLOAT32 if dtype == "float32" else 0
         self._library = native.load(native.preamble(dtype) + native.source_beside(__file__, "fgmres.cpp"), self._comm)
         self._V, self._Z = (np.empty((restart, like.local_size), dtype) for _ in range(2))
@@ -96,24 +95,24 @@ class _Cycle:
     def is_spent(self) -> bool:
         return self._count == len(self._Z) or abs(self._rotations[self._count, 0]) <= self._least
 
-    def start(self, residual: PETSc.Vec) -> float:
-        """Normalise the residual in place, and return the norm that it had."""
+    def start(self) -> float:
+        """Turn the residual in w into the first basis vector, and return its norm."""
         self._count, self._rotations = 0, np.eye(len(self._V) + 1)
-        self._first_norm = self._append(residual)
+        self._first_norm = self._append()
         return self._first_norm
 
-    def round_and_keep(self, z: PETSc.Vec) -> None:
-        self._Z[self._count] = z.array_r
-        z.array_w[:] = self._Z[self._count]
+    def round_and_keep(self) -> None:
+        self._Z[self._count] = self.z.array_r
+        self.z.array_w[:] = self._Z[self._count]
 
-    def orthogonalise(self, w: PETSc.Vec) -> float:
+    def orthogonalise(self) -> float:
         """Turn w = A z into the next basis vector, and return the norm of the least residual so far."""
         k, h = self._count, np.empty(self._count + 1)
-        self._call(self._library.products, self._V, w.array_r, h)
+        self._call(self._library.products, self._V, self.w.array_r, h)
         h = total(self._comm, h)
-        self._call(self._library.combine, self._V, w.array, -h)
+        self._call(self._library.combine, self._V, self.w.array, -h)
         self._count += 1
-        norm, column = self._append(w), self._rotations[: k + 1, : k + 1] @ h
+        norm, column = self._append(), self._rotations[: k + 1, : k + 1] @ h
         diagonal = np.hypot(column[k], norm)
         if not 0 < diagonal < np.inf:
             return float("nan")
@@ -127,11 +126,11 @@ class _Cycle:
             weights = scipy.linalg.solve_triangular(self._R[:k, :k], self._first_norm * self._rotations[:k, 0])
             self._call(self._library.combine, self._Z, x.array, weights)
 
-    def _append(self, w: PETSc.Vec) -> float:
-        norm = float(w.norm())
+    def _append(self) -> float:
+        norm = float(self.w.norm())
         if 0 < norm < np.inf and self._count < len(self._V):
-            w.scale(1 / norm)
-            self._V[self._count] = w.array_r
+            self.w.scale(1 / norm)
+            self._V[self._count] = self.w.array_r
         return norm
 
     def _call(self, routine: Callable[..., None], basis: np.ndarray, w: np.ndarray, h: np.ndarray) -> None:

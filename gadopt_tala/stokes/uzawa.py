@@ -46,9 +46,8 @@ class Uzawa(Preconditioner):
         system = self._system
         (given, g), (u, p), f = system.split(x), system.split(y), system.scratch
         f[:], g = given, system.balance(g / system.row_scale)
-        system.constraints.project(f)
         if self._type != "adjoint":
-            self._solve_velocity(f, u)
+            self._solve_velocity(system.constraints.project(f), u)
             g -= system.mass_balance(u) if self._compressible else system.divergence(u)
         with timed("Schur complement"):
             system.centre(self._schur.solve(g, p))
