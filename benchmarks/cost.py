@@ -5,6 +5,7 @@
 scaling.py runs this over sizes and rank counts. Run it twice if the kernel cache is cold.
 """
 
+import re
 import resource
 import time
 from pathlib import Path
@@ -31,11 +32,12 @@ simulation = tala.Simulation(
     mesh, tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=400), initial_temperature=start
 )
 unknowns = simulation.velocity.function_space().dim() + simulation.pressure.function_space().dim()
-steps, resident = [], []
+steps, resident, libraries = [], [], []
 for step in simulation.steps(arguments.steps):
     simulation.statistics()
     steps.append(step)
     resident.append(comm.allreduce(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()))
+    libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
 
 first, later = steps[0].stokes, steps[2:] or steps[-1:]
 results = {
@@ -49,6 +51,8 @@ results = {
 results["share_outside_stokes"] = 1 - np.mean([step.stokes.seconds[-1] for step in later]) / results["step_seconds"]
 results["core_us_per_unknown_step"] = 1e6 * comm.size * results["step_seconds"] / unknowns
 results["bytes_per_unknown"] = results["peak_bytes"] / unknowns
+if arguments.steps > 2:  # a kernel is a library, whether it is Firedrake's or ours
+    results["kernels_loaded_after_step_2"] = comm.allreduce(len(libraries[-1] - libraries[2]), max)
 if arguments.steps > 10:
     results["memory_growth_after_step_10"] = resident[-1] / resident[10] - 1
 if arguments.yardstick:

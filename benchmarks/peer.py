@@ -73,7 +73,8 @@ def theirs(mesh, full_temperature):
     else:
         approximation = gadopt.BoussinesqApproximation(MODEL.Ra, mu=law, T0=reference)
     space = solution.function_space()
-    null = gadopt.create_stokes_nullspace(space, closed=True, rotational=not IS_EARTH)
+    # Its weak free slip leaves rotations only nearly null. If they are declared so, its inner CG stalls here.
+    null = gadopt.create_stokes_nullspace(space, closed=True, rotational=False)
     stokes = gadopt.StokesSolver(
         solution,
         approximation,
@@ -97,6 +98,16 @@ def theirs(mesh, full_temperature):
     return solution.subfunctions[0], solve, lambda: None, lambda: (energy.solve(), solve())
 
 
+def compared(velocity):
+    """The nodal values, less the net rotation that two slipping walls leave open."""
+    if IS_EARTH:
+        return velocity.dat.data_ro.copy()
+    x, dx = fd.SpatialCoordinate(velocity.function_space().mesh()), fd.dx(degree=4)
+    spin = np.array([fd.assemble(moment * dx) for moment in fd.cross(x, velocity)]) / fd.assemble(2 / 3 * x**2 * dx)
+    rotation = fd.Function(velocity.function_space()).interpolate(fd.cross(fd.Constant(spin), x))
+    return velocity.dat.data_ro - rotation.dat.data_ro
+
+
 def measure(refinement, layers, steps):
     radii = {} if IS_EARTH else {"radii": problems.A1_RADII}
     mesh = tala.spherical_shell(refinement, layers, **radii)
@@ -110,11 +121,11 @@ def measure(refinement, layers, steps):
         return mesh.comm.allreduce(time.process_time() - before, max)
 
     times = {"stokes_seconds": seconds(solve)}
-    velocities = [velocity.dat.data_ro.copy()]
+    velocities = [compared(velocity)]
     if steps:
         start()
         times["step_seconds"] = float(np.mean([seconds(step) for _ in range(steps)]))
-        velocities.append(velocity.dat.data_ro)
+        velocities.append(compared(velocity))
     np.save(Path(arguments.folder, f"{arguments.code}-{mesh.comm.rank}.npy"), velocities)
     return times
 

@@ -7,6 +7,7 @@ python benchmarks/scaling.py --study traffic    (1 to 16 ranks, oversubscribed; 
 
 import json
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,8 +19,11 @@ arguments = parse(
     __doc__,
     study=("size", "which", ["size", "speedup", "traffic"]),
     meshes=(["4x16", "5x32", "6x32"], "refinement x layers, for the study of size"),
+    repeats=(3, "for the study of speed-up"),
     ranks=([1, 2, 4, 8, 16], "for the study of traffic"),
 )
+
+WAITING_IDLY = ("--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1")
 
 
 def cost(ranks, mesh, steps, *flags):
@@ -34,7 +38,7 @@ def traffic(ranks, steps):
     with tempfile.TemporaryDirectory() as folder:
         monitoring = {"enable": 2, "enable_output": 3, "filename": f"{folder}/rank"}
         flags = [word for key, value in monitoring.items() for word in ("--mca", f"pml_monitoring_{key}", str(value))]
-        results = cost(ranks, "3x8", steps, "--oversubscribe", *flags)
+        results = cost(ranks, "3x8", steps, *WAITING_IDLY, *flags)
         texts = [path.read_text() for path in sorted(Path(folder).iterdir())]
     patterns = (r"^E\t.*\t(\d+) msgs", r"^E\t.*\t(\d+) bytes", r"^A2A\t.*\t(\d+) msgs")
     return results, [[sum(map(int, re.findall(pattern, text, re.MULTILINE))) for pattern in patterns] for text in texts]
@@ -54,8 +58,11 @@ if arguments.study == "size":
     rows = [[mesh, *(round(run[name], 2) for name in names)] for mesh, run in runs.items()]
     report(["mesh", *names], rows, {"growth": per_unknown[-1] / per_unknown[0], "runs": runs})
 elif arguments.study == "speedup":
-    seconds = [cost(ranks, "5x16", 3)["step_seconds"] for ranks in (1, 2)]
-    report(["ranks", "step_seconds"], enumerate(seconds, 1), {"speedup": seconds[0] / seconds[1]})
+    # The runs take turns, since the speed of a shared machine's cores drifts.
+    pairs = [[cost(ranks, "5x16", 4)["step_seconds"] for ranks in (1, 2)] for _ in range(arguments.repeats)]
+    rows = [[one, two, one / two] for one, two in pairs]
+    speedup = statistics.median(row[-1] for row in rows)
+    report(["step on one rank (s)", "on two (s)", "ratio"], rows, {"speedup": speedup, "step_seconds": pairs})
 else:
     rows = []
     for ranks in arguments.ranks:

@@ -110,7 +110,9 @@ def _compile(source: str, flags: list[str], path: Path) -> None:
     with scratch as folder:
         code, library, kept = Path(folder, "kernel.cpp"), Path(folder, "kernel.so"), path.with_suffix(".cpp")
         code.write_text(source, encoding="utf-8")
-        result = subprocess.run([*_compiler(), *flags, "-shared", "-fPIC", code, "-o", library], capture_output=True, text=True)
+        result = subprocess.run(
+            [*_compiler(), *flags, "-shared", "-fPIC", code, "-o", library], capture_output=True, text=True
+        )
         code.replace(kept)
         if result.returncode:
             raise InputError(f"the C++ compiler failed on {kept}:\n{result.stderr[:2000]}")

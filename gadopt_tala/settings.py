@@ -69,36 +69,41 @@ def setting(
 class Section:
     """A group of settings, checked when it is made."""
 
-    section: ClassVar[str]
-
-    @classmethod
-    def declarations(cls) -> dict[str, Declaration]:
-        hints = typing.get_type_hints(cls)
-        return {
-            field.name: dataclasses.replace(
-                field.metadata["declaration"], kind=(typing.get_args(hints[field.name]) or [hints[field.name]])[0]
-            )
-            for field in dataclasses.fields(cls)
-            if "declaration" in field.metadata
-        }
+    _section: ClassVar[str]
 
     def __post_init__(self) -> None:
-        for name, declaration in self.declarations().items():
+        for name, declaration in declarations_of(self).items():
             value = getattr(self, name)
             if not (declaration.accepts(value) or (value is None and getattr(type(self), name) is None)):
-                raise InputError(f"{self.section}.{name} must be {declaration.allowed}, not {value!r}.")
+                raise InputError(f"{self._section}.{name} must be {declaration.allowed}, not {value!r}.")
+
+
+def declarations_of(section: Section | type[Section]) -> dict[str, Declaration]:
+    hints = typing.get_type_hints(section if isinstance(section, type) else type(section))
+    return {
+        field.name: dataclasses.replace(
+            field.metadata["declaration"], kind=(typing.get_args(hints[field.name]) or [hints[field.name]])[0]
+        )
+        for field in dataclasses.fields(section)
+        if "declaration" in field.metadata
+    }
+
+
+def name_of(section: Section | type[Section]) -> str:
+    """Its heading in a case file."""
+    return section._section
 
 
 def as_toml(sections: Iterable[Section]) -> str:
     """A case file with every setting that has a value."""
     blocks = []
     for section in sections:
-        values = {name: getattr(section, name) for name in section.declarations()}
+        values = {name: getattr(section, name) for name in declarations_of(section)}
         lines = [
             f"{name} = {json.dumps(value, ensure_ascii=False, default=lambda number: number.item())}\n"
             for name, value in values.items()
             if value is not None
         ]
         if lines:
-            blocks.append(f"[{section.section}]\n" + "".join(lines))
+            blocks.append(f"[{name_of(section)}]\n" + "".join(lines))
     return "\n".join(blocks)

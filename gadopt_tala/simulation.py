@@ -22,11 +22,11 @@ from .diagnostics.statistics import Statistics
 from .energy import initial
 from .energy.settings import TimeSettings
 from .energy.solver import EnergySolver, HeatBudget
-from .energy.step_size import CourantRule
+from .energy.step_size import CourantRule, end_time, longest_step, next_step
 from .errors import InputError, SolverError
 from .mesh.layering import layering_of
 from .output.settings import CheckpointSettings, OutputSettings
-from .physics.model import Model
+from .physics.model import Model, require_scales
 from .physics.state import State
 from .plates.driver import PlateDriver
 from .plates.velocity import PlateVelocity
@@ -89,7 +89,7 @@ class Simulation:
         self.mesh, self.model, self.stepping = mesh, model, stepping
         self.surface, self.cmb = surface, cmb
         self._layering = layering = layering_of(mesh)
-        self._longest_step(), self._end_time()  # refuses physical units for a model without them
+        longest_step(stepping, model), end_time(stepping, model)  # refuses physical units for a model without them
         self.velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="velocity")
         self.pressure = fd.Function(fd.FunctionSpace(mesh, "CG", 1), name="pressure")
         self.time = fd.Constant(0) if time is None else time.assign(0)
@@ -110,7 +110,7 @@ class Simulation:
         self._driver: PlateDriver | None = None
         if isinstance(surface, PlateVelocity):
             self._driver = PlateDriver(
-                surface, self.velocity.function_space(), model.require_scales("a run with plates")
+                surface, self.velocity.function_space(), require_scales(model, "a run with plates")
             )
             surface = PrescribedVelocity(self._driver.velocity)
         with timed("start-up"):
@@ -174,7 +174,7 @@ class Simulation:
     def time_left(self) -> float:
         """The nondimensional time to the end time or to the plates' end age, or infinity."""
         now = 0.0 if self.step is None else self.step.time
-        left = min(self._end_time() - now, self._driver.time_left if self._driver else math.inf)
+        left = min(end_time(self.stepping, self.model) - now, self._driver.time_left if self._driver else math.inf)
         return left if left > 1e-12 * now else 0.0
 
     def statistics(self) -> dict[str, float]:
@@ -210,7 +210,8 @@ class Simulation:
         return Step(0, 0.0, 0.0, age, report, 0, clock.perf_counter() - started)
 
     def _advance(self, last: Step) -> Step:
-        started, size = clock.perf_counter(), self._step_size(last)
+        started = clock.perf_counter()
+        size = next_step(self.stepping, self.model, self._courant.rate(self.velocity), last.size, self.time_left)
         self.time.assign(last.time + size)
         ratio = size / last.size if last.size else 0
         for field, earlier in zip(self._fields, self._earlier, strict=True):
@@ -224,29 +225,6 @@ class Simulation:
         age = self._driver.age_ma if self._driver else None
         report = self._stokes.solve()
         return Step(last.number + 1, last.time + size, size, age, report, iterations, clock.perf_counter() - started)
-
-    def _step_size(self, last: Step) -> float:
-        rate = self._courant.rate(self.velocity)
-        size = min(self._longest_step(), self.stepping.courant / rate if rate else math.inf)
-        if last.size:
-            size = min(size, self.stepping.max_growth * last.size)
-        left = self.time_left
-        if left <= size * (1 + 1e-9):
-            return left
-        return left / 2 if left < 2 * size * (1 - 1e-9) else size  # two even steps rather than a tiny last one
-
-    def _longest_step(self) -> float:
-        scales = self.model.scales
-        default = 20 / scales.time_myr if scales else 0.01 * float(self.model.Pe)
-        return min(self._times(self.stepping.max_step, self.stepping.max_step_myr, "max_step_myr"), default=default)
-
-    def _end_time(self) -> float:
-        return min(self._times(self.stepping.end, self.stepping.end_myr, "end_myr"), default=math.inf)
-
-    def _times(self, plain: float | None, myr: float | None, name: str) -> list[float]:
-        """Those of a nondimensional time and one in Myr that are set, both nondimensional."""
-        converted = [] if myr is None else [myr / self.model.require_scales(f"time.{name}").time_myr]
-        return converted if plain is None else [plain, *converted]
 
     def _require_step(self) -> Step:
         return self.step or next(self.steps())

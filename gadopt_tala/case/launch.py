@@ -20,8 +20,10 @@ from ..parallel import on_first_rank
 from ..plates.velocity import PlateVelocity
 from ..profiles.reader import SURFACE_KM, RadialProfile
 from ..run import Run
+from ..settings import declarations_of, name_of
 from ..simulation import Simulation
 from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
+from ..stokes.direct import require_small_enough
 from ..timing import timed
 from .model import model_for, read_profiles
 from .sections import Case
@@ -32,6 +34,8 @@ _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     """All that can be refused is looked at before the mesh is built. Collective."""
     require_fit(case.mesh, comm)
+    if case.solver.preset == "direct":
+        require_small_enough(2 if case.mesh.geometry == "annulus" else 3, case.mesh.stokes_unknowns)
     profiles = on_first_rank(comm, lambda: read_profiles(case))
     identity = _identity(case, profiles)
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
@@ -41,7 +45,7 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             if case.plates.model != "none":
                 plates = PlateVelocity(**dataclasses.asdict(case.plates), comm=comm)
             saved = case.initial.checkpoint if not run.folder.holds_run else None
-            start = read_snapshot(saved, comm).temperature if saved else None
+            start = read_snapshot(saved, comm=comm).temperature if saved else None
             run.progress.say(_introduction(case, plates, profiles, comm))
             mesh = mesh_for(case.mesh, comm)
             radii = layering_of(mesh).radii
@@ -68,13 +72,13 @@ def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     """The keys that must not change on a resume. Files count by their content, so they may move."""
     keys = {
         case.mesh: ("geometry", "base", "refinement", "layers", "grading"),
-        case.model: tuple(case.model.declarations()),
+        case.model: tuple(declarations_of(case.model)),
         case.boundary: ("surface", "cmb"),
         case.viscosity: ("activation_energy", "activation_volume", "min_pa_s", "max_pa_s"),
         case.initial: ("boundary_layer_km", "noise", "seed"),
         case.plates: ("start_age_ma", "edge_taper_km", "anchor_plate", "remove_net_rotation"),
     }
-    identity = {f"{section.section}.{name}": getattr(section, name) for section in keys for name in keys[section]}
+    identity = {f"{name_of(section)}.{name}": getattr(section, name) for section in keys for name in keys[section]}
     identity["boundary.surface"] = case.boundary.surface or "no-slip"
     identity["plates.model = none"] = case.plates.model == "none"
     for quantity in ("viscosity", *case.profiles):

@@ -15,6 +15,7 @@ from ..physics.model import Model
 from ..physics.scales import Scales
 from ..profiles.reader import RadialProfile, read_profile
 from ..profiles.settings import ProfileSettings
+from ..settings import declarations_of
 from .sections import Case
 
 _MOST_KNOTS = 200
@@ -24,7 +25,7 @@ def read_profiles(case: Case) -> dict[str, RadialProfile]:
     profiles = {}
     for quantity, settings in {"viscosity": case.viscosity, **case.profiles}.items():
         if settings.profile:
-            hints = {name: getattr(settings, name) for name in ProfileSettings.declarations() if name != "profile"}
+            hints = {name: getattr(settings, name) for name in declarations_of(ProfileSettings) if name != "profile"}
             profiles[quantity] = read_profile(settings.profile, quantity, **hints)
     return profiles
 

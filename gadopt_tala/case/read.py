@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..plates.names import is_model_name
-from ..settings import Declaration
+from ..settings import Declaration, declarations_of
 from ..text import read_text
 from .sections import PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
 
@@ -21,7 +21,7 @@ DEFAULT_END_MYR = 200.0
 
 
 def declarations() -> dict[str, Declaration]:
-    return {f"{name}.{key}": value for name, kind in SECTIONS.items() for key, value in kind.declarations().items()}
+    return {f"{name}.{key}": value for name, kind in SECTIONS.items() for key, value in declarations_of(kind).items()}
 
 
 def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
@@ -127,7 +127,7 @@ def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
         idle[f"solver.{name}"] = solver.schur not in schurs and f"solver.schur is {solver.schur}"
     idle["solver.compressible_uzawa"] = solver.uzawa == "adjoint" and "solver.uzawa is adjoint"
     if solver.preset == "direct":
-        names = list(solver.declarations())
+        names = list(declarations_of(solver))
         idle |= {f"solver.{name}": "solver.preset is direct" for name in names[names.index("uzawa") :]}
     for name in ("boundary_layer_km", "noise", "seed"):
         idle[f"initial.{name}"] = case.initial.checkpoint and "initial.checkpoint is set"

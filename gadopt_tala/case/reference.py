@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator
 
 from ..profiles.settings import ProfileSettings
+from ..settings import declarations_of
 from .sections import PROFILE_SECTIONS, SECTIONS
 
 
@@ -18,7 +19,7 @@ def _tables() -> Iterator[tuple[str, str, list[tuple[str, str, str, str]]]]:
         is_shared = name in PROFILE_SECTIONS
         rows = [
             (key if is_shared else f"{name}.{key}", _shown(getattr(kind, key)), value.allowed, value.meaning)
-            for key, value in kind.declarations().items()
+            for key, value in declarations_of(kind).items()
         ]
         title = ", ".join(PROFILE_SECTIONS) if is_shared else name
         yield title, (ProfileSettings if is_shared else kind).__doc__ or "", rows

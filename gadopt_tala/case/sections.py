@@ -9,7 +9,7 @@ from ..energy.settings import TimeSettings
 from ..mesh.settings import MeshSettings
 from ..output.settings import CheckpointSettings, OutputSettings
 from ..profiles.settings import ProfileSettings
-from ..settings import Section, setting
+from ..settings import Section, name_of, setting
 from ..stokes.settings import SolverSettings
 
 _WALLS = ("no-slip", "free-slip")
@@ -19,7 +19,7 @@ _WALLS = ("no-slip", "free-slip")
 class PlateSettings(Section):
     """The plate motions on the surface."""
 
-    section = "plates"
+    _section = "plates"
 
     model: str = setting(
         "builtin", "`builtin` (idealised), `none`, a folder of GPlates files, or a published model such as Muller2022."
@@ -37,7 +37,7 @@ class PlateSettings(Section):
 class BoundarySettings(Section):
     """The velocity at the boundaries."""
 
-    section = "boundary"
+    _section = "boundary"
 
     surface: str | None = setting(None, "With plates.model = none. Unset: no slip.", choices=_WALLS)
     cmb: str = setting("free-slip", "At the core-mantle boundary.", choices=_WALLS)
@@ -47,7 +47,7 @@ class BoundarySettings(Section):
 class ModelSettings(Section):
     """The physics. The defaults are those of Burkhart et al."""
 
-    section = "model"
+    _section = "model"
 
     approximation: str = setting("tala", "The equations.", choices=("boussinesq", "extended-boussinesq", "tala", "ala"))
     surface_temperature_k: float = setting(300.0, "At the surface.", above=0)
@@ -64,7 +64,7 @@ class ModelSettings(Section):
 class ViscositySettings(ProfileSettings):
     """η = profile · exp(−E (T − T_surface) + V depth), with T over 3900 K and depth over 2891 km."""
 
-    section = "viscosity"
+    _section = "viscosity"
 
     activation_energy: float = setting(4.61, "E. With V, set it to 0 for a viscosity that is just the profile.")
     activation_volume: float = setting(2.996, "V.")
@@ -76,7 +76,7 @@ class ViscositySettings(ProfileSettings):
 class InitialSettings(Section):
     """The temperature at step 0."""
 
-    section = "initial"
+    _section = "initial"
 
     boundary_layer_km: float = setting(200.0, "The thermal boundary layers. 0 is the paper's jump.", at_least=0)
     noise: float = setting(0.03, "The relative amplitude of the random noise.", at_least=0, below=1)
@@ -95,10 +95,10 @@ PROFILE_SECTIONS = (
 )
 _KINDS: list[type[Section]] = [
     *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
-    *(type(name, (ProfileSettings,), {"section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
+    *(type(name, (ProfileSettings,), {"_section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
     *(InitialSettings, SolverSettings, OutputSettings, CheckpointSettings),
 ]
-SECTIONS = {kind.section: kind for kind in _KINDS}
+SECTIONS = {name_of(kind): kind for kind in _KINDS}
 PATH_KEYS = {"plates.model", "plates.cache", "initial.checkpoint"}
 PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", *PROFILE_SECTIONS)}
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..mesh.layering import layering_of
-from .snapshot import Snapshot
+from .snapshot import Snapshot, scales_of
 from .topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11
@@ -43,7 +43,7 @@ def geoid_m(
     follows the potential at its own depth. That is exact for a uniform density and gravity; in a
     compressible mantle it leaves out the potential's pull on the density's rise with depth.
     """
-    scales, transform = snapshot.require_scales(), _Transform(snapshot, max_degree)
+    scales, transform = scales_of(snapshot), _Transform(snapshot, max_degree)
     radii, degree = scales.length_m * layering_of(snapshot.mesh).radii, transform.degrees
     core, surface = radii[0], radii[-1]
 

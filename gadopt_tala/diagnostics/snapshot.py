@@ -33,7 +33,7 @@ UNITS = {
 """The fields that can be sampled by name. An anomaly is the difference from the mean at its depth."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
     """Nondimensional fields and the numbers that go with them. Every method is collective."""
 
@@ -48,7 +48,7 @@ class Snapshot:
     """The natural logarithm of the law at the nodes."""
     buoyancy: fd.Function
     """The upward force per volume."""
-    boundary_forces: np.ndarray
+    _boundary_forces: np.ndarray
     """The weak residual of the momentum equation, as [owned column, bottom or top, component]."""
     plate_outlines: list[np.ndarray]
 
@@ -63,7 +63,7 @@ class Snapshot:
 
         A field that is named comes in physical units. A `Function` of degree 1 or 2 comes as it is.
         """
-        layering, scales = self._layering, self.require_scales()
+        layering, scales = self._layering, scales_of(self)
         if isinstance(field, str) and field not in UNITS:
             raise InputError(f"there is no field '{field}'. The fields are {', '.join(UNITS)}.")
         east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
@@ -110,7 +110,7 @@ class Snapshot:
 
     def radial_profiles(self) -> dict[str, np.ndarray]:
         """By depth, from the top down: mean temperature, rms speeds, and the geometric mean of viscosity."""
-        layering, scales = self._layering, self.require_scales()
+        layering, scales = self._layering, scales_of(self)
         velocity = self.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
         upward = np.einsum("ikc,ic->ik", velocity, layering.normals(2))
         profiles = {
@@ -128,11 +128,6 @@ class Snapshot:
             comm.allreduce(areas @ data.reshape(-1, 2 * self._layering.layers + 1)) / comm.allreduce(areas.sum())
         )
 
-    def require_scales(self) -> Scales:
-        if self.scales is None or self._layering.base.is_flat:
-            raise InputError("this needs a shell or an annulus, and a model with `scales`.")
-        return self.scales
-
     @property
     def _layering(self) -> Layering:
         return layering_of(self.mesh)
@@ -140,6 +135,12 @@ class Snapshot:
     @functools.cached_property
     def _locator(self) -> Locator:
         return Locator(self._layering)
+
+
+def scales_of(snapshot: Snapshot) -> Scales:
+    if snapshot.scales is None or layering_of(snapshot.mesh).base.is_flat:
+        raise InputError("this needs a shell or an annulus, and a model with `scales`.")
+    return snapshot.scales
 
 
 class SnapshotMaker:
@@ -154,6 +155,16 @@ class SnapshotMaker:
         state, space = self._state, self._state.temperature.function_space()
         layering = layering_of(space.mesh())
         forces = self._forces().reshape(-1, 2 * layering.layers + 1, layering.dimension)[:, [0, -1]]
-        copies = (field.copy(deepcopy=True) for field in (state.temperature, state.velocity, state.pressure))
-        derived = (fd.Function(space).interpolate(expression) for expression in self._derived)
-        return Snapshot(step, self._scales, statistics, *copies, *derived, forces, plate_outlines)  # type: ignore
+        log_viscosity, buoyancy = (fd.Function(space).interpolate(expression) for expression in self._derived)
+        return Snapshot(
+            step=step,
+            scales=self._scales,
+            statistics=statistics,
+            temperature=state.temperature.copy(deepcopy=True),
+            velocity=state.velocity.copy(deepcopy=True),
+            pressure=state.pressure.copy(deepcopy=True),
+            log_viscosity=log_viscosity,
+            buoyancy=buoyancy,
+            _boundary_forces=forces,
+            plate_outlines=plate_outlines,
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh.layering import QUADRATURE_DEGREE, layering_of
-from .snapshot import Snapshot
+from .snapshot import Snapshot, scales_of
 
 DENSITY_CONTRASTS_KG_M3 = {"surface": 3381.0, "cmb": 4337.0}
 """Mantle against air, and core against mantle, as in PREM."""
@@ -25,7 +25,7 @@ def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
     end, outward = (-1, 1) if boundary == "surface" else (0, -1)
     space = fd.FunctionSpace(layering.footprint.curved, "CG", 2)
     forces, stress = fd.Cofunction(space.dual()), fd.Function(space)
-    upward = np.einsum("ic,ic->i", snapshot.boundary_forces[:, end], layering.normals(2))
+    upward = np.einsum("ic,ic->i", snapshot._boundary_forces[:, end], layering.normals(2))
     forces.dat.data_wo[:] = outward * upward / layering.area_factor(end)
     mass = fd.TrialFunction(space) * fd.TestFunction(space) * fd.dx(degree=QUADRATURE_DEGREE)
     parameters = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-12}
@@ -42,7 +42,7 @@ def dynamic_topography_m(
 
     Read it with `snapshot.sample`, at any depth.
     """
-    scales, topography = snapshot.require_scales(), radial_stress(snapshot, boundary)
+    scales, topography = scales_of(snapshot), radial_stress(snapshot, boundary)
     contrast = DENSITY_CONTRASTS_KG_M3[boundary] if density_contrast_kg_m3 is None else density_contrast_kg_m3
     if not contrast > 0:
         raise InputError(f"density_contrast_kg_m3 must be positive, not {contrast}.")

@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from ..errors import InputError
 from ..mesh.layering import layering_of
 from ..mesh.locate import Locator
-from ..physics.model import HeatFlux, Model
+from ..physics.model import HeatFlux, Model, require_scales
 from .limiter import LocalBounds
 from .walls import wall_values
 
@@ -30,7 +30,7 @@ def initial_temperature(
     if not (boundary_layer_km >= 0 and 0 <= noise < 1 and seed >= 0):
         raise InputError("the initial temperature needs boundary_layer_km ≥ 0, 0 ≤ noise < 1 and seed ≥ 0.")
     layering = layering_of(mesh)
-    thickness = boundary_layer_km / model.require_scales("the default initial temperature").length_km
+    thickness = boundary_layer_km / require_scales(model, "the default initial temperature").length_km
     temperature = fd.Function(fd.FunctionSpace(mesh, "CG", 2), name="temperature")
     temperature.interpolate(model.at("reference_temperature", layering.depth))
     temperature.dat.data[:] *= 1 + noise * layering.noise(seed)

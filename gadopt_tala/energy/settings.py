@@ -12,7 +12,7 @@ from ..settings import Section, setting
 class TimeSettings(Section):
     """How long a time step is, and when to stop. A run stops at whichever end comes first, the plates' too."""
 
-    section = "time"
+    _section = "time"
 
     steps: int | None = setting(None, "The step to stop at.", at_least=0)
     end_myr: float | None = setting(None, "The model time to stop at.", above=0)

@@ -1,15 +1,43 @@
-"""The Courant-Friedrichs-Lewy rule."""
+"""How long a time step is, and when the last one ends. All times are nondimensional."""
 
 from __future__ import annotations
 
 import functools
 import itertools
+import math
 
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
 from ..mesh.layering import Layering
+from ..physics.model import Model, require_scales
+from .settings import TimeSettings
+
+
+def next_step(stepping: TimeSettings, model: Model, courant_rate: float, last_step: float, time_left: float) -> float:
+    """The longest step that all limits allow. `last_step` is zero before the first."""
+    size = min(longest_step(stepping, model), stepping.courant / courant_rate if courant_rate else math.inf)
+    if last_step:
+        size = min(size, stepping.max_growth * last_step)
+    if time_left <= size * (1 + 1e-9):
+        return time_left
+    return time_left / 2 if time_left < 2 * size * (1 - 1e-9) else size  # two even steps rather than a tiny last one
+
+
+def longest_step(stepping: TimeSettings, model: Model) -> float:
+    default = 20 / model.scales.time_myr if model.scales else 0.01 * float(model.Pe)
+    return min(_times(model, stepping.max_step, stepping.max_step_myr, "max_step_myr"), default=default)
+
+
+def end_time(stepping: TimeSettings, model: Model) -> float:
+    return min(_times(model, stepping.end, stepping.end_myr, "end_myr"), default=math.inf)
+
+
+def _times(model: Model, plain: float | None, myr: float | None, name: str) -> list[float]:
+    """Those of a nondimensional time and one in Myr that are set, both nondimensional."""
+    converted = [] if myr is None else [myr / require_scales(model, f"time.{name}").time_myr]
+    return converted if plain is None else [plain, *converted]
 
 
 class CourantRule:

@@ -54,7 +54,8 @@ def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
     if layering is None or layering.base.is_flat:
         return form, {}
     known: dict[int, _Factors] = vars(layering).setdefault("_geometry_factors", {})
-    integrals, tables = [], {}
+    tables: dict[ufl.Coefficient, Table] = {}
+    integrals = []
     # UFL would add up integrands later, and could then not cancel their factors.
     for integral in group_form_integrals(expand_derivatives(form), form.ufl_domains(), False).integrals():
         degree, integrand = integral.metadata().get("quadrature_degree"), integral.integrand()

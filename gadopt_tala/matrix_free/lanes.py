@@ -140,7 +140,11 @@ def _keep_bands(body: str, output: str, rows: Columns) -> str:
 
 
 def _part(function: Function, index: int) -> Function:
-    return function.subfunctions[index] if isinstance(function, Function) and len(function.function_space()) > 1 else function
+    return (
+        function.subfunctions[index]
+        if isinstance(function, Function) and len(function.function_space()) > 1
+        else function
+    )
 
 
 def _field(columns: Columns | Table, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:

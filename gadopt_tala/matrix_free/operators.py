@@ -11,16 +11,21 @@ from numpy.typing import DTypeLike
 
 from ..errors import SlowPathWarning
 from ..mesh.columns import columns_of
+from ..timing import timed
 from .lanes import LaneAssembler
 from .translate import Unsupported
 
 
 class Action:
-    """The product of a bilinear form's matrix with a vector, without the matrix."""
+    """The product of a bilinear form's matrix with a vector, without the matrix.
+
+    Vectors are flat NumPy arrays of type `dtype`, float64 or float32, in the order of a `Function`'s data on this
+    rank. Coefficients are read in place, so changes to them take effect at once. Every call is collective.
+    """
 
     def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
         unknown = fd.Function(form.arguments()[1].function_space())  # its data is allocated only if read
-        self._assembler = _assembler(ufl.action(form, unknown), unknown, dtype)
+        self._assembler = _assembler(self._applied(form, unknown), unknown, dtype)
         self._rows, self._dtype = _row_count(form), dtype
 
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
@@ -33,14 +38,19 @@ class Action:
         self.add(x, out)
         return out
 
+    def _applied(self, form: ufl.Form, unknown: fd.Function) -> ufl.Form:
+        return ufl.action(form, unknown)
+
 
 class AffineAction(Action):
     """That product plus the vector of a linear form, in one sweep over the cells."""
 
     def __init__(self, form: ufl.Form, linear: ufl.Form) -> None:
-        unknown = fd.Function(form.arguments()[1].function_space())
-        self._assembler = _assembler(ufl.action(form, unknown) + linear, unknown, np.float64)
-        self._rows, self._dtype = _row_count(form), np.float64
+        self._linear = linear
+        super().__init__(form)
+
+    def _applied(self, form: ufl.Form, unknown: fd.Function) -> ufl.Form:
+        return ufl.action(form, unknown) + self._linear
 
 
 class Vector:
@@ -86,7 +96,8 @@ class _FiredrakeAssembler:
 
 def _assembler(form: ufl.Form, unknown: fd.Function | None, dtype: DTypeLike) -> LaneAssembler | _FiredrakeAssembler:
     try:
-        return LaneAssembler(form, unknown, dtype)
+        with timed("start-up"):
+            return LaneAssembler(form, unknown, dtype)
     except Unsupported as reason:
         if form.ufl_domain().comm.rank == 0:
             message = f"a form runs on Firedrake's slower action instead of in SIMD lanes, because {reason}."

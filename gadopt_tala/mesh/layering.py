@@ -101,6 +101,17 @@ class Layering:
         self.mesh._tala_layering = self
         self._lagrange = {degree: fd.FunctionSpace(self.mesh, "CG", degree) for degree in (1, 2)}
         self.dx = ufl.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self._checked_version = self.mesh.coordinates.dat.dat_version
+
+    def is_in_place(self) -> bool:
+        """Whether this rank's nodes are still where the base mesh and the radii put them."""
+        coordinates = self.mesh.coordinates.dat
+        if coordinates.dat_version != self._checked_version:
+            expected = self.lift(self.base.points[self.owned_numbers(2)], self.radii)
+            if not np.allclose(coordinates.data_ro.reshape(expected.shape), expected, rtol=1e-12, atol=1e-12):
+                return False
+            self._checked_version = coordinates.dat_version
+        return True
 
     @property
     def layers(self) -> int:
@@ -200,12 +211,16 @@ class Layering:
 
 
 def layering_if_any(mesh: MeshGeometry) -> Layering | None:
+    """None for a mesh that is not ours, or that has been moved since."""
     layering: Layering | None = getattr(mesh, "_tala_layering", None)
-    return layering
+    return layering if layering is not None and layering.is_in_place() else None
 
 
 def layering_of(mesh: MeshGeometry) -> Layering:
     layering = layering_if_any(mesh)
     if layering is None:
-        raise InputError("the mesh must come from gadopt_tala's spherical_shell, annulus, box or named_mesh.")
+        raise InputError(
+            "the mesh must come from gadopt_tala's spherical_shell, annulus, box or named_mesh, "
+            "and its coordinates must not be changed."
+        )
     return layering

@@ -16,7 +16,7 @@ _FOLDER = Path(__file__).with_name("named")
 class MeshSettings(Section):
     """The mesh. Whatever is not set comes from the named one."""
 
-    section = "mesh"
+    _section = "mesh"
 
     name: str = setting(
         "demo", "A description in meshes/.", choices=tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))

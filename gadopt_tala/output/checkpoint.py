@@ -42,7 +42,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
     comm = layering.comm
     named = {name: getattr(snapshot, name) for name in _SNAPSHOT_FIELDS} | {field.name(): field for field in fields}
     arrays = {name: _as_columns(field, layering) for name, field in named.items()}
-    arrays["boundary_forces"] = 2, snapshot.boundary_forces
+    arrays["boundary_forces"] = 2, snapshot._boundary_forces
     arrays["base_points"] = 2, layering.base.points[layering.owned_numbers(2)]
     header = {
         "written_by": __version__,
@@ -102,7 +102,7 @@ class Checkpoint:
             step=self.step,
             scales=header["scales"] and Scales(**header["scales"]),
             statistics=header["statistics"],
-            boundary_forces=self._rows("boundary_forces", layering_of(mesh), 2),
+            _boundary_forces=self._rows("boundary_forces", layering_of(mesh), 2),
             plate_outlines=[np.array(outline) for outline in header["plate_outlines"]],
             **{name: self.read(fd.Function(spaces.get(name, scalars), name=name)) for name in _SNAPSHOT_FIELDS},
         )

@@ -137,7 +137,7 @@ def newest_checkpoint(folder: Path, comm: MPI.Comm, say: Callable[[str], None]) 
     return None
 
 
-def read_snapshot(path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> Snapshot:
+def read_snapshot(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Snapshot:
     """The state in a checkpoint, or in the newest whole checkpoint of a run's folder. Collective."""
     path = Path(path)
     if path.is_file():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..diagnostics.snapshot import Snapshot
+from ..diagnostics.snapshot import Snapshot, scales_of
 from ..mesh.layering import layering_of
 from .frames import Frame
 
@@ -19,7 +19,7 @@ _HIDDEN_TOP_KM = 800
 
 def sample_volume(snapshot: Snapshot) -> Frame:
     """Collective."""
-    radii_km = snapshot.require_scales().length_km * layering_of(snapshot.mesh).radii[[0, -1]]
+    radii_km = scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[[0, -1]]
     depths = np.linspace(min(_HIDDEN_TOP_KM, np.ptp(radii_km) / 3), 0.98 * np.ptp(radii_km), 32)
     longitude, latitude = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)[:, None]
     anomaly = np.array([snapshot.sample("temperature_anomaly", longitude, latitude, depth) for depth in depths])

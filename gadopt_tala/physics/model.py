@@ -73,7 +73,8 @@ class Model:
         profile = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
         return evaluate(profile, depth)
 
-    def require_scales(self, purpose: str) -> Scales:
-        if self.scales is None:
-            raise InputError(f"{purpose} needs physical units, and this model has no `scales`.")
-        return self.scales
+
+def require_scales(model: Model, purpose: str) -> Scales:
+    if model.scales is None:
+        raise InputError(f"{purpose} needs physical units, and this model has no `scales`.")
+    return model.scales

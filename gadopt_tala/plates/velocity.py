@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
-from .snapshots import Snapshot, Topologies
+from .resolved import ResolvedPlates, Topologies
 from .sources import Reconstruction, load_features
 
 
@@ -49,14 +49,14 @@ class PlateVelocity:
         self.speed_factor, self.edge_taper_km = speed_factor, edge_taper_km
         self._topologies = Topologies(load_features(model, cache, comm), anchor_plate)
         self._remove_net_rotation = remove_net_rotation
-        self._snapshot = functools.lru_cache(maxsize=4)(functools.partial(Snapshot, self._topologies))
+        self._resolved = functools.lru_cache(maxsize=4)(functools.partial(ResolvedPlates, self._topologies))
         self.start_age_ma = start_age_ma
         self.end_age_ma = self._topologies.youngest_ma if end_age_ma is None else end_age_ma
         self._sampled_at = np.zeros((0, 3))
         self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for name, age in (("plates.start_age_ma", start_age_ma), ("plates.end_age_ma", self.end_age_ma)):
             for whole, _ in self._whole_ages(age, name):
-                self._snapshot(whole)
+                self._resolved(whole)
         if start_age_ma < self.end_age_ma:
             raise InputError(f"plates.start_age_ma = {start_age_ma:g} is younger than the end, {self.end_age_ma:g} Ma.")
 
@@ -84,7 +84,7 @@ class PlateVelocity:
     def boundaries(self, age_ma: float) -> list[np.ndarray]:
         """The outline of each plate at the nearest whole age, as an array of unit vectors."""
         nearest, _ = max(self._whole_ages(age_ma), key=lambda pair: pair[1])
-        return self._snapshot(nearest).boundaries(spacing_km=100)
+        return self._resolved(nearest).boundaries(spacing_km=100)
 
     def _whole_ages(self, age_ma: float, name: str = "the age") -> list[tuple[int, float]]:
         """The whole ages around `age_ma`, with their weights."""
@@ -104,12 +104,12 @@ class PlateVelocity:
         if age_ma not in self._samples:
             directions = np.zeros((len(points), 3))
             directions[:, : points.shape[1]] = points / np.linalg.norm(points, axis=1, keepdims=True)
-            snapshot = self._snapshot(age_ma)
-            velocity, holes = snapshot.velocity_cm_yr(directions)
+            plates = self._resolved(age_ma)
+            velocity, holes = plates.velocity_cm_yr(directions)
             if self._remove_net_rotation:
-                velocity -= np.cross(snapshot.net_rotation, directions)
+                velocity -= np.cross(plates.net_rotation, directions)
             if self.edge_taper_km:
-                velocity *= snapshot.edge_taper(directions, self.edge_taper_km)[:, None]
+                velocity *= plates.edge_taper(directions, self.edge_taper_km)[:, None]
             self._samples = {age: sample for age, sample in self._samples.items() if abs(age - age_ma) == 1}
             self._samples[age_ma] = velocity, holes
         return self._samples[age_ma]

@@ -13,7 +13,7 @@ COORDINATES = ("depth-km", "depth-m", "radius-km", "radius-m", "depth", "height"
 class ProfileSettings(Section):
     """A radial profile from a file. The reader says what it took each column to be."""
 
-    section = "profile"
+    _section = "profile"
 
     profile: str | None = setting(None, "A table of text or JSON. Unset: the paper's model.")
     coordinate: str | None = setting(

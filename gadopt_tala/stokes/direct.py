@@ -12,8 +12,16 @@ from ..matrix_free.assembled import AssembledForm
 from ..timing import timed
 from .system import system_of
 
-LARGEST_3D_PROBLEM = 100_000
+_LARGEST_3D_PROBLEM = 100_000
 _APPLICATIONS_BEFORE_REFACTORISING = 8
+
+
+def require_small_enough(dimension: int, unknowns: int) -> None:
+    if dimension == 3 and unknowns > _LARGEST_3D_PROBLEM:
+        raise InputError(
+            f"the direct solver takes at most {_LARGEST_3D_PROBLEM:,} unknowns in 3D, and this mesh has "
+            f"{unknowns:,}. Choose another solver.preset."
+        )
 
 
 class DirectSolve(Preconditioner):
@@ -26,11 +34,7 @@ class DirectSolve(Preconditioner):
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         mat = pc.getOperators()[1]
         self._system = system = system_of(mat)
-        if system.layering.dimension == 3 and mat.getSize()[0] > LARGEST_3D_PROBLEM:
-            raise InputError(
-                f"the direct solver takes at most {LARGEST_3D_PROBLEM:,} unknowns in 3D, and this mesh has "
-                f"{mat.getSize()[0]:,}. Choose another solver.preset."
-            )
+        require_small_enough(system.layering.dimension, mat.getSize()[0])
         self._viscous = AssembledForm(system.A.form, system.constraints)
         self._matrix = self._assemble()
         defaults = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}

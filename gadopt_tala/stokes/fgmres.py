@@ -14,6 +14,7 @@ import scipy.linalg
 from firedrake.petsc import PETSc
 
 from .. import native
+from ..errors import InputError
 from ..multigrid.v_cycle import precision_for
 from ..native import address
 from ..parallel import total
@@ -31,11 +32,15 @@ class CompactFGMRES:
 
     def setFromOptions(self, ksp: PETSc.KSP) -> None:
         self._restart = PETSc.Options(ksp.getOptionsPrefix()).getInt("ksp_gmres_restart", 30)
+        if self._restart < 1:
+            raise InputError(f"the option -{ksp.getOptionsPrefix()}ksp_gmres_restart must be at least 1.")
         self._cycle: _Cycle | None = None
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
 
     def view(self, ksp: PETSc.KSP, viewer: PETSc.Viewer) -> None:
         if viewer.getType() == PETSc.Viewer.Type.ASCII:
-            viewer.printfASCII(f"fgmres with restart={self._restart}, and bases in the V-cycle's precision\n")
+            viewer.printfASCII(f"Krylov type: fgmres, restart={self._restart}, with bases in the V-cycle's precision\n")
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         mat = ksp.getOperators()[0]

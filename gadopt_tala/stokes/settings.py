@@ -1,4 +1,4 @@
-"""The Stokes solver's settings and presets, and the PETSc options that they stand for."""
+"""The Stokes solver's settings and presets."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 from ..settings import Section, setting
 
-_SCHUR_CLASSES = {
+SCHUR_CLASSES = {
     "mass": "InverseViscosityMass",
     "mass-darcy": "MassDarcy",
     "diagonal-bfbt": "DiagonalBFBT",
@@ -51,7 +51,7 @@ _PAPER: dict[str, Any] = {
 class SolverSettings(Section):
     """How the Stokes problem is solved. A setting left at None takes the preset's value."""
 
-    section = "solver"
+    _section = "solver"
 
     preset: str = setting(
         "fast",
@@ -80,7 +80,7 @@ class SolverSettings(Section):
     sigma: float | None = setting(None, "Uzawa's factor σ on the velocity update.", above=0)
     omega: float | None = setting(None, "Uzawa's factor ω on the pressure update.", above=0)
     compressible_uzawa: bool | None = setting(None, "Use B + C for B inside the inexact and the symmetric Uzawa.")
-    schur: str | None = setting(None, "The Schur complement's approximation.", choices=tuple(_SCHUR_CLASSES))
+    schur: str | None = setting(None, "The Schur complement's approximation.", choices=tuple(SCHUR_CLASSES))
     schur_tolerance: float | None = setting(None, "For the two outer solves of a BFBT.", above=0, below=1)
     mass_tolerance: float | None = setting(None, "For solves with the inverse-viscosity mass matrix.", above=0, below=1)
     left_scale: float = setting(1.0, "The weighted BFBT's a_l.", above=0)
@@ -120,62 +120,3 @@ class SolverSettings(Section):
         if self.schur == "weighted-bfbt" and self.preset == "paper":
             preset |= {"omega": 0.0125, "schur_tolerance": 1e-10}
         return dataclasses.replace(self, **{key: value for key, value in preset.items() if getattr(self, key) is None})
-
-    def options(self, dimension: int) -> dict[str, Any]:
-        """The PETSc options for the outer KSP, without its prefix."""
-        settings = self.resolved()
-        options = {
-            "ksp_type": "fgmres",
-            "ksp_gmres_restart": settings.restart,
-            "ksp_rtol": self.relative_tolerance,
-            "ksp_atol": self.absolute_tolerance,
-            "ksp_max_it": self.max_iterations,
-            "ksp_divtol": 1e300,  # a poor first guess is no divergence
-            "pc_type": "python",
-            "pc_python_type": "gadopt_tala.DirectSolve" if self.preset == "direct" else "gadopt_tala.Uzawa",
-        }
-        if self.preset == "fast" and self.precision != "float64":
-            options |= {"ksp_type": "python", "ksp_python_type": "gadopt_tala.stokes.fgmres.CompactFGMRES"}
-            options |= {"ksp_pc_side": "right", "ksp_norm_type": "unpreconditioned"}
-        if self.preset != "direct":
-            options |= settings._uzawa_options() | _prefixed("velocity_", settings._velocity_options())
-            if self.preset == "paper" and dimension == 2:  # the authors smooth more in 2D
-                options["velocity_mg_degree"] = self.smoother_degree or 3
-                options["velocity_mg_sweeps"] = self.smoother_sweeps or 5
-        return {key: value for key, value in options.items() if value is not None} | dict(self.petsc_options)
-
-    def _uzawa_options(self) -> dict[str, Any]:
-        return {
-            "uzawa_type": self.uzawa,
-            "uzawa_sigma": self.sigma,
-            "uzawa_omega": self.omega,
-            "uzawa_compressible": self.compressible_uzawa,
-            "schur_pc_python_type": f"gadopt_tala.{_SCHUR_CLASSES[str(self.schur)]}",
-            "schur_mass_ksp_rtol": self.mass_tolerance,
-            "schur_bfbt_mass_ksp_rtol": self.mass_tolerance,
-            "schur_bfbt_ksp_rtol": self.schur_tolerance,
-            "schur_poisson_ksp_rtol": self.schur_tolerance,
-            "schur_bfbt_left_scale": self.left_scale,
-            "schur_bfbt_right_scale": self.right_scale,
-        }
-
-    def _velocity_options(self) -> dict[str, Any]:
-        options: dict[str, Any] = {
-            "mg_smoother": self.smoother,
-            "mg_degree": self.smoother_degree,
-            "mg_sweeps": self.smoother_sweeps,
-            "mg_interval": "0.3,1.2" if self.preset == "paper" else None,
-            "mg_coarsening": self.coarsening,
-            "mg_coarsest_refinement": self.coarsest_refinement,
-            "mg_precision": self.precision,
-        }
-        inner = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_max_it": 100}
-        if self.velocity_tolerance != 1:
-            options |= inner | {"ksp_rtol": self.velocity_tolerance}
-        if self.coarse_solver == "amg":
-            options |= _prefixed("mg_coarse_", inner | {"ksp_rtol": 1e-2, "pc_type": "gamg"})
-        return options
-
-
-def _prefixed(prefix: str, options: dict[str, Any]) -> dict[str, Any]:
-    return {prefix + key: value for key, value in options.items()}

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.petsc import PETSc
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from ..errors import InputError, SolverError
@@ -24,6 +23,8 @@ from ..physics.state import State, evaluate
 from ..timing import timed
 from .anderson import Anderson
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity
+from .direct import require_small_enough
+from .options import options_for
 from .rotation import NetRotation
 from .settings import SolverSettings
 from .system import StokesSystem
@@ -58,6 +59,8 @@ class StokesSolver:
         self.settings = settings.resolved()
         space = self._u.function_space()
         self._layering = layering_of(space.mesh())
+        if settings.preset == "direct":
+            require_small_enough(self._layering.dimension, space.dim() + self._p.function_space().dim())
         walls = [Wall.SLIP if isinstance(boundary, FreeSlip) else Wall.FIXED for boundary in self._boundaries]
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
@@ -87,7 +90,7 @@ class StokesSolver:
         if self.settings.coarse_viscosity == "sampled":
             self.system.A.coarsener = SampledViscosity(self.viscosity, settings.quadrature_refinement)
         self._mat = self.system.as_mat()
-        self.krylov = Krylov(self._mat, PREFIX, settings.options(self._layering.dimension) | _bare_options())
+        self.krylov = Krylov(self._mat, PREFIX, options_for(settings, self._layering.dimension))
         self._history: dict[int, tuple[float, float]] = {}
         history = self._history  # the monitor must not hold on to the solver, which could then never be freed
         self.krylov.ksp.setMonitor(
@@ -189,9 +192,3 @@ class StokesSolver:
                 if not isinstance(given, fd.Function) or given.function_space() != self._lift.function_space():
                     given = fd.Function(self._lift.function_space()).interpolate(given)
                 values[:, end] = self._constraints.shaped(given.dat.data_ro)[:, end]
-
-
-def _bare_options() -> dict[str, str | None]:
-    """Options such as -ksp_view, which have no prefix, address the outer Stokes solver."""
-    database = PETSc.Options()
-    return {key: database.getString(key) or None for key in database.getAll() if key.startswith("ksp_")}

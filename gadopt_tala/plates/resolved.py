@@ -38,7 +38,7 @@ class Topologies:
         self.model = pygplates.TopologicalModel(source.features, self.rotations, topological_snapshot_cache_size=1)
 
 
-class Snapshot:
+class ResolvedPlates:
     """The plates at one whole age. Fractional ages are avoided because they open large holes."""
 
     def __init__(self, topologies: Topologies, age_ma: int) -> None:
