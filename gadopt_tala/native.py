@@ -119,6 +119,14 @@ def _compile(source: str, flags: list[str], path: Path) -> None:
         library.replace(path)
 
 
+def aligned_copy(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A copy that compiled code may read as whole registers."""
+    room = np.empty(array.size * dtype.itemsize + 64, np.uint8)
+    copy = room[-room.ctypes.data % 64 :][: array.size * dtype.itemsize].view(dtype).reshape(array.shape)
+    copy[:] = array
+    return copy
+
+
 def address(array: np.ndarray) -> ctypes.c_void_p:
     """A pointer to a contiguous array, which the caller keeps alive."""
     if not array.flags.c_contiguous:

@@ -55,6 +55,10 @@ def test_shell():
     assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.03)
 
 
+def test_no_kernel_is_loaded_after_step_2():
+    assert benchmark("cost.py", "--refinement", 2, "--layers", 4, "--steps", 12)["kernels_loaded_after_step_2"] == 0
+
+
 def test_the_other_scripts_run(tmp_path):
     assert {"float64_speedup", "float32_speedup"} <= set(benchmark("throughput.py", "--refinement", 1, "--layers", 2))
     orders = benchmark("time_order.py", "--refinement", 4, "--diffusivities", 1, "--halvings", 1, 2, cwd=tmp_path)

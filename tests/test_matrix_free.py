@@ -3,16 +3,20 @@
 import firedrake as fd
 import numpy as np
 import pytest
+from firedrake.tsfc_interface import compile_form
 from scipy import sparse
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
 from gadopt_tala import native
+from gadopt_tala.matrix_free.constraints import Constraints, Wall
+from gadopt_tala.matrix_free.geometry import factored
 from gadopt_tala.matrix_free.operators import ColumnBands, Vector
 from gadopt_tala.matrix_free.transfer import Transfer, interpolation
 from gadopt_tala.mesh.layering import layering_of
 from gadopt_tala.multigrid.averaging import Average
 from gadopt_tala.multigrid.coarsening import coarser_meshes
+from gadopt_tala.multigrid.smoothers import LineSmoother
 
 TOLERANCES = {"float64": 1e-12, "float32": 2e-5}
 
@@ -30,7 +34,10 @@ def assert_close(result, expected, dtype="float64"):
 def assert_action(form, dtype="float64"):
     matrix = assembled(form)
     x = np.random.default_rng(0).normal(size=matrix.shape[1])
-    assert_close(tala.Action(form, dtype)(x.astype(dtype)), matrix @ x, dtype)
+    action, result = tala.Action(form, dtype), np.full(matrix.shape[0], np.nan, dtype)
+    assert_close(action(x.astype(dtype), result), matrix @ x, dtype)
+    action.add(x.astype(dtype), result)
+    assert_close(result, 2 * matrix @ x, dtype)
     return matrix
 
 
@@ -60,6 +67,32 @@ def test_every_simd_width(width, monkeypatch):
     monkeypatch.setenv("GADOPT_TALA_SIMD_BYTES", str(width))
     assert f"W = {width // 4};" in native.preamble("float32")
     assert_action(viscous(small_mesh("annulus", 9)), "float32")
+
+
+@pytest.mark.parametrize("kind", ["annulus", "shell", "prisms"])
+def test_the_tabulated_geometry_replaces_the_coordinates(kind):
+    form = viscous(small_mesh(kind))
+    u, v = form.arguments()
+    weighted = form + fd.SpatialCoordinate(form.ufl_domain())[0] * fd.dot(u, v) * fd.dx(degree=4)
+    (kernel,) = compile_form(factored(fd.action(weighted, fd.Function(u.function_space())))[0], "form")
+    assert not kernel.kinfo.active_domain_numbers.coordinates
+
+
+def test_second_derivatives_and_other_rules_keep_firedrakes_geometry():
+    space = fd.FunctionSpace(small_mesh("annulus"), "CG", 2)
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
+    assert_action(fd.div(fd.grad(u)) * v * fd.dx(degree=4) + u.dx(0) * v * fd.dx)
+
+
+def test_a_moved_mesh_keeps_its_action_right_and_is_refused_by_the_solvers():
+    mesh = tala.annulus(2, 3)
+    form = viscous(mesh)
+    assert mesh.coordinates.dat.data.any()  # asking for the data is no move
+    assert layering_of(mesh).mesh is mesh
+    mesh.coordinates.dat.data[:, 0] *= 1.1
+    assert_action(form)
+    with pytest.raises(tala.InputError, match="coordinates must not be changed"):
+        tala.Simulation(mesh, tala.earth_model())
 
 
 def test_rectangular_blocks():
@@ -95,6 +128,7 @@ def test_exp_is_exact_to_rounding_over_its_whole_range(dtype, largest):
     space = fd.FunctionSpace(mesh, "DG", 0)
     x = fd.Function(space)
     x.dat.data_wo[:] = np.linspace(-largest, largest, space.dim()).astype(dtype)
+    x.dat.data[:5] = np.nan, np.inf, -np.inf, 1e30, -1e30
     values = Vector(
         fd.exp(x) * fd.TestFunction(space) * (1 / abs(fd.JacobianDeterminant(mesh))) * fd.dx(degree=0), dtype
     )()
@@ -119,6 +153,22 @@ def test_bands_within_columns(degree):
     for offset in range(degree + 1):
         expected = np.pad(matrix.diagonal(offset), (0, offset)).reshape(-1, height)[:, : height - offset]
         assert_close(bands[:, : height - offset, offset], expected)
+
+
+@pytest.mark.parametrize("width", [16, 64])
+def test_the_line_smoother_solves_each_column_exactly(width, monkeypatch):
+    monkeypatch.setenv("GADOPT_TALA_SIMD_BYTES", str(width))
+    space = fd.FunctionSpace(tala.spherical_shell(0, 9), "CG", 2)
+    form = fd.dot(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space))) * fd.dx(degree=4)
+    smoother = LineSmoother(form, Constraints(space, Wall.OPEN, Wall.FIXED), "float64")
+    smoother.update()
+    r, d, x = np.random.default_rng(0).normal(size=(3, 26, 19))
+    blocks = np.einsum("iaib->iab", assembled(form).toarray().reshape(26, 19, 26, 19))
+    expected = 0.3 * d
+    expected[:, :-1] -= 0.7 * np.linalg.solve(blocks[:, :-1, :-1], r[:, :-1, None])[..., 0]
+    total = x + expected
+    smoother.step(0.3, 0.7, r, d, x)
+    assert_close(np.stack([d, x]), np.stack([expected, total]))
 
 
 @pytest.mark.parametrize("keep_layers", [True, False])

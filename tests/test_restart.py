@@ -141,6 +141,9 @@ def test_results_are_overwritten_only_when_asked(folder):
     (folder / "notes.txt").write_text("mine")
     with pytest.raises(tala.InputError, match="no whole checkpoint"):
         run(folder)
+    with pytest.raises(tala.InputError, match="the direct solver takes at most"):
+        run(folder, "mesh.geometry=shell", "solver.preset=direct", overwrite=True)
+    assert statistics(folder)["step"][-1] == 4
     assert (
         run(folder, "time.steps=1", "mesh.layers=5", overwrite=True)["step"].tolist() == indexed_steps(folder) == [0, 1]
     )

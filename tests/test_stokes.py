@@ -80,6 +80,29 @@ def test_every_mesh_reaches_the_direct_answer(kind, preset):
     assert_same(solution(kind, preset=preset), direct(kind))
 
 
+@pytest.mark.parametrize("restart", [4, 30])
+def test_the_compact_fgmres_follows_petscs(restart):
+    settings = {"restart": restart, "relative_tolerance": 1e-4}
+    ours, petscs = (
+        simulation(**settings, petsc_options=options).solve_stokes() for options in ({}, {"ksp_type": "fgmres"})
+    )
+    assert ours.iterations == pytest.approx(petscs.iterations, abs=1)
+    assert ours.residuals[:15] == pytest.approx(petscs.residuals[:15], rel=0.01)
+
+
+def test_the_compact_fgmres_reports_true_residuals_and_stops_at_nan(capfd):
+    report = simulation(restart=15, petsc_options={"ksp_monitor_true_residual": None}).solve_stokes()
+    true = [float(line.split()[-1]) for line in capfd.readouterr().out.splitlines() if "true resid" in line]
+    assert true == pytest.approx(report.residuals, rel=0.01)
+    with pytest.raises(tala.SolverError, match="DIVERGED_NANORINF"):
+        simulation(petsc_options={"uzawa_sigma": "nan"}).solve_stokes()
+
+
+def test_a_direct_solve_that_is_too_large_is_refused_at_once():
+    with pytest.raises(tala.InputError, match="at most 100,000 unknowns"):
+        tala.Simulation(tala.spherical_shell(3, 11), MODEL, solver="direct")
+
+
 def test_the_annulus_with_the_other_deviatoric_factor():
     model = dataclasses.replace(MODEL, deviatoric_factor=1 / 3)
     assert_same(solution(model=model), direct(model=model))

@@ -6,8 +6,6 @@ tabulated. That spares a kernel a third of its work, and float32 the differences
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import finat.ufl
 import numpy as np
 import ufl
@@ -18,31 +16,30 @@ from ufl.algorithms.analysis import extract_type, has_type
 from ufl.algorithms.domain_analysis import group_form_integrals
 from ufl.core.expr import Expr
 
+from .. import native
 from ..mesh.columns import columns_of
 from ..mesh.layering import Layering, layering_if_any
 
 
-@dataclass(frozen=True, eq=False)
 class Table:
-    """A coefficient's values, with the attributes of `Columns` that say where a cell finds its own."""
+    """A coefficient's values, as [base cell, point, ...] or, if `by_layer`, as [layer, point, ...]."""
 
-    values: np.ndarray
-    cell_columns: np.ndarray
-    components: int
-    span: int
-    stride: int
+    def __init__(self, values: np.ndarray, by_layer: bool) -> None:
+        self._rows, self.by_layer = values.reshape(len(values), -1), by_layer
+        self.size = self._rows.shape[1]
+        self._packed: dict[tuple[np.dtype, int], np.ndarray] = {}
 
-    @property
-    def owned_count(self) -> int:
-        return len(self.values)
-
-    @property
-    def size(self) -> int:
-        return int(self.values[0].size)
-
-    @property
-    def places(self) -> np.ndarray:
-        return np.arange(self.span)
+    def in_lanes(self, dtype: np.dtype) -> np.ndarray:
+        """The values as whole registers: [layer or group of cells, value, lane]."""
+        width = native.lane_count(dtype)
+        if (dtype, width) not in self._packed:
+            if self.by_layer:
+                lanes = np.repeat(self._rows[..., None], width, axis=2)
+            else:
+                filled = np.pad(self._rows, [(0, -len(self._rows) % width), (0, 0)], mode="edge")
+                lanes = filled.reshape(-1, width, self.size).swapaxes(1, 2)
+            self._packed[dtype, width] = native.aligned_copy(lanes, dtype)
+        return self._packed[dtype, width]
 
 
 def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
@@ -107,27 +104,18 @@ class _Factors:
         return changed * self._volume * (1 / abs(ufl.JacobianDeterminant(mesh)))
 
     def _across(self, values: np.ndarray) -> ufl.Coefficient:
-        """A coefficient that is the same in every layer, from values [base cell, point, ...]."""
-        cells = np.arange(len(values), dtype=np.int32)[:, None]
-        return self._coefficient(0, values, Table(np.ascontiguousarray(values), cells, *_sizes(values), stride=0))
+        return self._coefficient(values, by_layer=False)
 
     def _up(self, values: np.ndarray) -> ufl.Coefficient:
-        """A coefficient that is the same in every column, from values [layer, point, ...]."""
-        cells = np.zeros((self._mesh.cell_set.size, 1), np.int32)
-        table = Table(np.ascontiguousarray(values)[None], cells, *_sizes(values), stride=values.shape[1])
-        return self._coefficient(1, values, table)
+        return self._coefficient(values, by_layer=True)
 
-    def _coefficient(self, varying: int, values: np.ndarray, table: Table) -> ufl.Coefficient:
+    def _coefficient(self, values: np.ndarray, by_layer: bool) -> ufl.Coefficient:
         cells = self._mesh.ufl_cell().sub_cells
         factors = [finat.ufl.FiniteElement("DG", cell, 0) for cell in cells]
-        factors[varying] = finat.ufl.FiniteElement("Quadrature", cells[varying], self._degree, quad_scheme="default")
+        factors[by_layer] = finat.ufl.FiniteElement("Quadrature", cells[by_layer], self._degree, quad_scheme="default")
         element = finat.ufl.TensorProductElement(*factors)
         if values.ndim > 2:
             element = finat.ufl.TensorElement(element, shape=values.shape[2:])
         coefficient = ufl.Coefficient(ufl.FunctionSpace(self._mesh, element))
-        self.tables[coefficient] = table
+        self.tables[coefficient] = Table(values, by_layer)
         return coefficient
-
-
-def _sizes(values: np.ndarray) -> tuple[int, int]:
-    return int(values[0, 0].size), values.shape[1]

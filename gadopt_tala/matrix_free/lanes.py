@@ -18,7 +18,7 @@ from ufl import Form
 
 from .. import native
 from ..mesh.columns import Columns, NotInColumns, columns_of
-from .geometry import Table, factored
+from .geometry import factored
 from .sweep import SweepSource
 from .translate import Unsupported, translate
 
@@ -64,8 +64,8 @@ class LaneAssembler:
         except NotInColumns as error:
             raise Unsupported(str(error)) from error
 
-    def add(self, x: np.ndarray | None, y: np.ndarray) -> None:
-        """y += the form at x. Both hold this rank's own values. Collective."""
+    def assemble(self, x: np.ndarray | None, y: np.ndarray, overwrite: bool) -> None:
+        """Add the form at x to y, or `overwrite` y with it. Both hold this rank's own values. Collective."""
         for function in self._functions:
             if not function.dat.halo_valid:
                 function.dat.data_ro_with_halos  # noqa: B018 (reading them refreshes them)
@@ -74,8 +74,10 @@ class LaneAssembler:
             source = self._pointer(x, self._inputs)
             self._inputs.fill_ghosts(x, self._input_ghosts)
         self._row_ghosts.fill(0)
-        for sweep, fields in self._sweeps:
-            sweep(len(self._rows.cell_columns), self._rows.layers, fields, target, source)
+        if overwrite and not self._sweeps:
+            y.fill(0)
+        for index, (sweep, fields) in enumerate(self._sweeps):
+            sweep(len(self._rows.cell_columns), self._rows.layers, fields, target, source, overwrite and index == 0)
         self._rows.merge_ghosts(self._row_ghosts, y)
 
     def _pointer(self, array: np.ndarray, columns: Columns) -> ctypes.c_void_p:
@@ -107,9 +109,8 @@ class LaneAssembler:
                 fields.append(_field(self._inputs, None, self._input_ghosts))
                 continue
             if source in self._tables:
-                table = self._tables[source]
-                loop.columns(name, table)
-                fields.append(_field(table, table.values, table.values))
+                loop.table(name, self._tables[source])
+                fields.append(_Field(native.address(self._tables[source].in_lanes(self._dtype))))
                 continue
             data = source.dat.data_ro_with_halos if isinstance(source, Function) else source.dat.data_ro
             self._kept.append(data)
@@ -147,6 +148,6 @@ def _part(function: Function, index: int) -> Function:
     )
 
 
-def _field(columns: Columns | Table, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:
+def _field(columns: Columns, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:
     pointers = (None if array is None else native.address(array) for array in (owned, ghosts, columns.cell_columns))
     return _Field(*pointers, columns.owned_count, columns.size)

@@ -30,12 +30,11 @@ class Action:
 
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
         """y += A x"""
-        self._assembler.add(x, y)
+        self._assembler.assemble(x, y, overwrite=False)
 
     def __call__(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         out = np.empty(self._rows, self._dtype) if out is None else out
-        out.fill(0)
-        self.add(x, out)
+        self._assembler.assemble(x, out, overwrite=True)
         return out
 
     def _applied(self, form: ufl.Form, unknown: fd.Function) -> ufl.Form:
@@ -61,8 +60,8 @@ class Vector:
         self._rows, self._dtype = _row_count(form), dtype
 
     def __call__(self) -> np.ndarray:
-        out = np.zeros(self._rows, self._dtype)
-        self._assembler.add(None, out)
+        out = np.empty(self._rows, self._dtype)
+        self._assembler.assemble(None, out, overwrite=True)
         return out
 
 
@@ -76,8 +75,8 @@ class ColumnBands:
 
     def __call__(self) -> np.ndarray:
         """Entry [c, k, j] couples nodes k and k + j of column c."""
-        out = np.zeros(self._shape, self._dtype)
-        self._assembler.add(None, out)
+        out = np.empty(self._shape, self._dtype)
+        self._assembler.assemble(None, out, overwrite=True)
         return out
 
 
@@ -87,11 +86,11 @@ class _FiredrakeAssembler:
     def __init__(self, form: ufl.Form, unknown: fd.Function | None) -> None:
         self._form, self._unknown = form, unknown
 
-    def add(self, x: np.ndarray | None, y: np.ndarray) -> None:
+    def assemble(self, x: np.ndarray | None, y: np.ndarray, overwrite: bool) -> None:
         if self._unknown is not None and x is not None:
             self._unknown.dat.data_wo[:] = x.reshape(self._unknown.dat.data_ro.shape)
         result = fd.assemble(self._form, diagonal=len(self._form.arguments()) == 2)
-        y += result.dat.data_ro.reshape(y.shape)
+        y[:] = result.dat.data_ro.reshape(y.shape) + (0 if overwrite else y)
 
 
 def _assembler(form: ufl.Form, unknown: fd.Function | None, dtype: DTypeLike) -> LaneAssembler | _FiredrakeAssembler:

@@ -21,12 +21,17 @@ template <class T, int columns, int span, int stride> struct Slab {
   // Neighbouring cells lie together in memory, so the next W columns of cells need what follows the last column
   // of these. Asking for it in small parts, from inside the kernel, hides the wait for it.
   const char *ahead;
+  long reached;  // how many columns lie before it
   void look_ahead(const Field &f, long cell, int live) {
     if (TALA_KERNEL_ALONE) return;
-    long last = -1;
-    for (long i = cell * columns; i < (cell + live) * columns; i++)
-      if (f.cell_columns[i] > last && f.cell_columns[i] < f.owned_columns) last = f.cell_columns[i];
-    ahead = (const char *)f.owned + (last + 1) * f.column_size * sizeof(T);
+    const int owned = f.owned_columns, *const first = f.cell_columns + cell * columns;
+    int last = -1;
+    for (int i = 0; i < live * columns; i++) {
+      const int c = first[i] < owned ? first[i] : -1;
+      last = c > last ? c : last;
+    }
+    reached = last + 1;
+    ahead = (const char *)f.owned + reached * f.column_size * sizeof(T);
   }
   template <int parts> __attribute__((always_inline)) void fetch_ahead() {
     if (TALA_KERNEL_ALONE) return;
@@ -34,6 +39,14 @@ template <class T, int columns, int span, int stride> struct Slab {
 #pragma GCC unroll 64
     for (int i = 0; i < bytes / parts; i += 64) __builtin_prefetch(ahead + i, 0, 3);
     ahead += bytes / parts;
+  }
+
+  // Zero the columns before `end` that are not yet, at the last moment, which saves a pass over memory.
+  long cleared;
+  void clear(const Field &f, long end) {
+    if (end <= cleared) return;
+    std::memset((T *)f.owned + cleared * f.column_size, 0, (end - cleared) * f.column_size * sizeof(T));
+    cleared = end;
   }
 
   INLINE void point_at(const Field &f, long cell, int live, int layer, int j, T **column) {

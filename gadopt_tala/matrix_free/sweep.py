@@ -28,6 +28,7 @@ class SweepSource:
         self._before: list[str] = []
         self._meanwhile: list[str] = []
         self._after: list[str] = []
+        self._end: list[str] = []
 
     def constant(self, name: str, size: int) -> None:
         field = f"((double *)fields[{len(self._arguments)}].owned)"
@@ -35,7 +36,12 @@ class SweepSource:
         self._parameters.append(f"const real *{name}")
         self._arguments.append(name)
 
-    def columns(self, name: str, columns: Columns | Table, passed_as: str = "") -> None:
+    def table(self, name: str, table: Table) -> None:
+        row = "(layer + k)" if table.by_layer else "(long)(cell / W)"
+        self._parameters.append(f"const lanes *__restrict {name}")
+        self._arguments.append(f"(const lanes *)fields[{len(self._arguments)}].owned + {row} * {table.size}")
+
+    def columns(self, name: str, columns: Columns, passed_as: str = "") -> None:
         """A field in float64, or else the `source` or the `target` that comes with each call."""
         field, components = f"fields[{len(self._arguments)}]", columns.components
         span, stride = columns.span * components, columns.stride * components
@@ -48,11 +54,14 @@ class SweepSource:
         self._start.append(f"{slab} {name}{'{}' if passed_as == 'target' else ''};")
         if passed_as:
             self._start.append(f"{field}.owned = {passed_as};")
-        steps, verb = (self._after, "flush") if passed_as == "target" else (self._before, "read")
-        steps.append(f"{name}.{verb}({field}, cell, live, layer, count);")
-        if isinstance(columns, Columns):
-            self._before.append(f"if (layer == 0) {name}.look_ahead({field}, cell, live);")
-            self._meanwhile.append(f"{name}_slab.fetch_ahead<pauses>();")
+        self._before.append(f"if (layer == 0) {name}.look_ahead({field}, cell, live);")
+        self._meanwhile.append(f"{name}_slab.fetch_ahead<pauses>();")
+        if passed_as == "target":
+            self._after.append(f"if (overwrite) {name}.clear({field}, {name}.reached);")
+            self._after.append(f"{name}.flush({field}, cell, live, layer, count);")
+            self._end.append(f"if (overwrite) {name}.clear({field}, {field}.owned_columns);")
+        else:
+            self._before.append(f"{name}.read({field}, cell, live, layer, count);")
 
     def text(self, body: str, dtype: DTypeLike) -> str:
         return "\n".join(
@@ -62,7 +71,8 @@ class SweepSource:
                 *self._tables,
                 f"#define PAUSE {' '.join(self._meanwhile)}",
                 f"static __attribute__((noinline)) void kernel({', '.join(self._parameters)}) {{\n{body}\n}}",
-                'extern "C" void sweep(int cells, int layers, Field *fields, real *target, real *source) {',
+                'extern "C"',
+                "void sweep(int cells, int layers, Field *fields, real *target, real *source, int overwrite) {",
                 *self._start,
                 "for (int cell = 0; cell < cells; cell += W)",
                 "for (int layer = 0; layer < layers; layer += SLAB) {",
@@ -71,6 +81,8 @@ class SweepSource:
                 *self._before,
                 f"for (int k = 0; k < count; k++) kernel({', '.join(self._arguments)});",
                 *self._after,
-                "}}\n",
+                "}",
+                *self._end,
+                "}\n",
             ]
         )
