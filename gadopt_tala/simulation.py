@@ -198,7 +198,7 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """A copy of the present state, for diagnostics and pictures."""
         step = self._require_step()
-        outlines = self._driver.plates.boundaries(self._driver.age_ma) if self._driver else []
+        outlines = self._driver.plates.outlines(self._driver.age_ma) if self._driver else []
         return self._snapshot_maker(step.number, self.statistics(), outlines)
 
     def _start(self) -> Step:

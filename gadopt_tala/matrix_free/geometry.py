@@ -1,7 +1,7 @@
 """Restate a form's geometry as products of a factor for the base cell and one for the layer.
 
 A cell of a shell is x = r(ζ) N(ξ), so its Jacobian is [r ∇N, h N] for the layer's thickness h. Both factors are
-tabulated. That spares a kernel a third of its work, and float32 the differences of nearby coordinates.
+tabulated. That spares a kernel a quarter of its work, and float32 the differences of nearby coordinates.
 """
 
 from __future__ import annotations
@@ -22,12 +22,19 @@ from ..mesh.layering import Layering, layering_if_any
 
 
 class Table:
-    """A coefficient's values, as [base cell, point, ...] or, if `by_layer`, as [layer, point, ...]."""
+    """Values at the points of a quadrature rule, as [base cell, point, ...] or, if `by_layer`, [layer, point, ...]."""
 
-    def __init__(self, values: np.ndarray, by_layer: bool) -> None:
+    def __init__(self, layering: Layering, degree: int, values: np.ndarray, by_layer: bool) -> None:
         self._rows, self.by_layer = values.reshape(len(values), -1), by_layer
         self.size = self._rows.shape[1]
         self._packed: dict[tuple[np.dtype, int], np.ndarray] = {}
+        cells = layering.mesh.ufl_cell().sub_cells
+        factors = [finat.ufl.FiniteElement("DG", cell, 0) for cell in cells]
+        factors[by_layer] = finat.ufl.FiniteElement("Quadrature", cells[by_layer], degree, quad_scheme="default")
+        element = finat.ufl.TensorProductElement(*factors)
+        if values.ndim > 2:
+            element = finat.ufl.TensorElement(element, shape=values.shape[2:])
+        self.space = ufl.FunctionSpace(layering.mesh, element)
 
     def in_lanes(self, dtype: np.dtype) -> np.ndarray:
         """The values as whole registers: [layer or group of cells, value, lane]."""
@@ -50,10 +57,10 @@ def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
     layering = layering_if_any(form.ufl_domain())
     if layering is None or layering.base.is_flat:
         return form, {}
-    known: dict[int, _Factors] = vars(layering).setdefault("_geometry_factors", {})
+    known: dict[int, list[Table]] = vars(layering).setdefault("_geometry_tables", {})
     tables: dict[ufl.Coefficient, Table] = {}
     integrals = []
-    # UFL would add up integrands later, and could then not cancel their factors.
+    # UFL would add up the integrands later, and could then not cancel their factors.
     for integral in group_form_integrals(expand_derivatives(form), form.ufl_domains(), False).integrals():
         degree, integrand = integral.metadata().get("quadrature_degree"), integral.integrand()
         has_plain_rule = isinstance(degree, int) and len(integral.metadata()) == 1
@@ -61,61 +68,43 @@ def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
         is_first_order = all(isinstance(gradient.ufl_operands[0], classes.FormArgument) for gradient in gradients)
         if has_plain_rule and is_first_order and not has_type(integrand, classes.CellAvg):
             if degree not in known:
-                known[degree] = _Factors(layering, degree)
-            integral = integral.reconstruct(known[degree].substitute(integrand, gradients))
-            tables |= known[degree].tables
-        integrals.append(integral.reconstruct(subdomain_id="everywhere"))
+                known[degree] = _tabulate(layering, degree)
+            # New coefficients sort last, so a form gives the same kernel whenever it is made.
+            factors = {ufl.Coefficient(table.space): table for table in known[degree]}
+            integrand = _substitute(integrand, gradients, layering, list(factors))
+            tables |= factors
+        integrals.append(integral.reconstruct(integrand, subdomain_id="everywhere"))
     return (ufl.Form(integrals), tables) if integrals else (form, {})
 
 
-class _Factors:
-    """The geometry at the points of one quadrature rule."""
+def _tabulate(layering: Layering, degree: int) -> list[Table]:
+    """The two factors of the inverse Jacobian, of the determinant and of the position."""
+    coordinates, radii, n = layering.mesh.coordinates, layering.radii, layering.dimension - 1
+    across, up = coordinates.function_space().finat_element.factors
+    points, heights = (make_quadrature(element.cell, degree).point_set.points for element in (across, up))
+    columns = columns_of(coordinates.function_space())
+    nodes = (coordinates.dat.data_ro_with_halos[:: columns.height] / radii[0])[columns.cell_columns]
+    basis = across.fiat_equivalent.tabulate(1, points)
+    derivatives = [*map(tuple, np.eye(n, dtype=int)), (0,) * n]
+    jacobian = np.stack([basis[derivative].T @ nodes for derivative in derivatives], axis=-1)
+    thickness = np.repeat(np.diff(radii)[:, None], len(heights), axis=1)
+    radius = radii[:-1, None] + thickness * heights.T
+    pairs = [
+        (np.linalg.inv(jacobian), 1 / np.stack([radius, thickness], axis=-1)),
+        (abs(np.linalg.det(jacobian)), radius**n * thickness),
+        (jacobian[..., n].copy(), radius),
+    ]
+    return [Table(layering, degree, pair[by_layer], by_layer) for pair in pairs for by_layer in (False, True)]
 
-    def __init__(self, layering: Layering, degree: int) -> None:
-        self._mesh, self._degree = layering.mesh, degree
-        self.tables: dict[ufl.Coefficient, Table] = {}
-        coordinates, radii = layering.mesh.coordinates, layering.radii
-        across, up = coordinates.function_space().finat_element.factors
-        points, heights = (make_quadrature(element.cell, degree).point_set.points for element in (across, up))
 
-        columns = columns_of(coordinates.function_space())
-        bottom = coordinates.dat.data_ro_with_halos[:: columns.height] / radii[0]
-        nodes = bottom[columns.cell_columns]
-        basis, n = across.fiat_equivalent.tabulate(1, points), layering.dimension - 1
-        derivatives = [*map(tuple, np.eye(n, dtype=int)), (0,) * n]
-        jacobian = np.stack([np.einsum("np,enc->epc", basis[derivative], nodes) for derivative in derivatives], -1)
-        thickness = np.diff(radii)[:, None] + 0 * heights.T
-        radius = radii[:-1, None] + thickness * heights.T
-
-        inverse, scales = self._across(np.linalg.inv(jacobian)), self._up(1 / np.stack([radius, thickness], -1))
-        self._inverse = ufl.as_matrix([[scales[k // n] * inverse[k, i] for i in range(n + 1)] for k in range(n + 1)])
-        self._volume = self._across(abs(np.linalg.det(jacobian))) * self._up(radius**n * thickness)
-        self._position = self._up(radius) * self._across(jacobian[..., n])
-
-    def substitute(self, integrand: Expr, gradients: set[Expr]) -> Expr:
-        """UFL cancels each J that is put in here against the inverse that it makes of a gradient or of dx."""
-        mesh = self._mesh
-        changes = {ufl.SpatialCoordinate(mesh): self._position, ufl.JacobianInverse(mesh): self._inverse}
-        for gradient in gradients:
-            changes[gradient] = ufl.dot(ufl.dot(gradient, ufl.Jacobian(mesh)), self._inverse)
-        changed = ufl.replace(integrand, changes)
-        if has_type(integrand, classes.JacobianDeterminant):  # the form has its own ideas about the measure
-            return changed
-        return changed * self._volume * (1 / abs(ufl.JacobianDeterminant(mesh)))
-
-    def _across(self, values: np.ndarray) -> ufl.Coefficient:
-        return self._coefficient(values, by_layer=False)
-
-    def _up(self, values: np.ndarray) -> ufl.Coefficient:
-        return self._coefficient(values, by_layer=True)
-
-    def _coefficient(self, values: np.ndarray, by_layer: bool) -> ufl.Coefficient:
-        cells = self._mesh.ufl_cell().sub_cells
-        factors = [finat.ufl.FiniteElement("DG", cell, 0) for cell in cells]
-        factors[by_layer] = finat.ufl.FiniteElement("Quadrature", cells[by_layer], self._degree, quad_scheme="default")
-        element = finat.ufl.TensorProductElement(*factors)
-        if values.ndim > 2:
-            element = finat.ufl.TensorElement(element, shape=values.shape[2:])
-        coefficient = ufl.Coefficient(ufl.FunctionSpace(self._mesh, element))
-        self.tables[coefficient] = Table(values, by_layer)
-        return coefficient
+def _substitute(integrand: Expr, gradients: set[Expr], layering: Layering, factors: list[Expr]) -> Expr:
+    """UFL cancels each J that is put in here against the inverse that it makes of a gradient or of dx."""
+    base_inverse, scales, base_volume, layer_volume, direction, radius = factors
+    mesh, n = layering.mesh, layering.dimension - 1
+    inverse = ufl.as_matrix([[scales[k // n] * base_inverse[k, i] for i in range(n + 1)] for k in range(n + 1)])
+    changes = {ufl.SpatialCoordinate(mesh): radius * direction, ufl.JacobianInverse(mesh): inverse}
+    changes |= {gradient: ufl.dot(ufl.dot(gradient, ufl.Jacobian(mesh)), inverse) for gradient in gradients}
+    changed = ufl.replace(integrand, changes)
+    if has_type(integrand, classes.JacobianDeterminant):  # the form may cancel the measure itself
+        return changed
+    return changed * (base_volume * layer_volume) * (1 / abs(ufl.JacobianDeterminant(mesh)))

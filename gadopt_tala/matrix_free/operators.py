@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 from numpy.typing import DTypeLike
 
-from ..errors import SlowPathWarning
+from ..errors import InputError, SlowPathWarning
 from ..mesh.columns import columns_of
 from ..timing import timed
 from .lanes import LaneAssembler
@@ -24,6 +24,8 @@ class Action:
     """
 
     def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
+        if len(form.arguments()) != 2 or np.dtype(dtype) not in (np.float32, np.float64):
+            raise InputError("an Action needs a bilinear form, and float32 or float64 as its dtype.")
         unknown = fd.Function(form.arguments()[1].function_space())  # its data is allocated only if read
         self._assembler = _assembler(self._applied(form, unknown), unknown, dtype)
         self._rows, self._dtype = _row_count(form), dtype

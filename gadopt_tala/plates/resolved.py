@@ -77,7 +77,7 @@ class ResolvedPlates:
             unfilled, radius = unfilled[found == 0], radius * 1.5
         return velocity, holes
 
-    def boundaries(self, spacing_km: float) -> list[np.ndarray]:
+    def outlines(self, spacing_km: float) -> list[np.ndarray]:
         """The outline of each plate, as unit vectors no further apart than `spacing_km`."""
         outlines = (plate.get_resolved_boundary() for plate in self._plates)
         points = (outline.to_tessellated(spacing_km / EARTH_RADIUS_KM).to_xyz_array() for outline in outlines)
@@ -88,7 +88,7 @@ class ResolvedPlates:
 
         An edge within one rigid plate, or between a plate and a network that deforms with it, is no jump.
         """
-        outlines = self.boundaries(spacing_km=100)
+        outlines = self.outlines(spacing_km=100)
         starts, ends = (np.vstack([ring[part] for ring in outlines]) for part in (slice(None, -1), slice(1, None)))
         across = np.cross(starts, ends)
         reach = (width_km + 51) / EARTH_RADIUS_KM

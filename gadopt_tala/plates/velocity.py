@@ -81,10 +81,10 @@ class PlateVelocity:
         """Which of `points` no plate covers, so that their velocity comes from their surroundings."""
         return np.asarray(np.any([self._sample(points, whole)[1] for whole, _ in self._whole_ages(age_ma)], axis=0))
 
-    def boundaries(self, age_ma: float) -> list[np.ndarray]:
+    def outlines(self, age_ma: float) -> list[np.ndarray]:
         """The outline of each plate at the nearest whole age, as an array of unit vectors."""
         nearest, _ = max(self._whole_ages(age_ma), key=lambda pair: pair[1])
-        return self._resolved(nearest).boundaries(spacing_km=100)
+        return self._resolved(nearest).outlines(spacing_km=100)
 
     def _whole_ages(self, age_ma: float, name: str = "the age") -> list[tuple[int, float]]:
         """The whole ages around `age_ma`, with their weights."""

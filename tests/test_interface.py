@@ -1,0 +1,57 @@
+"""What is released has to keep working, so a change to the public names must be a decision."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import gadopt_tala as tala
+from gadopt_tala.case.read import declarations
+from gadopt_tala.krylov import Preconditioner
+from gadopt_tala.profiles.reader import RadialProfile
+from gadopt_tala.simulation import Step
+from gadopt_tala.stokes.solver import StokesReport
+
+LISTED = Path(__file__).with_name("data") / "interface.txt"
+ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile)
+
+
+def call(name, function):
+    words, is_keyword_only = [], False
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and not is_keyword_only:
+            words.append("*")
+            is_keyword_only = True
+        words.append(parameter.name + "=" * (parameter.default is not parameter.empty))
+    return f"{name}({', '.join(word for word in words if word != 'self')})"
+
+
+def lines(name, thing):
+    if inspect.ismodule(thing):
+        return [call(f"{name}.{member}", getattr(thing, member)) for member in thing.__all__]
+    if not inspect.isclass(thing):
+        return [call(name, thing)]
+    if issubclass(thing, Preconditioner | Exception):
+        return [name]
+    fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    found = (
+        [f"{name}.{field}" for field in fields if field[0] != "_"] if thing in ONLY_RETURNED else [call(name, thing)]
+    )
+    for member, value in inspect.getmembers(thing):
+        if member[0] != "_" and member not in fields:
+            found.append(call(f"{name}.{member}", value) if callable(value) else f"{name}.{member}")
+    return found
+
+
+def interface():
+    things = {name: getattr(tala, name) for name in tala.__all__} | {kind.__name__: kind for kind in ONLY_RETURNED}
+    return [*(line for item in things.items() for line in lines(*item)), *(f"key {key}" for key in declarations())]
+
+
+def test_the_public_interface_is_the_one_that_is_listed():
+    """Add a new name to the list. A line that was released may only gain optional arguments."""
+    assert sorted(interface()) == sorted(LISTED.read_text().splitlines())
+
+
+def test_the_manual_names_all_of_it():
+    page = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    assert [name for name in tala.__all__ if f"`{name}" not in page] == []
