@@ -11,6 +11,14 @@ ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "benchmarks"))
 
 
+def pytest_configure(config):
+    """Give each worker its own cores. Ranks that share one with a busy stranger lose a time slice at each message."""
+    worker = getattr(config, "workerinput", None)
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, cores[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]] or cores)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Finds other people's data in a folder `shared` beside the checkout, and skips the test without it."""
