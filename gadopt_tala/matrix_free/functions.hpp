@@ -1,5 +1,5 @@
 // The mathematical functions that generated kernels call. It follows lanes.hpp.
-// They are the compiler's built-in ones, since reading <cmath> would take a third of a kernel's compile time.
+// They are the compiler's built-in ones, since reading <cmath> would slow every kernel's compilation.
 
 #define LANEWISE(name, how)                                                                      \
   how lanes lane_##name(lanes x) {                                                               \
@@ -39,11 +39,15 @@ INLINE lanes lane_exp(lanes x) {
   x = x < -limit ? broadcast(-limit) : x > limit ? broadcast(limit) : x;  // NaN passes
   const lanes shifted = x * real(1.4426950408889634) + rounder, n = shifted - rounder;
   const lanes r = (x - n * real(0.693359375)) + n * real(2.1219444005469058e-4);  // x - n log 2, in two parts
+  // Its odd and even terms are summed side by side, which halves the wait for results.
   double factorial = single ? 5040 : 6227020800;
-  lanes sum = broadcast(real(1 / factorial));
-#pragma GCC unroll 13
-  for (int k = terms; k > 0; k--) sum = sum * r + real(1 / (factorial /= k));
+  lanes odd = broadcast(real(1 / factorial)), even = broadcast(real(terms / factorial));
+#pragma GCC unroll 6
+  for (int k = terms - 2; k > 0; k -= 2) {
+    factorial /= (k + 1) * (k + 2);
+    odd = odd * (r * r) + real(1 / factorial), even = even * (r * r) + real(k / factorial);
+  }
   // 2^n comes as two factors, so that the product overflows and underflows as it should.
   const mask whole = (mask)shifted - (mask)broadcast(rounder), half = whole >> 1;
-  return sum * (lanes)((half + bias) << mantissa) * (lanes)((whole - half + bias) << mantissa);
+  return (even + r * odd) * (lanes)((half + bias) << mantissa) * (lanes)((whole - half + bias) << mantissa);
 }

@@ -1,50 +1,52 @@
 // Point location and evaluation on a base mesh times layers.
-// The includer defines CELL as one of the cells below, whose nodes are ordered as in cells.py, and FLAT.
+// The includer defines CELL as one of the cells below, whose nodes are ordered as in cells.py, FLAT and W.
 #include <algorithm>
 #include <cmath>
 
 // The quadratic basis on [0, 1] for the nodes 0, 1/2, 1, and its derivative.
-static inline void quadratic(double s, double *value, double *slope) {
+template <class T> static inline void quadratic(T s, T *value, T *slope) {
   value[0] = (1 - s) * (1 - 2 * s), value[1] = 4 * s * (1 - s), value[2] = s * (2 * s - 1);
   slope[0] = 4 * s - 3, slope[1] = 4 - 8 * s, slope[2] = 4 * s - 1;
 }
 
 struct Interval {
   static constexpr int dimension = 1, vertices = 2, nodes = 3, children = 2;
-  static void linear(const double *s, double *value) { value[0] = 1 - s[0], value[1] = s[0]; }
-  static void basis(const double *s, double *value, double (*slope)[nodes]) {
+  template <class T> static void linear(const T *s, T *value) { value[0] = 1 - s[0], value[1] = s[0]; }
+  template <class T> static void basis(const T *s, T *value, T (*slope)[nodes]) {
     constexpr int order[] = {0, 2, 1};
-    double v[3], d[3];
+    T v[3], d[3];
     quadratic(s[0], v, d);
     for (int k = 0; k < nodes; k++) value[k] = v[order[k]], slope[0][k] = d[order[k]];
   }
-  static void guess(const double *side, double *s) { s[0] = side[0] / (side[0] + side[1]); }
+  template <class T> static void guess(const T *side, T *s) { s[0] = side[0] / (side[0] + side[1]); }
 };
 
 struct Quadrilateral {
   static constexpr int dimension = 2, vertices = 4, nodes = 9, children = 4;
-  static void linear(const double *s, double *value) {
+  template <class T> static void linear(const T *s, T *value) {
     value[0] = (1 - s[0]) * (1 - s[1]), value[1] = s[0] * (1 - s[1]);
     value[2] = s[0] * s[1], value[3] = (1 - s[0]) * s[1];
   }
-  static void basis(const double *s, double *value, double (*slope)[nodes]) {
+  template <class T> static void basis(const T *s, T *value, T (*slope)[nodes]) {
     constexpr int i[] = {0, 2, 2, 0, 1, 2, 1, 0, 1}, j[] = {0, 0, 2, 2, 0, 1, 2, 1, 1};
-    double u[3], du[3], v[3], dv[3];
+    T u[3], du[3], v[3], dv[3];
     quadratic(s[0], u, du), quadratic(s[1], v, dv);
     for (int k = 0; k < nodes; k++)
       value[k] = u[i[k]] * v[j[k]], slope[0][k] = du[i[k]] * v[j[k]], slope[1][k] = u[i[k]] * dv[j[k]];
   }
-  static void guess(const double *side, double *s) {
+  template <class T> static void guess(const T *side, T *s) {
     s[0] = side[3] / (side[3] + side[1]), s[1] = side[0] / (side[0] + side[2]);
   }
 };
 
 struct Triangle {
   static constexpr int dimension = 2, vertices = 3, nodes = 6, children = 4;
-  static void linear(const double *s, double *value) { value[0] = 1 - s[0] - s[1], value[1] = s[0], value[2] = s[1]; }
-  static void basis(const double *s, double *value, double (*slope)[nodes]) {
+  template <class T> static void linear(const T *s, T *value) {
+    value[0] = 1 - s[0] - s[1], value[1] = s[0], value[2] = s[1];
+  }
+  template <class T> static void basis(const T *s, T *value, T (*slope)[nodes]) {
     constexpr double dl[2][3] = {{-1, 1, 0}, {-1, 0, 1}};
-    double l[3];
+    T l[3];
     linear(s, l);
     for (int k = 0; k < 3; k++) {
       const int next = (k + 1) % 3;
@@ -53,8 +55,8 @@ struct Triangle {
         slope[d][k] = dl[d][k] * (4 * l[k] - 1), slope[d][3 + k] = 4 * (dl[d][k] * l[next] + l[k] * dl[d][next]);
     }
   }
-  static void guess(const double *side, double *s) {
-    const double sum = side[0] + side[1] + side[2];
+  template <class T> static void guess(const T *side, T *s) {
+    const T sum = side[0] + side[1] + side[2];
     s[0] = side[2] / sum, s[1] = side[0] / sum;
   }
 };
@@ -76,30 +78,35 @@ static inline void direction(const Geometry &g, const double *point, double *x) 
 }
 
 // The determinant of D vectors.
-static inline double volume(const double *a, const double *b, const double *c) {
+template <class T> static inline T volume(const T *a, const T *b, const T *c) {
   if constexpr (D == 2) return a[0] * b[1] - a[1] * b[0];
   else
     return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) +
            a[2] * (b[0] * c[1] - b[1] * c[0]);
 }
 
-// How far x lies inside each side of the cone over a cell. Returns the least.
-static inline double inside(const Geometry &g, int level, long cell, const double *x, double *side) {
-  const int *node = g.cell_nodes[level] + cell * Cell::nodes;
-  auto vertex = [&](int k) { return g.points + (long)D * node[k % Cell::vertices]; };
-  if constexpr (D == 2) side[0] = volume(vertex(0), x, x), side[1] = volume(x, vertex(1), x);
+// How far x lies inside each side of the cone over a cell.
+template <class T, class Vertices> static inline void sides(Vertices vertex, const T *x, T *side) {
+  if constexpr (D == 2) side[0] = volume<T>(vertex(0), x, x), side[1] = volume<T>(x, vertex(1), x);
   else
-    for (int k = 0; k < Cell::vertices; k++) side[k] = volume(vertex(k), vertex(k + 1), x);
+    for (int k = 0; k < Cell::vertices; k++) side[k] = volume<T>(vertex(k), vertex((k + 1) % Cell::vertices), x);
+}
+
+// The least of those.
+static inline double inside(const Geometry &g, int level, long cell, const double *x) {
+  const int *node = g.cell_nodes[level] + cell * Cell::nodes;
+  double side[Cell::vertices];
+  sides([&](int k) { return g.points + (long)D * node[k]; }, x, side);
   return *std::min_element(side, side + Cell::vertices);
 }
 
 // Of `count` cells from `first`, the one that x lies deepest in. There is always an answer,
 // so rounding at an edge, a corner or a pole cannot lose a point.
 static inline int best(const Geometry &g, int level, int first, int count, const double *x) {
-  double side[Cell::vertices], deepest = -INFINITY;
+  double deepest = -INFINITY;
   int found = first;
   for (int cell = first; cell < first + count; cell++) {
-    const double depth = inside(g, level, cell, x, side);
+    const double depth = inside(g, level, cell, x);
     if (depth > deepest) deepest = depth, found = cell;
   }
   return found;
@@ -109,53 +116,76 @@ static inline int best(const Geometry &g, int level, int first, int count, const
 // to a cone that holds the point, then descend.
 extern "C" void find_cells(const Geometry *geometry, long count, const double *points, int *cells) {
   const Geometry &g = *geometry;
-  double side[Cell::vertices];
   for (long p = 0; p < count; p++) {
     double x[D];
     direction(g, points + p * D, x);
     int level = g.finest, cell = cells[p];
-    while (level >= 0 && inside(g, level, cell, x, side) < 0) level--, cell /= Cell::children;
+    while (level >= 0 && inside(g, level, cell, x) < 0) level--, cell /= Cell::children;
     if (level < 0) level = 0, cell = best(g, 0, 0, g.roots, x);
     while (level < g.finest) cell = best(g, ++level, cell * Cell::children, Cell::children, x);
     cells[p] = cell;
   }
 }
 
+// One point in each lane of a register, since Newton's method on a single point waits on its own results.
+typedef double Points __attribute__((vector_size(W * sizeof(double))));
+
+// The mesh maps (s, radius) to radius * N(s). Find the s with N(s) along x, and return the radius.
+static inline Points invert(const Points (*node)[D], const Points *x, Points *s) {
+  Points side[Cell::vertices], radius = {};
+  sides([&](int k) { return node[k]; }, x, side);
+  Cell::guess(side, s);
+  auto is_open = radius == 0;
+  for (int iteration = 0, open = W; open && iteration < 20; iteration++) {
+    Points value[Cell::nodes], slope[D - 1][Cell::nodes], n[D] = {}, t[D - 1][D] = {};
+    Cell::basis(s, value, slope);
+    for (int k = 0; k < Cell::nodes; k++)
+      for (int c = 0; c < D; c++) {
+        n[c] += value[k] * node[k][c];
+        for (int d = 0; d < D - 1; d++) t[d][c] += slope[d][k] * node[k][c];
+      }
+    // Cramer's rule for x / radius = n + t * step.
+    const Points *last = t[D - 2], whole = volume(x, t[0], last), inverse = 1 / whole;
+    const Points step[] = {-volume(x, n, last) * inverse, D == 2 ? Points{} : -volume(x, t[0], n) * inverse};
+    radius = is_open ? whole / volume(n, t[0], last) : radius;
+    for (int d = 0; d < D - 1; d++) s[d] = is_open ? s[d] + step[d] : s[d];
+    is_open &= step[0] * step[0] + step[1] * step[1] > 1e-12;  // which is the error after this step
+    open = 0;
+    for (int l = 0; l < W; l++) open |= is_open[l];
+  }
+  return radius;
+}
+
+static inline int layer_at(const Geometry &g, double radius) {
+  int layer = 0;  // a bisection without branches to mispredict
+  for (int left = g.layers; left > 1; left -= left / 2) layer += (g.radii[layer + left / 2] <= radius) * (left / 2);
+  return layer;
+}
+
 // The layer and the reference coordinates of points whose base cells are known.
-// The mesh maps (s, radius) to radius * N(s); Newton's method finds the s with N(s) along x.
 // A point above or below the mesh moves radially onto its boundary.
 extern "C" void place(const Geometry *geometry, long count, const double *points, const int *cells,
                       int *layers, double *reference) {
   const Geometry &g = *geometry;
-  for (long p = 0; p < count; p++) {
-    double x[D];
-    direction(g, points + p * D, x);
-    const int *node = g.cell_nodes[g.finest] + (long)cells[p] * Cell::nodes;
-    double side[Cell::vertices], s[D], radius = 0;
-    inside(g, g.finest, cells[p], x, side);
-    Cell::guess(side, s);
-    for (int iteration = 0; iteration < 20; iteration++) {
-      double value[Cell::nodes], slope[D - 1][Cell::nodes], n[D] = {}, t[D - 1][D] = {};
-      Cell::basis(s, value, slope);
+  for (long first = 0; first < count; first += W) {
+    Points node[Cell::nodes][D], x[D], s[D];
+    for (int l = 0; l < W; l++) {
+      const long p = std::min(first + l, count - 1);
+      const int *numbers = g.cell_nodes[g.finest] + (long)cells[p] * Cell::nodes;
+      double along[D];
+      direction(g, points + p * D, along);
+      for (int c = 0; c < D; c++) x[c][l] = along[c];
       for (int k = 0; k < Cell::nodes; k++)
-        for (int c = 0; c < D; c++) {
-          const double y = g.points[(long)D * node[k] + c];
-          n[c] += value[k] * y;
-          for (int d = 0; d < D - 1; d++) t[d][c] += slope[d][k] * y;
-        }
-      // Cramer's rule for x / radius = n + t * step.
-      const double *last = t[D - 2], whole = volume(x, t[0], last), inverse = 1 / whole;
-      const double step[] = {-volume(x, n, last) * inverse, D == 2 ? 0 : -volume(x, t[0], n) * inverse};
-      radius = whole / volume(n, t[0], last);
-      for (int d = 0; d < D - 1; d++) s[d] += step[d];
-      if (std::abs(step[0]) + std::abs(step[1]) < 1e-6) break;  // the error is now its square
+        for (int c = 0; c < D; c++) node[k][c][l] = g.points[(long)D * numbers[k] + c];
     }
-    if (FLAT) radius = points[p * D + 1];
-    const int layer = std::upper_bound(g.radii + 1, g.radii + g.layers, radius) - g.radii - 1;
-    s[D - 1] = (radius - g.radii[layer]) / (g.radii[layer + 1] - g.radii[layer]);
-    layers[p] = layer;
-    // The centre has no direction and gives NaN, which this comparison sends to 0.
-    for (int d = 0; d < D; d++) reference[p * D + d] = s[d] > 0 ? std::min(s[d], 1.0) : 0;
+    const Points radii = invert(node, x, s);
+    for (long p = first, l = 0; l < W && p < count; p++, l++) {
+      const double radius = FLAT ? points[p * D + 1] : radii[l];
+      const int layer = layers[p] = layer_at(g, radius);
+      s[D - 1][l] = (radius - g.radii[layer]) / (g.radii[layer + 1] - g.radii[layer]);
+      // The centre has no direction and gives NaN, which this comparison sends to 0.
+      for (int d = 0; d < D; d++) reference[p * D + d] = s[d][l] > 0 ? std::min<double>(s[d][l], 1) : 0;
+    }
   }
 }
 

@@ -29,7 +29,7 @@ class Locator:
     def __init__(self, layering: Layering) -> None:
         self.layering = layering
         base = layering.base
-        source = f"#define CELL {base.cell.name}\n#define FLAT {int(base.is_flat)}\n"
+        source = native.preamble(float) + f"#define CELL {base.cell.name}\n#define FLAT {int(base.is_flat)}\n"
         source += native.source_beside(__file__, "locate.cpp")
         self.library = native.load(source, layering.comm)
         levels = [base]
