@@ -17,6 +17,7 @@ arguments = parse(
     refinement=(4, "of the mesh"),
     layers=(16, "of the mesh"),
     steps=(5, "to take; the first is not timed"),
+    grading=(1.0, "of the layers"),
     yardstick=(False, "also give the first solve's time in Firedrake's own matrix-free actions"),
 )
 
@@ -26,7 +27,7 @@ import problems
 
 import gadopt_tala as tala
 
-mesh = tala.spherical_shell(arguments.refinement, arguments.layers)
+mesh = tala.spherical_shell(arguments.refinement, arguments.layers, grading=arguments.grading)
 comm, start = mesh.comm, problems.nodal(mesh, problems.earth_temperature)
 simulation = tala.Simulation(
     mesh, tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=400), initial_temperature=start
@@ -37,7 +38,8 @@ for step in simulation.steps(arguments.steps):
     simulation.statistics()
     steps.append(step)
     resident.append(comm.allreduce(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()))
-    libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
+    if step.number in (2, arguments.steps):
+        libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
 
 first, later = steps[0].stokes, steps[2:] or steps[-1:]
 results = {
@@ -52,9 +54,10 @@ results["share_outside_stokes"] = 1 - np.mean([step.stokes.seconds[-1] for step 
 results["core_us_per_unknown_step"] = 1e6 * comm.size * results["step_seconds"] / unknowns
 results["bytes_per_unknown"] = results["peak_bytes"] / unknowns
 if arguments.steps > 2:  # a kernel is a library, whether it is Firedrake's or ours
-    results["kernels_loaded_after_step_2"] = comm.allreduce(len(libraries[-1] - libraries[2]), max)
+    results["kernels_loaded_after_step_2"] = comm.allreduce(len(libraries[-1] - libraries[0]), max)
 if arguments.steps > 10:
     results["memory_growth_after_step_10"] = resident[-1] / resident[10] - 1
+    results["resident_mb_every_tenth_step"] = [round(size / 1e6) for size in resident[::10]]
 if arguments.yardstick:
     before = time.perf_counter()
     still = problems.earth(mesh, "fast")

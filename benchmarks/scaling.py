@@ -45,13 +45,14 @@ def traffic(ranks, steps):
 
 
 if arguments.study == "size":
-    runs = {mesh: cost(2, mesh, 2) for mesh in arguments.meshes}
+    runs = {mesh: cost(2, mesh, 4) for mesh in arguments.meshes}
     names = [
         "unknowns",
         "first_seconds",
         "step_iterations",
         "step_seconds",
         "core_us_per_unknown_step",
+        "share_outside_stokes",
         "bytes_per_unknown",
     ]
     per_unknown = [run["core_us_per_unknown_step"] for run in runs.values()]

@@ -96,7 +96,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
             if simulation.stepping.steps is not None:
                 steps_left = min(steps_left, simulation.stepping.steps - step.number)
             self.progress.step(row, time.perf_counter() - before, steps_left)
-            self._warn(step, row)
+            self._warn(simulation, step, row)
             before = time.perf_counter()
             if reason and not is_finished:
                 return str(reason)
@@ -119,8 +119,8 @@ class Run(contextlib.AbstractContextManager["Run"]):
                 folder.prune_checkpoints(self._checkpoints.keep)
                 self._saved_at = time.perf_counter()
 
-    def _warn(self, step: Step, row: dict[str, float]) -> None:
-        """Mention the first time that something is patched up. statistics.csv counts every time."""
+    def _warn(self, simulation: Simulation, step: Step, row: dict[str, float]) -> None:
+        """Mention the first time that something is patched up, or looks wrong."""
         notes = {
             prefix: f"the inner solver '{prefix}' stopped short of its tolerance {count} time(s)"
             for prefix, count in step.stokes.inner_shortfalls.items()
@@ -129,8 +129,13 @@ class Run(contextlib.AbstractContextManager["Run"]):
             notes["holes"] = f"{row['plate_holes']} surface node(s) lay on no plate and were filled from around them"
         if row["raised_nodes"]:
             notes["raised"] = f"{row['raised_nodes']} node(s) undershot, and were raised to the lowest temperature"
-        for key in notes.keys() - self._warned:
-            self.progress.say(f"Note: {notes[key]}. statistics.csv has the counts for later steps.")
+        if _is_overheated(simulation, row):
+            notes["hot"] = (
+                f"the mantle has reached {row['temperature_max_k']:.0f} K, well above the CMB's temperature. "
+                "Unless the model's heating explains that, the mesh has too few layers for the flow"
+            )
+        for key in sorted(notes.keys() - self._warned):
+            self.progress.say(f"Note: {notes[key]}. statistics.csv has the figures for later steps.")
         self._warned |= notes.keys()
 
     @contextlib.contextmanager
@@ -146,6 +151,11 @@ class Run(contextlib.AbstractContextManager["Run"]):
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler or signal.SIG_DFL)
+
+
+def _is_overheated(simulation: Simulation, row: dict[str, float]) -> bool:
+    scales, cmb = simulation.model.scales, simulation.model.cmb_temperature
+    return bool(scales and isinstance(cmb, float | int) and row["temperature_max_k"] > 1.1 * cmb * scales.temperature_k)
 
 
 def _has_pace(simulation: Simulation, step: Step) -> bool:

@@ -113,6 +113,13 @@ def test_limits_on_wall_time(tmp_path, capsys):
     assert len(list(tmp_path.glob("b/checkpoints/*.h5"))) == 4
 
 
+def test_a_mantle_hotter_than_its_core_is_mentioned_once(tmp_path, capsys):
+    run(tmp_path / "plain", "time.steps=1")
+    assert "well above the CMB's" not in capsys.readouterr().out
+    run(tmp_path / "hot", "time.steps=1", "model.cmb_temperature_k=2000")
+    assert capsys.readouterr().out.count("well above the CMB's") == 1
+
+
 def test_a_run_ends_exactly_at_its_end_age_and_is_not_run_twice(folder):
     table = run(folder, "plates.end_age_ma=49.25")
     assert (table["plate_age_ma"][-1], table["time_myr"][-1]) == (49.25, 21.5)

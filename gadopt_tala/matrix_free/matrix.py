@@ -20,8 +20,8 @@ from .operators import Action, Vector
 class FormMatrix:
     """P A P, for the matrix A of a form and the projection P. The context of a Python-type Mat."""
 
-    def __init__(self, form: ufl.Form, constraints: Constraints) -> None:
-        self.form, self.constraints = form, constraints
+    def __init__(self, form: ufl.Form, constraints: Constraints, contrast_like: FormMatrix | None = None) -> None:
+        self.form, self.constraints, self._contrast_like = form, constraints, contrast_like
         self.version = 0
         """Counts the times that the coefficients were declared changed."""
         self.hierarchy: Any = None
@@ -46,7 +46,9 @@ class FormMatrix:
         return self.constraints.project(self.action(x, out))
 
     def contrast(self) -> float:
-        """The largest ratio between two values of a positive coefficient. Collective."""
+        """The largest ratio between two values of a positive coefficient, here or in `contrast_like`. Collective."""
+        if self._contrast_like is not None:
+            return self._contrast_like.contrast()
         parts = [part.dat.data_ro for coefficient in self.form.coefficients() for part in coefficient.subfunctions]
         ends = np.array([[-part.min(initial=np.inf), part.max(initial=0)] for part in parts], dtype=float)
         self.constraints.layering.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)

@@ -17,8 +17,8 @@ from .coarsening import coarser_meshes
 from .levels import Chebyshev, Multigrid
 from .smoothers import LineSmoother, PointSmoother
 
-FLOAT32_CONTRAST = 1e5
-"""Above this ratio between a coefficient's values, rounding to float32 costs iterations."""
+FLOAT32_CONTRAST = 1e6
+"""Above this ratio between a coefficient's values, float64 is used. At it, float32 can cost a third more iterations."""
 
 
 def precision_for(matrix: FormMatrix) -> str:

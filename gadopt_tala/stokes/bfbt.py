@@ -53,7 +53,9 @@ class PressurePoisson:
         self._conductivity.update()
         product = fd.inner(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space)))
         constraints = Constraints(space, Wall.OPEN, Wall.OPEN, floating=True)
-        self.mat = FormMatrix(self._conductivity.function * product * layering.dx, constraints).as_mat()
+        # Beside a wall, k falls with the cell size. That does float32 no harm, so the viscosity decides.
+        form = self._conductivity.function * product * layering.dx
+        self.mat = FormMatrix(form, constraints, contrast_like=system.A).as_mat()
 
     def update(self) -> None:
         self._conductivity.update()

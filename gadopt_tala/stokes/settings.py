@@ -108,7 +108,7 @@ class SolverSettings(Section):
     )
     precision: str = setting(
         "auto",
-        "Of the V-cycle. `auto` is float32 up to a viscosity contrast of 1e5.",
+        "Of the V-cycle. `auto` is float32 up to a viscosity contrast of 1e6.",
         choices=("auto", "float32", "float64"),
     )
     petsc_options: Mapping[str, str | float | None] = dataclasses.field(default_factory=dict)
