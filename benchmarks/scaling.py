@@ -40,8 +40,12 @@ def traffic(ranks, steps):
         flags = [word for key, value in monitoring.items() for word in ("--mca", f"pml_monitoring_{key}", str(value))]
         results = cost(ranks, "3x8", steps, *WAITING_IDLY, *flags)
         texts = [path.read_text() for path in sorted(Path(folder).iterdir())]
-    patterns = (r"^E\t.*\t(\d+) msgs", r"^E\t.*\t(\d+) bytes", r"^A2A\t.*\t(\d+) msgs")
-    return results, [[sum(map(int, re.findall(pattern, text, re.MULTILINE))) for pattern in patterns] for text in texts]
+    to_others = r"^E\t(?P<own>\d+)\t(?!(?P=own)\t)"
+    patterns = (to_others + r".*\t(\d+) msgs", to_others + r".*\t(\d+) bytes", r"^(A2A)\t.*\t(\d+) msgs")
+    return results, [
+        [sum(int(count) for _, count in re.findall(pattern, text, re.MULTILINE)) for pattern in patterns]
+        for text in texts
+    ]
 
 
 if arguments.study == "size":
