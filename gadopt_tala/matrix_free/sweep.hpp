@@ -35,7 +35,8 @@ template <class T, int columns, int span, int stride> struct Slab {
   }
   template <int parts> __attribute__((always_inline)) void fetch_ahead() {
     if (TALA_KERNEL_ALONE) return;
-    constexpr int new_columns = columns > 4 ? columns / 2 : 1, bytes = W * new_columns * stride * sizeof(T);
+    constexpr int new_columns = columns > 4 ? columns / 2 : 1;  // for each cell, inside a patch
+    constexpr int bytes = W * new_columns * stride * sizeof(T) * 5 / 4;  // with a quarter more for the patch's edges
 #pragma GCC unroll 64
     for (int i = 0; i < bytes / parts; i += 64) __builtin_prefetch(ahead + i, 0, 3);
     ahead += bytes / parts;
