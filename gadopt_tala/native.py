@@ -9,6 +9,7 @@ import os
 import platform
 import shlex
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -26,7 +27,12 @@ def cache_folder() -> Path:
     """Where compiled kernels and downloaded plate models are kept."""
     if chosen := os.environ.get("GADOPT_TALA_CACHE"):
         return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gadopt_tala"
+    # Where the user has not set this variable, Firedrake points it into the environment, which may be made anew.
+    given, firedrakes = (
+        os.environ.get("XDG_CACHE_HOME"),
+        os.environ.get("FIREDRAKE_CACHE_DIR") or f"{sys.prefix}/.cache",
+    )
+    return (Path(given) if given and Path(given) != Path(firedrakes) else Path.home() / ".cache") / "gadopt_tala"
 
 
 def _compiler() -> tuple[str, ...]:

@@ -34,6 +34,13 @@ def test_imports_point_down():
     assert [edge for edge in edges if floor[edge[0]] > floor[edge[1]] or set(edge) in APART] == []
 
 
+def test_the_cache_is_the_users_although_firedrake_moves_its_own(tmp_path):
+    script = "import os; os.environ.pop('XDG_CACHE_HOME', 0); import firedrake, gadopt_tala.native as native"
+    script += "; print(native.cache_folder()); os.environ['XDG_CACHE_HOME'] = '/mine'; print(native.cache_folder())"
+    printed = launching.python("-c", script, env={"HOME": str(tmp_path), "GADOPT_TALA_CACHE": ""}).stdout
+    assert printed.splitlines() == [f"{tmp_path}/.cache/gadopt_tala", "/mine/gadopt_tala"]
+
+
 def test_a_wheel_does_the_main_job_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
     for name in ("gadopt_tala", "meshes"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,7 @@ from ..errors import InputError
 from ..mesh.layering import layering_of
 from ..parallel import on_first_rank
 from . import frames, isosurfaces, panels
-from .files import write_whole
+from .animation import write_animation
 from .folder import FRAMES, read_snapshot
 from .netcdf import write_netcdf
 from .summary import SERIES
@@ -24,8 +23,6 @@ from .table import read_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_FRAMES = 100
 
 
 def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None:
@@ -64,9 +61,9 @@ def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None
         picture("profiles.png", (12, 5), _profiles, snapshot.radial_profiles())
     table = on_first_rank(comm, lambda: read_table(folder))
     if table:
-        picture("time_series.png", (14, 7.5), _series, table, _TIME_SERIES)
-        picture("solver_history.png", (14, 7.5), _series, table, _SOLVER_HISTORY)
-    on_first_rank(comm, lambda: _animate(folder / FRAMES, plots / "animation.gif"))
+        picture("time_series.png", (14, 7.5), _time_series, table)
+        picture("solver_history.png", (14, 7.5), _solver_history, table)
+    on_first_rank(comm, lambda: write_animation(folder / FRAMES, plots / "animation.gif"))
     if netcdf:
         depths = np.linspace(0, snapshot.radial_profiles()["depth_km"][-1], 65)
         write_netcdf(plots / "grid.nc", snapshot, np.linspace(-180, 180, 361), np.linspace(-90, 90, 181), depths)
@@ -80,18 +77,33 @@ _TIME_SERIES = {
     "heat made by the numerics": {"energy_imbalance": "imbalance"},
 }
 _SOLVER_HISTORY = {
-    "outer Stokes iterations": {"stokes_iterations": ""},
-    "Stokes linearisations": {"stokes_linearisations": ""},
-    "inner solves that fell short": {"stokes_inner_shortfalls": ""},
-    "energy iterations": {"energy_iterations": ""},
-    "step size": {"step_size": ""},
-    "wall time of a step (s)": {"step_seconds": ""},
+    "outer Stokes iterations": "stokes_iterations",
+    "Stokes linearisations": "stokes_linearisations",
+    "inner solves that fell short": "stokes_inner_shortfalls",
+    "energy iterations": "energy_iterations",
+    "step size": "step_size",
+    "wall time of a step (s)": "step_seconds",
 }
+_NOT_AT_0 = ("energy_iterations", "step_size", "step_size_myr")
 
 
-def _series(figure: Figure, table: dict[str, np.ndarray], quantities: dict[str, dict[str, str]]) -> None:
-    for axes, (quantity, curves) in zip(figure.subplots(2, 3).flat, quantities.items(), strict=True):
+def _time_series(figure: Figure, table: dict[str, np.ndarray]) -> None:
+    for axes, (quantity, curves) in zip(figure.subplots(2, 3).flat, _TIME_SERIES.items(), strict=True):
         panels.draw_series(axes, table, quantity, curves)
+
+
+def _solver_history(figure: Figure, table: dict[str, np.ndarray]) -> None:
+    # Step 0 is only a Stokes solve.
+    table = table | {name: np.where(table["step"] > 0, table[name], np.nan) for name in table if name in _NOT_AT_0}
+    *counts, sizes, seconds = all_axes = figure.subplots(2, 3).ravel()
+    for axes, (quantity, name) in zip(all_axes, _SOLVER_HISTORY.items(), strict=True):
+        panels.draw_series(axes, table, quantity, {name: ""})
+    for axes in counts:
+        highest = max(axes.get_ylim()[1], 1)
+        axes.set_ylim(-0.03 * highest, 1.05 * highest)
+        axes.locator_params("y", integer=True)
+    sizes.set_ylim(bottom=0)
+    seconds.set_yscale("log")
 
 
 def _maps(figure: Figure, maps: list[frames.Frame]) -> None:
@@ -156,24 +168,3 @@ def _surfaces(figure: Figure, surfaces: dict[str, np.ndarray], outlines: np.ndar
     for axes, (label, values) in zip(figure.subplots(3, 1), surfaces.items(), strict=True):
         # Stresses are singular where prescribed plates meet, and would take up the whole scale.
         panels.draw_global(axes, values, label, outlines, limit=float(np.percentile(abs(values), 98)))
-
-
-def _animate(folder: Path, target: Path) -> None:
-    from PIL import Image
-
-    paths = sorted(folder.glob("step-*.npz"))
-    if not paths:
-        print("There is no animation, because the run had output.every_steps = 0.")
-        return
-    chosen = np.unique(np.linspace(0, len(paths) - 1, _MOST_FRAMES).round().astype(int))
-    loaded = [dict(np.load(paths[index])) for index in chosen]
-    limit = max(float(abs(frame.get("map_anomaly", np.zeros(1))).max()) for frame in loaded)
-    images = []
-    for frame in loaded:
-        content = io.BytesIO()
-        panels.figure_of(frame, limit).savefig(content, format="png", dpi=80)
-        images.append(Image.open(content).convert("RGB"))
-    content = io.BytesIO()
-    images[0].save(content, "GIF", save_all=True, append_images=images[1:], duration=300, loop=0)
-    write_whole(target, content.getvalue())
-    print(target)

@@ -65,7 +65,8 @@ def draw_isosurfaces(figure: Figure, volume: Frame, outlines: np.ndarray) -> Non
         axes.set(xlim=(-surface, surface), ylim=(-surface, surface), zlim=(-surface, surface))
         axes.set_box_aspect((1, 1, 1), zoom=1.6)
         axes.set_axis_off()
-        axes.set_title(f"Above 20°N, {azimuth}°E; below {volume['depths_km'][0]:.0f} km depth")
+        meridian = f"{abs(azimuth)}°{'W' if azimuth < 0 else 'E'}"
+        axes.set_title(f"Above 20°N, {meridian}; below {volume['depths_km'][0]:.0f} km depth")
     for label, (_, shade) in shades.items():
         bar = figure.colorbar(ScalarMappable(depth_scale, shade), ax=views, shrink=0.6, pad=0.01)
         bar.set_label(f"depth of {label} (km)")

@@ -47,12 +47,17 @@ def write_netcdf(
     for field in fields:
         name = field if isinstance(field, str) else field.name()
         for file in files:
-            variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True)
+            one_depth = (1, len(axes["lat"]), len(axes["lon"]))
+            variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True, chunksizes=one_depth)
             variable.setncatts({"long_name": name.replace("_", " "), "units": UNITS[name] if name is field else "1"})
+        extremes = []
         for index, depth in enumerate(axes["depth"]):
             values = snapshot.sample(field, axes["lon"], axes["lat"][:, None], depth)
+            extremes += [values.min(), values.max()]
             for file in files:
                 file[name][index] = values
+        for file in files:  # GMT reports this range, and does not look at the values
+            file[name].actual_range = np.array([min(extremes), max(extremes)], np.float32)
     for file in files:
         file.close()
     on_first_rank(comm, lambda: publish(path))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
-SEQUENTIAL = "inferno"
+SEQUENTIAL, SECTION_ARROWS, OUTLINES = "inferno", "deepskyblue", "darkgreen"
 _UNIT_LABELS = {
     "_myr": "Myr",
     "_cm_yr": "cm/yr",
@@ -77,7 +77,7 @@ def draw_section(axes: Axes, frame: Frame, title: str) -> None:
     image = axes.pcolormesh(x, y, frame["section_temperature"], cmap=SEQUENTIAL, shading="gouraud", rasterized=True)
     _colour_bar(axes, image, f"temperature{kelvin}")
     points, arrows = (np.moveaxis(frame[key], -1, 0) for key in ("section_arrow_points", "section_arrows"))
-    _arrows(axes, points, arrows, speed, colour="deepskyblue")
+    _arrows(axes, points, arrows, speed, colour=SECTION_ARROWS)
     axes.set(aspect="equal", xlabel=f"x{length}", ylabel=f"{'z' if 'poles' in title else 'y'}{length}")
     axes.set_title(title, loc="left")
 
@@ -101,7 +101,7 @@ def draw_global(axes: Axes, values: np.ndarray, label: str, outlines: np.ndarray
     x, y, z = outlines.T
     longitude = np.degrees(np.arctan2(y, x))
     longitude[1:][abs(np.diff(longitude)) > 180] = np.nan  # do not draw across the date line
-    axes.plot(longitude, np.degrees(np.arcsin(np.clip(z, -1, 1))), color="darkgreen", linewidth=0.9)
+    axes.plot(longitude, np.degrees(np.arcsin(np.clip(z, -1, 1))), color=OUTLINES, linewidth=0.9)
     axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     axes.set(xlim=extent[:2], ylim=extent[2:])
 
