@@ -136,6 +136,7 @@ def test_xarray_opens_the_grid(snapshot, tmp_path):
             "down",
             "K",
         )
+        assert grid.temperature.actual_range.tolist() == [grid.temperature.min(), grid.temperature.max()]
         assert float(grid.temperature.sel(lon=20, lat=30, depth=1000)) == pytest.approx(
             snapshot.sample("temperature", 20, 30, 1000)
         )
