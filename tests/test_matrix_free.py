@@ -78,6 +78,13 @@ def test_the_tabulated_geometry_replaces_the_coordinates(kind):
     assert not kernel.kinfo.active_domain_numbers.coordinates
 
 
+@pytest.mark.parametrize(("kind", "degree"), [("shell", 0), ("prisms", 7)])
+def test_the_tabulated_geometry_follows_the_quadrature_degree(kind, degree):
+    mesh = small_mesh(kind)
+    space, x = fd.FunctionSpace(mesh, "CG", 1), fd.SpatialCoordinate(mesh)
+    assert_action(fd.dot(x, fd.grad(fd.TrialFunction(space))) * fd.TestFunction(space) * fd.dx(degree=degree))
+
+
 def test_second_derivatives_and_other_rules_keep_firedrakes_geometry():
     space = fd.FunctionSpace(small_mesh("annulus"), "CG", 2)
     u, v = fd.TrialFunction(space), fd.TestFunction(space)
