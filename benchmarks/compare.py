@@ -2,7 +2,7 @@
 
     python benchmarks/compare.py                           (about 8 minutes, nearly all of it G-ADOPT's)
     python benchmarks/compare.py --problem a1              (G-ADOPT's own scaling problem)
-    python benchmarks/compare.py --layers 16 --steps 0     (over half an hour)
+    python benchmarks/compare.py --layers 16 --steps 0     (half an hour)
 
 Do not start it under MPI: it starts each code in turn. Compilation is left out by a first run on a
 tiny mesh, and all set-up within a solve or a step is counted. Times are the CPU time of the

@@ -2,7 +2,7 @@
 
     mpiexec -n 2 python examples/custom_rheology.py
 
-It takes about two minutes on two cores. The law depends on the strain rate, so each step iterates.
+It takes under a minute on two cores. The law depends on the strain rate, so each step iterates.
 """
 
 import dataclasses

@@ -1,6 +1,6 @@
 """Flexible GMRES that stores its two bases in float32.
 
-PETSc's own keeps them in float64, at 290 bytes an unknown, which is as much as all the rest of a run.
+PETSc's own keeps them in float64, at 290 bytes an unknown, which is as much as all the rest of a large run.
 These take 135. The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
 """
 
