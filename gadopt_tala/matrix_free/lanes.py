@@ -141,11 +141,8 @@ def _keep_bands(body: str, output: str, rows: Columns) -> str:
 
 
 def _part(function: Function, index: int) -> Function:
-    return (
-        function.subfunctions[index]
-        if isinstance(function, Function) and len(function.function_space()) > 1
-        else function
-    )
+    is_mixed = isinstance(function, Function) and len(function.function_space()) > 1
+    return function.subfunctions[index] if is_mixed else function
 
 
 def _field(columns: Columns, owned: np.ndarray | None, ghosts: np.ndarray) -> _Field:
