@@ -18,7 +18,7 @@ typedef decltype(lanes{} < lanes{}) mask;
 INLINE lanes broadcast(real x) { return x - lanes{}; }
 INLINE lanes broadcast(lanes x) { return x; }
 
-// CPUs shuffle fastest within groups of 16 bytes, or between whole groups. So a transpose does first one, then the other.
+// CPUs shuffle fastest within groups of 16 bytes, or between whole groups. So a transpose does both in turn.
 constexpr int GROUP = 16 / sizeof(real), GROUPS = W / GROUP;
 
 template <int half, size_t... i> INLINE lanes interleave_in_groups(lanes a, lanes b, std::index_sequence<i...>) {
