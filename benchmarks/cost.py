@@ -6,11 +6,10 @@ scaling.py runs this over sizes and rank counts. Run it twice if the kernel cach
 """
 
 import re
-import resource
 import time
 from pathlib import Path
 
-from harness import parse, report
+from harness import parse, peak_bytes, report, resident_bytes
 
 arguments = parse(
     __doc__,
@@ -37,7 +36,7 @@ steps, resident, libraries = [], [], []
 for step in simulation.steps(arguments.steps):
     simulation.statistics()
     steps.append(step)
-    resident.append(comm.allreduce(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()))
+    resident.append(comm.allreduce(resident_bytes()))
     if step.number in (2, arguments.steps):
         libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
 
@@ -48,7 +47,7 @@ results = {
     "first_seconds": first.seconds[-1] - first.seconds[0],
     "step_iterations": np.mean([step.stokes.iterations for step in later]),
     "step_seconds": np.mean([step.seconds for step in later]),
-    "peak_bytes": comm.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss),
+    "peak_bytes": comm.allreduce(peak_bytes()),
 }
 results["share_outside_stokes"] = 1 - np.mean([step.stokes.seconds[-1] for step in later]) / results["step_seconds"]
 results["core_us_per_unknown_step"] = 1e6 * comm.size * results["step_seconds"] / unknowns

@@ -1,9 +1,11 @@
-"""What the benchmark scripts share: their arguments, and their report of a table and one line of JSON."""
+"""What the benchmark scripts share: their arguments, their memory, and their report of a table and one line of JSON."""
 
 import argparse
 import json
 import os
+import resource
 import sys
+from pathlib import Path
 
 
 def parse(documentation, **options):
@@ -34,6 +36,14 @@ def parse(documentation, **options):
     sys.argv[1:] = for_petsc
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     return arguments
+
+
+def resident_bytes():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+
+
+def peak_bytes():
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def say(text):

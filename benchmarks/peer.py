@@ -2,11 +2,10 @@
 
 import contextlib
 import json
-import resource
 import time
 from pathlib import Path
 
-from harness import parse, say
+from harness import parse, peak_bytes, say
 
 arguments = parse(
     __doc__,
@@ -133,5 +132,5 @@ def measure(refinement, layers, steps):
 with contextlib.suppress(fd.ConvergenceError):  # this only compiles, and G-ADOPT may fail on so coarse a mesh
     measure(2, 2, min(arguments.steps, 1))
 results = measure(arguments.refinement, arguments.layers, arguments.steps)
-results["bytes"] = fd.COMM_WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+results["bytes"] = fd.COMM_WORLD.allreduce(peak_bytes())
 say(json.dumps(results))

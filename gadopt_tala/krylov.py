@@ -9,7 +9,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from .errors import InputError, SolverError
-from .parallel import total
+from .parallel import norm
 
 Options = Mapping[str, str | float | None]
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")}
@@ -96,12 +96,12 @@ class Krylov:
 
     def require_convergence(self, name: str, b: np.ndarray, x: np.ndarray) -> None:
         """Raise a `SolverError` unless the last solve, which gave x for b, reached its tolerance."""
-        reason, norms = self.ksp.reason, np.sqrt(total(self.ksp.comm.tompi4py(), np.array([b @ b, x @ x])))
-        if reason < 0 or not np.isfinite(norms[1]):
+        reason, comm = self.ksp.reason, self.ksp.comm.tompi4py()
+        if reason < 0 or not np.isfinite(norm(comm, x)):
             raise SolverError(
                 f"the {name} solver (options prefix '{self.prefix}') failed with "
                 f"{_REASONS.get(reason, 'values that are not finite')} after {self.ksp.its} iterations, "
-                f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {norms[0]:.2e}."
+                f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}."
             )
 
     def nested(self) -> Iterator[Krylov]:

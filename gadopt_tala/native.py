@@ -28,10 +28,8 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("GADOPT_TALA_CACHE"):
         return Path(chosen)
     # Where the user has not set this variable, Firedrake points it into the environment, which may be made anew.
-    given, firedrakes = (
-        os.environ.get("XDG_CACHE_HOME"),
-        os.environ.get("FIREDRAKE_CACHE_DIR") or f"{sys.prefix}/.cache",
-    )
+    firedrakes = os.environ.get("FIREDRAKE_CACHE_DIR") or f"{sys.prefix}/.cache"
+    given = os.environ.get("XDG_CACHE_HOME")
     return (Path(given) if given and Path(given) != Path(firedrakes) else Path.home() / ".cache") / "gadopt_tala"
 
 

@@ -1,4 +1,4 @@
-"""Two things that all ranks do together."""
+"""Things that all ranks do together."""
 
 from __future__ import annotations
 
@@ -18,6 +18,11 @@ def total(comm: MPI.Comm, values: float | np.ndarray) -> np.ndarray:
     result = np.array(values, dtype=float, order="C")
     comm.Allreduce(MPI.IN_PLACE, result)
     return result
+
+
+def norm(comm: MPI.Comm, x: np.ndarray) -> float:
+    """The Euclidean norm of a vector of which each rank holds a part."""
+    return float(np.sqrt(total(comm, x @ x)))
 
 
 def on_first_rank(comm: MPI.Comm, task: Callable[[], Result]) -> Result:

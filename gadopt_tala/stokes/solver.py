@@ -17,7 +17,7 @@ from ..krylov import Krylov
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
-from ..parallel import total
+from ..parallel import norm
 from ..physics.model import Model
 from ..physics.state import State, evaluate
 from ..timing import timed
@@ -94,7 +94,7 @@ class StokesSolver:
         self._history: dict[int, tuple[float, float]] = {}
         history = self._history  # the monitor must not hold on to the solver, which could then never be freed
         self.krylov.ksp.setMonitor(
-            lambda ksp, iteration, norm: history.update({iteration: (norm, time.perf_counter())})
+            lambda ksp, iteration, residual: history.update({iteration: (residual, time.perf_counter())})
         )
 
     def solve(self) -> StokesReport:
@@ -113,21 +113,21 @@ class StokesSolver:
         for solver in self.krylov.nested():
             iterations[solver.prefix] += solver.iterations
             shortfalls[solver.prefix] += solver.shortfalls
-        residuals = [norm / self._size for norm, _ in self._history.values()]
+        residuals = [residual / self._size for residual, _ in self._history.values()]
         seconds = [moment - started for _, moment in self._history.values()]
         counts = dict(iterations), dict(+shortfalls)
         return StokesReport(self.krylov.iterations, linearisations, residuals, seconds, *counts)
 
     def _solve_nonlinear(self, x: np.ndarray) -> int:
         """Picard's iteration with Anderson's acceleration, until the true residual is small."""
-        settings, ksp = self.settings, self.krylov.ksp
-        anderson, linear_tolerance = Anderson(self._layering.comm, self._constraints.size), ksp.rtol
+        settings, ksp, comm = self.settings, self.krylov.ksp, self._layering.comm
+        anderson, linear_tolerance = Anderson(comm, self._constraints.size), ksp.rtol
         try:
             for count in range(1, settings.max_nonlinear_iterations + 2):
                 self._store(x)
                 b = self._linearise()
-                size = self._norm(b)
-                residual = self._norm(b - self.system.apply(x)) / size if size else float(self._norm(x) > 0)
+                size = norm(comm, b)
+                residual = norm(comm, b - self.system.apply(x)) / size if size else float(norm(comm, x) > 0)
                 # A first guess must pass the linear tolerance too, or its error would stay from step to step.
                 if residual <= min(settings.nonlinear_tolerance, linear_tolerance if count == 1 else 1):
                     return count
@@ -153,7 +153,7 @@ class StokesSolver:
 
     def _solve_linear(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Improve x in place."""
-        size = self._norm(b)
+        size = norm(self._layering.comm, b)
         if not np.isfinite(size):
             raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
         with timed("start-up"):
@@ -172,9 +172,6 @@ class StokesSolver:
         self._p.dat.data_wo[:] = self.system.centre(p)
         if self._net_rotation is not None:
             self._net_rotation.remove()
-
-    def _norm(self, x: np.ndarray) -> float:
-        return float(np.sqrt(total(self._layering.comm, x @ x)))
 
     def _block(self, form: ufl.Form, unknown: fd.Function, name: str) -> ufl.Form:
         block = expand_derivatives(fd.derivative(form, unknown))
