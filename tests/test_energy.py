@@ -29,7 +29,7 @@ def test_steps_of_changing_size_keep_order_two():
             simulation.stepping = tala.TimeSettings(end=0.12, max_step=size * (1 + step.number % 2), max_growth=2.4)
         return abs(simulation.statistics()["temperature_max"] - np.exp(-0.12 * np.pi**2))
 
-    assert np.log2(error(0.002) / error(0.001)) > 1.9
+    assert 1.9 < np.log2(error(0.002) / error(0.001)) < 2.2
 
 
 def test_the_courant_rule_and_the_bound_on_growth():
