@@ -11,15 +11,14 @@ def rigid_velocity_cm_yr(points):
     return np.cross(axis, points) * np.radians(DEGREES_PER_MYR) * 6371 / 10
 
 
-def write_model(folder, *, ages=(50, 0), numbers=(1, 1), gap_degrees=0.0, network=False):
-    """A northern and a southern half. Plate 1 turns about POLE, and plate 2 stands still."""
-    features = []
+def write_model(folder, *, ages=(50, 0), numbers=(1, 1), gap_degrees=0.0, network=False, missing=()):
+    """A northern and a southern half, gone at `missing` ages. Plate 1 turns about POLE, and plate 2 stands still."""
+    features, edges = [], [ages[0], *(age + half for age in missing for half in (0.5, -0.5)), ages[1]]
     for sign, number in zip((1, -1), numbers, strict=True):
         latitude = sign * gap_degrees / 2 + 5  # off the equator, so that each polygon has a clear inside
         ring = [(latitude, longitude) for longitude in np.linspace(-180, 180, 73)]
-        features += (
-            _plate(ring, number, ages, network=network and sign == 1) if sign == 1 else _south(latitude, number, ages)
-        )
+        for lifetime in zip(edges[::2], edges[1::2], strict=True):
+            features += _plate(ring, number, lifetime, network) if sign == 1 else _south(latitude, number, lifetime)
     (folder / "topologies").mkdir(parents=True)
     pygplates.FeatureCollection(features).write(str(folder / "topologies" / "plates.gpml"))
     rows = [f"1 {age} {POLE[0]} {POLE[1]} {-DEGREES_PER_MYR * age} 0 !\n" for age in (0, ages[0])]

@@ -63,6 +63,20 @@ def test_small_holes_are_counted_and_filled_and_large_ones_refused(tmp_path):
         plates(write_model(tmp_path / "large", gap_degrees=12))
 
 
+def test_a_hole_in_the_middle_of_a_run_is_refused_at_its_start(tmp_path):
+    model, output = write_model(tmp_path / "model", missing=(16, 15)), tmp_path / "run"
+    assert plates(model, end_age_ma=17).end_age_ma == 17
+    assert plates(model, age=14).end_age_ma == 0
+    keys = f"plates.model={model}", "plates.start_age_ma=20"
+    result = launching.tala("run", "--output", output, "--set", *keys, ranks=3, check=False)
+    assert result.stderr.count("without a plate at") == result.stderr.count("without a plate at 16 Ma") == 1
+    assert (result.returncode, output.exists()) == (2, False)
+
+
+def test_the_builtin_model_is_whole_at_every_age():
+    assert plates(BUILTIN_FOLDER, age=400).end_age_ma == 0
+
+
 def test_a_deforming_network_moves_with_its_edge_and_stays_level(tmp_path):
     model, points = plates(write_model(tmp_path, network=True), age=0), directions(7, np.arange(2, 360, 10))
     assert rms(model.velocity_cm_yr(points, 0) - rigid_velocity_cm_yr(points)) < 0.05 * rms(
@@ -148,7 +162,7 @@ def test_a_published_name_is_downloaded_once_then_read_from_the_cache(tmp_path, 
 
 @pytest.fixture(scope="module")
 def matthews(shared):
-    return plates(shared("plates/Matthews2016"), 410, edge_taper_km=0)
+    return plates(shared("plates/Matthews2016"), 410, end_age_ma=400, edge_taper_km=0)
 
 
 # The expected values were measured with pygplates 1.0.0 directly, over 1 Myr and with anchor plate 0.

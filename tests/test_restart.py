@@ -120,6 +120,12 @@ def test_a_mantle_hotter_than_its_core_is_mentioned_once(tmp_path, capsys):
     assert capsys.readouterr().out.count("well above the CMB's") == 1
 
 
+def test_plate_settings_without_plates_are_mentioned(tmp_path, capsys):
+    for name, age, count in (("plain", 60, 0), ("idle", 50, 1)):
+        run(tmp_path / name, "time.steps=0", "plates.model=none", f"plates.start_age_ma={age}")
+        assert capsys.readouterr().out.count("have no effect") == count
+
+
 def test_a_run_ends_exactly_at_its_end_age_and_is_not_run_twice(folder):
     table = run(folder, "plates.end_age_ma=49.25")
     assert (table["plate_age_ma"][-1], table["time_myr"][-1]) == (49.25, 21.5)
@@ -184,6 +190,38 @@ def test_python_runs_resume_refuse_other_laws_and_survive_nan(tmp_path):
         simulation(model, 9).run(tmp_path)
     assert statistics(tmp_path)["step"].tolist() == [0, 1, 2, 3]
     assert tala.read_snapshot(tmp_path).step == 2
+
+
+def test_python_runs_refuse_other_forms_and_other_plates(tmp_path):
+    mesh, clock, spin = tala.annulus(2, 3), fd.Constant(0), fd.Constant(1)
+
+    def momentum(model, state, v):  # the new term does no work, and changes with time
+        turning = spin * (1 + clock) * fd.dot(fd.perp(state.velocity), v)
+        return tala.forms.momentum(model, state, v) + turning * state.dx
+
+    def energy(model, state, material_derivative, w):
+        return tala.forms.energy(model, state, material_derivative, w) - state.temperature * w * state.dx
+
+    def simulation(steps, plates=(), **changes):
+        model = dataclasses.replace(tala.earth_model(), **{"momentum": momentum, **changes})
+        surface, stepping = tala.PlateVelocity(start_age_ma=9, **dict(plates)), tala.TimeSettings(steps=steps)
+        return tala.Simulation(mesh, model, surface=surface, solver="direct", stepping=stepping, time=clock)
+
+    first = simulation(1)
+    first.run(tmp_path)
+    first.run(tmp_path)
+    for name, value in {"momentum": tala.forms.momentum, "energy": energy, "lowest_temperature": None}.items():
+        with pytest.raises(tala.InputError, match=f"model.{name} differs"):
+            simulation(2, **{name: value}).run(tmp_path)
+    for name, value in {"edge_taper_km": 0, "anchor_plate": 101, "remove_net_rotation": True}.items():
+        with pytest.raises(tala.InputError, match=f"plates.{name} differs"):
+            simulation(2, {name: value}).run(tmp_path)
+    spin.assign(1.01)
+    with pytest.raises(tala.InputError, match=r"model\.momentum differs"):
+        simulation(2).run(tmp_path)
+    spin.assign(1)
+    simulation(2).run(tmp_path)
+    assert statistics(tmp_path)["step"].tolist() == [0, 1, 2]
 
 
 def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path):

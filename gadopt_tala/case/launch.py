@@ -26,7 +26,7 @@ from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
 from ..stokes.direct import require_small_enough
 from ..timing import timed
 from .model import model_for, read_profiles
-from .sections import Case
+from .sections import Case, PlateSettings
 
 _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
@@ -109,4 +109,6 @@ def _introduction(case: Case, plates: PlateVelocity | None, profiles: dict[str, 
         name = "the built-in idealised model, which is not the Earth's" if plates.name == "builtin" else plates.name
         ages = f"{plates.start_age_ma:g} to {plates.end_age_ma:g} Ma"
         lines.append(f"Plates: {name}; {ages} at {plates.speed_factor:g} times their speed.")
+    elif case.plates != PlateSettings(model="none"):
+        lines.append("No plates: with plates.model = none, the other settings of the plates have no effect.")
     return "\n".join([*lines, *(profile.description for profile in profiles.values())])

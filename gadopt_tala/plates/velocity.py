@@ -17,6 +17,8 @@ from .sources import Reconstruction, load_features
 class PlateVelocity:
     """The surface velocity of a plate reconstruction, from `start_age_ma` down to `end_age_ma`.
 
+    Making one is collective. It looks at each of those ages, so that a fault cannot end a run halfway.
+
     Args:
         model: A `gplately.PlateReconstruction`, a folder of GPlates files, the name of a published
             model such as "Muller2022", or "builtin" for a small idealised model.
@@ -48,7 +50,8 @@ class PlateVelocity:
             raise InputError(f"edge_taper_km must be zero or more, not {edge_taper_km}.")
         self.speed_factor, self.edge_taper_km = speed_factor, edge_taper_km
         self._topologies = Topologies(load_features(model, cache, comm), anchor_plate)
-        self._remove_net_rotation = remove_net_rotation
+        self._anchor_plate = None if anchor_plate is None else int(anchor_plate)
+        self._remove_net_rotation = bool(remove_net_rotation)
         self._resolved = functools.lru_cache(maxsize=4)(functools.partial(ResolvedPlates, self._topologies))
         self.start_age_ma = start_age_ma
         self.end_age_ma = self._topologies.youngest_ma if end_age_ma is None else end_age_ma
@@ -59,6 +62,8 @@ class PlateVelocity:
                 self._resolved(whole)
         if start_age_ma < self.end_age_ma:
             raise InputError(f"plates.start_age_ma = {start_age_ma:g} is younger than the end, {self.end_age_ma:g} Ma.")
+        if model != "builtin":  # which a test holds to be whole
+            self._require_all_ages(comm)
 
     @property
     def name(self) -> str:
@@ -85,6 +90,18 @@ class PlateVelocity:
         """The outline of each plate at the nearest whole age, as an array of unit vectors."""
         nearest, _ = max(self._whole_ages(age_ma), key=lambda pair: pair[1])
         return self._resolved(nearest).outlines(spacing_km=100)
+
+    def _require_all_ages(self, comm: MPI.Comm) -> None:
+        """The ranks share the ages out, and all name the oldest faulty one."""
+        faults = []
+        for age in range(math.floor(self.start_age_ma), math.floor(self.end_age_ma), -1)[comm.rank :: comm.size]:
+            try:
+                ResolvedPlates(self._topologies, age)
+            except InputError as error:
+                faults.append((age, str(error)))
+                break
+        if faults := comm.allreduce(faults):
+            raise InputError(f"{max(faults)[1]} Set plates.start_age_ma or plates.end_age_ma to leave that age out.")
 
     def _whole_ages(self, age_ma: float, name: str = "the age") -> list[tuple[int, float]]:
         """The whole ages around `age_ma`, with their weights."""
