@@ -72,7 +72,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
         with self._catching_signals():
             if checkpoint is not None:
                 say(f"Resuming from {checkpoint.path}, at step {checkpoint.step}.")
-                simulation._restore(checkpoint)
+                simulation._restore(checkpoint, say)
             elif simulation.step is not None:
                 self._write(simulation, simulation.step, simulation.statistics(), is_last=True)
             reason = self._loop(simulation)

@@ -7,7 +7,7 @@ import functools
 import math
 import os
 import time as clock
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -20,12 +20,14 @@ from ufl.core.expr import Expr
 from .diagnostics.snapshot import Snapshot, SnapshotMaker
 from .diagnostics.statistics import Statistics
 from .energy import initial
+from .energy.budget import HeatBudget
 from .energy.settings import TimeSettings
-from .energy.solver import EnergySolver, HeatBudget
+from .energy.solver import EnergySolver
 from .energy.step_size import CourantRule, end_time, longest_step, next_step
 from .errors import InputError, SolverError
 from .mesh.layering import layering_of
 from .output.settings import CheckpointSettings, OutputSettings
+from .physics import forms
 from .physics.model import Model, require_scales
 from .physics.state import State
 from .plates.driver import PlateDriver
@@ -38,6 +40,9 @@ from .timing import timed
 
 if TYPE_CHECKING:
     from .output.checkpoint import Checkpoint
+
+_PLAIN_SCHEME = {"model.grad_div": 0.0, "time.transport": "plain"}
+"""That of a checkpoint which names none."""
 
 
 @dataclass(frozen=True)
@@ -219,7 +224,7 @@ class Simulation:
             earlier.dat.data_wo[:] = field.dat.data_ro
             if field is not self.temperature:  # the energy equation and the Stokes solver's guess use this flow
                 field.dat.data[:] += change
-        iterations = self._energy.advance(self._earlier[1], size, last.size or None, self._stokes.viscosity.update)
+        iterations = self._energy.advance(size, last.size or None, self._stokes.viscosity.update)
         if self._driver:
             self._driver.advance(size)
         age = self._driver.age_ma if self._driver else None
@@ -235,11 +240,17 @@ class Simulation:
             "step": dataclasses.asdict(self._require_step()),
             "budget": dataclasses.asdict(self._energy.budget),
             "extremes": self._energy.extremes,
+            "scheme": self._scheme,
             "speed_factor": self._driver and self._driver.plates.speed_factor,
         }
         return [*self._earlier, self._energy.change], numbers
 
-    def _restore(self, checkpoint: Checkpoint) -> None:
+    @property
+    def _scheme(self) -> dict[str, object]:
+        """The choices of discretisation that a checkpoint's flow and history depend on."""
+        return {"model.grad_div": float(self.model.grad_div), "time.transport": self.stepping.transport}
+
+    def _restore(self, checkpoint: Checkpoint, say: Callable[[str], None]) -> None:
         for field in (*self._fields, *self._earlier, self._energy.change):
             checkpoint.read(field)
         numbers = checkpoint.history
@@ -248,19 +259,29 @@ class Simulation:
         self._energy.extremes = tuple(numbers["extremes"])
         self.time.assign(self.step.time)
         self._stokes.viscosity.update()
+        flow_changes = False
         if self._driver and self.step.plate_age_ma is not None:
             self._driver.move_to(self.step.plate_age_ma)
-            if numbers["speed_factor"] != self._driver.plates.speed_factor:
-                # The next step's size and extrapolation must see the new speeds, and not the jump to them.
-                before = [field.dat.data_ro.copy() for field in self._fields]
-                self._stokes.solve()
-                for earlier, field, old in zip(self._earlier, self._fields, before, strict=True):
-                    earlier.dat.data[:] += field.dat.data_ro - old
+            flow_changes = numbers["speed_factor"] != self._driver.plates.speed_factor
+        saved, scheme = numbers.get("scheme", _PLAIN_SCHEME), self._scheme
+        if numbers.get("scheme") != scheme and not self.is_finished:
+            say(_scheme_note(saved, scheme))
+            flow_changes |= saved["model.grad_div"] != scheme["model.grad_div"]
+        if saved["time.transport"] != scheme["time.transport"]:
+            self._energy.forget_history()
+        if flow_changes:
+            # The next step's size and extrapolation must see the new flow, and not the jump to it.
+            before = [field.dat.data_ro.copy() for field in self._fields]
+            self._stokes.solve()
+            for earlier, field, old in zip(self._earlier, self._fields, before, strict=True):
+                earlier.dat.data[:] += field.dat.data_ro - old
 
     @functools.cached_property
     def _energy(self) -> EnergySolver:
         with timed("start-up"):
-            return EnergySolver(self.model, self.state)
+            obeys_density = isinstance(self._stokes, StokesSolver) and self.model.mass is forms.mass
+            is_conservative = self.stepping.transport == "conservative"
+            return EnergySolver(self.model, self.state, self._earlier[1], is_conservative, obeys_density)
 
     @functools.cached_property
     def _courant(self) -> CourantRule:
@@ -273,3 +294,10 @@ class Simulation:
     @functools.cached_property
     def _snapshot_maker(self) -> SnapshotMaker:
         return SnapshotMaker(self.model, self.state)
+
+
+def _scheme_note(saved: dict[str, object], scheme: dict[str, object]) -> str:
+    before, now = (" and ".join(f"{key} = {value}" for key, value in each.items()) for each in (saved, scheme))
+    if saved == scheme:
+        return f"Note: this run goes on with the scheme that it had, {now}."
+    return f"Note: this run goes on with the scheme {now}. So far it had {before}; set those to keep it."

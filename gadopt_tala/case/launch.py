@@ -72,7 +72,7 @@ def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     """The keys that must not change on a resume. Files count by their content, so they may move."""
     keys = {
         case.mesh: ("geometry", "base", "refinement", "layers", "grading"),
-        case.model: tuple(declarations_of(case.model)),
+        case.model: tuple(name for name in declarations_of(case.model) if name != "grad_div"),
         case.boundary: ("surface", "cmb"),
         case.viscosity: ("activation_energy", "activation_volume", "min_pa_s", "max_pa_s"),
         case.initial: ("boundary_layer_km", "noise", "seed"),

@@ -66,7 +66,11 @@ def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.n
             raise InputError("viscosity.min_pa_s is above viscosity.max_pa_s.")
         changes["viscosity"] = laws.bounded(model.viscosity, lowest / units["viscosity"], highest / units["viscosity"])
     return dataclasses.replace(
-        model, approximation=settings.approximation, deviatoric_factor=settings.deviatoric_factor, **changes
+        model,
+        approximation=settings.approximation,
+        deviatoric_factor=settings.deviatoric_factor,
+        grad_div=settings.grad_div,
+        **changes,
     )
 
 

@@ -58,6 +58,9 @@ class ModelSettings(Section):
     deviatoric_factor: float | None = setting(
         None, "The f in τ = 2η (ε − f div u I). Unset: 1/dimension.", at_least=0, at_most=0.5
     )
+    grad_div: float = setting(
+        10.0, "The γ that holds the flow to its mass balance between the nodes. The paper has 0.", at_least=0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

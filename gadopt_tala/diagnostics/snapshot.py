@@ -15,6 +15,7 @@ from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering, layering_of
 from ..mesh.locate import Locator
 from ..physics import forms
+from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..physics.state import State, evaluate
@@ -149,7 +150,7 @@ class SnapshotMaker:
     def __init__(self, model: Model, state: State) -> None:
         self._scales, self._state = model.scales, state
         self._derived = fd.ln(evaluate(model.viscosity, state)), forms.buoyancy(model, state)
-        self._forces = Vector(model.momentum(model, state, fd.TestFunction(state.velocity.function_space())))
+        self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space())))
 
     def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
         state, space = self._state, self._state.temperature.function_space()

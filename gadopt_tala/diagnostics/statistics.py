@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from ..energy.solver import HeatBudget
+from ..energy.budget import HeatBudget
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..physics import forms
@@ -57,6 +57,8 @@ class Statistics:
                 "dissipation": to_heat * dissipation,
                 "work": to_heat * work,
                 "energy_imbalance": budget.imbalance,
+                "transport_correction": budget.correction,
+                "transport_local_correction": budget.local_correction,
             },
         }
         units = self._units()

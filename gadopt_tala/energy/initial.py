@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..mesh.layering import layering_of
 from ..mesh.locate import Locator
 from ..physics.model import HeatFlux, Model, require_scales
-from .limiter import LocalBounds
+from ..transport.limiter import LocalBounds
 from .walls import wall_values
 
 
@@ -58,5 +58,5 @@ def starting_from(given: Expr | None, mesh: MeshGeometry, model: Model) -> fd.Fu
         raise InputError("an initial temperature on another mesh must be a scalar Lagrange function of degree 2.")
     points = Locator(source).locate(target.node_points())
     bounds, data = LocalBounds(source), given.dat.data_ro_with_halos
-    temperature.dat.data_wo[:] = bounds.read(points, data, bounds.extremes(data))
+    temperature.dat.data_wo[:] = bounds.read(points, data, bounds.extremes(data)).values
     return temperature

@@ -34,3 +34,8 @@ class TimeSettings(Section):
         at_least=1,
         below=1 + math.sqrt(2),
     )
+    transport: str = setting(
+        "conservative",
+        "`plain` only reads the temperature at the departure points, as Burkhart et al. do, and loses heat.",
+        choices=("conservative", "plain"),
+    )

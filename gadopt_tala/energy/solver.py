@@ -16,11 +16,16 @@ from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
+from ..parallel import total
 from ..physics.model import HeatFlux, Model
 from ..physics.state import State
 from ..timing import timed
-from .characteristics import Characteristics
-from .limiter import LocalBounds
+from ..transport.advection import Advection
+from ..transport.closure import Closure
+from ..transport.limiter import Bounded
+from ..transport.redistribution import Redistribution
+from .adiabat import adiabat
+from .budget import HeatBudget, HeatContent
 from .walls import wall_values
 
 PREFIX = "energy_"
@@ -35,20 +40,6 @@ _OPTIONS: Options = {
 _MOST_WITHOUT_MULTIGRID = 50
 
 
-@dataclasses.dataclass(frozen=True)
-class HeatBudget:
-    """Totals of the last step. Flows are upward, in units of conduction."""
-
-    cmb_flow: float = 0
-    surface_flow: float = 0
-    gained: float = 0
-    """The change in heat content."""
-    imbalance: float = 0
-    """The rate at which the numerics made heat: the content's change less all flows and sources."""
-    raised_nodes: int = 0
-    """How many nodes were raised to the model's lowest temperature."""
-
-
 class EnergySolver:
     """Advances `state.temperature`, with `state.velocity` and `state.viscosity` taken at the new time.
 
@@ -59,17 +50,27 @@ class EnergySolver:
     where Δⁿ is the change along the last step's characteristics, and the bracket is read at the
     departure point. Keeping Δⁿ spares tracing back a second step, and lets one limiter bound the
     whole bracket. The first step has ω = 0, which is the implicit Euler method.
+
+    If `is_conservative`, that is done for T less the adiabat, and the heat that it loses is put back.
+    `obeys_density` says that div ρu = 0 need not be checked.
     """
 
-    def __init__(self, model: Model, state: State) -> None:
-        self._model, self._temperature, self._velocity = model, state.temperature, state.velocity
+    def __init__(
+        self, model: Model, state: State, earlier_velocity: fd.Function, is_conservative: bool, obeys_density: bool
+    ) -> None:
+        self._model, self._temperature = model, state.temperature
         space = self._temperature.function_space()
         self._layering = layering_of(space.mesh())
         self.change = fd.Function(space, name="temperature_change")
         """Δⁿ, which with the last step's size is all the history that BDF2 needs."""
         self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
-        new_state = dataclasses.replace(state, temperature=self._new)
-        residual = model.energy(model, new_state, self._rate * (self._new - self._history), fd.TestFunction(space))
+        self._adiabat = adiabat(model, self._layering) if is_conservative else None
+        derivative = self._rate * (self._new - self._history)
+        if self._adiabat is not None:
+            derivative += ufl.dot(state.velocity, ufl.grad(self._adiabat))
+        residual = model.energy(
+            model, dataclasses.replace(state, temperature=self._new), derivative, fd.TestFunction(space)
+        )
         matrix = expand_derivatives(ufl.derivative(residual, self._new, fd.TrialFunction(space)))
         if matrix.empty() or self._new in matrix.coefficients():
             raise InputError("the model's energy form must be linear in the temperature.")
@@ -78,63 +79,98 @@ class EnergySolver:
         self._constraints = Constraints(space, bottom, top)
         self._residual, self._mat = Vector(residual), FormMatrix(matrix, self._constraints).as_mat()
         self.krylov = Krylov(self._mat, PREFIX, _OPTIONS)
-        self._has_multigrid = False
-        self._characteristics, self._bounds = Characteristics(self._layering), LocalBounds(self._layering)
-        capacity = model.at("density", state.depth) * model.at("heat_capacity", state.depth)
-        self._heat_capacities = Vector(capacity * fd.TestFunction(space) * state.dx)()
+        self._has_multigrid, self._has_history = False, True
+        density = model.at("density", state.depth)
+        held_ends = [end for end, wall in ((0, bottom), (-1, top)) if wall is Wall.FIXED]
+        self._advection = Advection(earlier_velocity, state.velocity, density if is_conservative else None, held_ends)
+        self._content = HeatContent(model, state, self._adiabat)
+        self._closure: Closure | None = None
+        if is_conservative:
+            self._redistribution = Redistribution(self._layering, self._content.capacities)
+            self._closure = Closure(state.velocity, None if obeys_density else density)
         self.budget = HeatBudget()
         self.extremes = (np.inf, -np.inf)
-        """The range of all temperatures so far, which advection does not leave."""
+        """The range of all that has been advected so far, which advection does not leave."""
 
     def start(self) -> None:
         """Give the initial temperature its boundary values."""
         self._impose_boundary_values(self._temperature)
-        self.extremes = self._bounds.extremes(self._temperature.dat.data_ro)
+
+    def forget_history(self) -> None:
+        """Let the next step start anew, as the first does."""
+        self._has_history, self.extremes = False, (np.inf, -np.inf)
 
     def measure_steady_flow(self) -> None:
         """Measure the heat flow before the first step, as if the temperature were steady."""
         self._rate.assign(0)
         self._new.assign(self._temperature)
-        self.budget = HeatBudget(*self._heat_flows())
+        self.budget = HeatBudget(*self._totals()[:2])
 
-    def advance(
-        self, earlier_velocity: fd.Function, step: float, last_step: float | None, update_viscosity: Callable[[], None]
-    ) -> int:
+    def advance(self, step: float, last_step: float | None, update_viscosity: Callable[[], None]) -> int:
         """Take one step, and return the linear solver's iterations.
 
         `update_viscosity` is called while the temperature holds its extrapolation to the new time.
         """
-        ratio = 0 if last_step is None else step / last_step
+        ratio = step / last_step if last_step and self._has_history else 0
+        self._has_history = True
         rate, carry = (1 + 2 * ratio) / (1 + ratio) / step, ratio**2 / (1 + 2 * ratio)
+        content, Pe = self._content, float(self._model.Pe)
+        old, carried_gain = self._temperature.dat.data_ro.copy(), carry * self.budget.gained
+        base = 0 if self._adiabat is None else self._adiabat.dat.data_ro
         with timed("advection"):
-            points = self._characteristics.departure_points(earlier_velocity, self._velocity, step)
-            data = self._temperature.dat.data_ro_with_halos
-            bracket = data + carry * self.change.dat.data_ro_with_halos
-            self.extremes = self._bounds.extremes(data, self.extremes)
-            advected = self._bounds.read(points, data, self.extremes)
-            history = self._bounds.read(points, bracket, self._bounds.extremes(bracket, self.extremes))
-            old = self._temperature.dat.data_ro.copy()
+            conserve = self._closure is not None and self._closure.holds()
+            advected, history, restored = self._advect(step, carry, conserve)
             # Along the characteristic too: at a fixed point, shear heating is unstable above Courant number 1.
-            self._temperature.dat.data_wo[:] = advected + (ratio / carry if carry else 0) * (history - advected)
+            self._temperature.dat.data_wo[:] = (
+                base + advected + (ratio / carry if carry else 0) * (history.values - advected)
+            )
             self._impose_boundary_values(self._temperature)
+            correction = 0.0
+            if conserve:
+                missing = content.of(old - base - history.values) + carried_gain + content.drift() / rate
+                correction = self._redistribution.add_globally(history, missing)
         update_viscosity()
         with timed("diffusion"):
             self._rate.assign(rate)
-            self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
+            self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = base + history.values
             self._impose_boundary_values(self._new)
             iterations = self._solve()
-            flows = self._heat_flows()
-            new = self._new.dat.data
-            lowest = self._model.lowest_temperature
-            raised = np.maximum((-np.inf if lowest is None else lowest) - new, 0)
-            new += raised
-            sums = [self._heat_capacities @ (new - old), self._heat_capacities @ (history + raised - old)]
-            gained, invented, count = self._layering.comm.allreduce(np.array([*sums, np.count_nonzero(raised)]))
-            imbalance = float(self._model.Pe) * rate * (invented - carry * self.budget.gained)
-            self.budget = HeatBudget(*flows, float(gained), float(imbalance), int(count))
-        self._temperature.dat.data_wo[:] = new
-        self.change.dat.data_wo[:] = new - raised - advected
+            cmb_flow, surface_flow, residual = self._totals()
+            solved = self._new.dat.data_ro
+            self.change.dat.data_wo[:] = solved - base - advected
+            self._temperature.dat.data_wo[:] = solved
+            raised_nodes = self._raise_to_lowest()
+            # The sources are all that the form holds besides ρ c_p DT/Dt.
+            sources = Pe * (rate * content.of(solved - self._history.dat.data_ro) + content.drift()) - residual
+            gained = content.of(self._temperature.dat.data_ro - old)
+            imbalance = Pe * rate * (gained - carried_gain) - (cmb_flow - surface_flow + sources)
+        corrections = Pe * restored * self._content.mean_heat_capacity / step, Pe * rate * correction
+        self.budget = HeatBudget(cmb_flow, surface_flow, gained, imbalance, raised_nodes, *corrections)
         return iterations
+
+    def _advect(self, step: float, carry: float, conserve: bool) -> tuple[np.ndarray, Bounded, float]:
+        """Tⁿ and the bracket at the departure points, both less the adiabat, and the ∫ ρ T put back into the first."""
+        data, bounds = self._temperature.dat.data_ro_with_halos, self._advection.bounds
+        if self._adiabat is not None:
+            data = data - self._adiabat.dat.data_ro_with_halos
+        bracket = data + carry * self.change.dat.data_ro_with_halos
+        self.extremes = bounds.extremes(data, self.extremes)
+        ranges = (self.extremes, bounds.extremes(bracket, self.extremes))
+        (advected, history), (restored, _) = self._advection.carry((data, bracket), ranges, step, conserve)
+        return advected.values, history, restored
+
+    def _raise_to_lowest(self) -> int:
+        """Raise the nodes below the model's lowest temperature, with heat from those around them. Return how many."""
+        if self._model.lowest_temperature is None:
+            return 0
+        values, lowest = self._temperature.dat.data, float(self._model.lowest_temperature)
+        raised = np.maximum(lowest - values, 0)
+        values += raised
+        count = self._layering.comm.allreduce(int(np.count_nonzero(raised)))
+        if count and self._closure is not None:
+            field = self._advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
+            self._redistribution.add_locally(field, -self._redistribution.contents(raised))
+        return count
 
     def _impose_boundary_values(self, temperature: fd.Function) -> None:
         columns = self._constraints.shaped(temperature.dat.data)
@@ -158,8 +194,8 @@ class EnergySolver:
             self._has_multigrid = True
         return iterations
 
-    def _heat_flows(self) -> tuple[float, float]:
-        """The consistent boundary flux: what the weak form leaves over at the boundary's nodes."""
-        left_over = self._constraints.shaped(self._residual())[:, [0, -1], 0].sum(axis=0)
-        bottom, top = float(self._model.Pe) * self._layering.comm.allreduce(left_over)
-        return float(bottom), -float(top)
+    def _totals(self) -> tuple[float, float, float]:
+        """What the weak form leaves over at the bottom and the top, which is the consistent flux, and in all."""
+        left_over = self._constraints.shaped(self._residual())[..., 0].sum(axis=0)
+        by_height = float(self._model.Pe) * total(self._layering.comm, left_over)
+        return float(by_height[0]), -float(by_height[-1]), float(by_height.sum())

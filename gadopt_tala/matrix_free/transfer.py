@@ -109,6 +109,15 @@ def interpolation(fine: Layering, coarse: Layering, degree: int) -> Factors:
     return Factors(across, coarse.owned_numbers(degree), within)
 
 
+def embedding(layering: Layering) -> Factors:
+    """Lagrange interpolation from degree 1 to degree 2 on one mesh."""
+    base, levels = layering.base, np.arange(2 * layering.layers + 1)
+    home, corner = (array[layering.owned_numbers(2)] for array in base.first_use)
+    across = rows_of(base.cell.basis(1, base.cell.nodes)[corner], base.nodes(1)[home], base.node_count(1))
+    within = np.maximum(1 - abs(levels[:, None] / 2 - np.arange(layering.layers + 1)), 0)
+    return Factors(across, layering.owned_numbers(1), sparse.csr_array(within))
+
+
 def layer_and_height(layering: Layering, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The layer at each radius, and the height in it from 0 to 1."""
     layer = np.searchsorted(layering.radii[1:-1], radii)

@@ -74,7 +74,11 @@ _TIME_SERIES = {
     **SERIES,
     "temperature": {"temperature_min": "lowest", "temperature_max": "highest"},
     "power": {"dissipation": "dissipation", "work": "work of buoyancy"},
-    "heat made by the numerics": {"energy_imbalance": "imbalance"},
+    "heat of the numerics": {
+        "energy_imbalance": "imbalance",
+        "transport_local_correction": "put back locally",
+        "transport_correction": "put back globally",
+    },
 }
 _SOLVER_HISTORY = {
     "outer Stokes iterations": "stokes_iterations",

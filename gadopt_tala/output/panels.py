@@ -110,8 +110,9 @@ def draw_series(axes: Axes, table: dict[str, np.ndarray], quantity: str, curves:
     """Columns of statistics.csv against time. `curves` gives a label for each name without its unit."""
     time, time_unit = _column(table, "time")
     for stem, label in curves.items():
-        values, unit = _column(table, stem)
-        axes.plot(time, values, label=label, marker="." if len(time) < 30 else None)
+        if any(stem + suffix in table for suffix in ("", *_UNIT_LABELS)):  # an older run lacks some
+            values, unit = _column(table, stem)
+            axes.plot(time, values, label=label, marker="." if len(time) < 30 else None)
     axes.set(xlabel=f"time{time_unit}", ylabel=f"{quantity}{unit}")
     if len(curves) > 1:
         axes.legend(frameon=False, fontsize="small")

@@ -16,7 +16,7 @@ NAME = "statistics.csv"
 
 
 def append_row(folder: Path, row: dict[str, float]) -> None:
-    """Add a row. Columns that an older version did not write are added to the file."""
+    """Add a row. Columns that an older version did not write are added to the file, as NaN in its rows."""
     path = folder / NAME
     text = {name: f"{value:.12g}" for name, value in row.items()}
     with writing(path), path.open("a+", newline="", encoding="utf-8") as file:
@@ -53,7 +53,7 @@ def _read(path: Path) -> list[dict[str, str]]:
 def _write(path: Path, rows: list[dict[str, str]]) -> None:
     text = io.StringIO()
     names = list(dict.fromkeys(name for row in reversed(rows) for name in row))
-    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer = csv.DictWriter(text, names, restval="nan", lineterminator="\n")
     if rows:
         writer.writeheader()
     writer.writerows(rows)

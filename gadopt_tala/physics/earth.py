@@ -59,4 +59,5 @@ def earth_model(
         reference_temperature=lambda depth: potential_temperature * exp(Di * depth),
         internal_heating=internal_heating_w_kg / scales.heating_w_kg,
         shear_heating=lambda depth: conditional(gt(depth, cutoff), 1.0, 0.0),
+        grad_div=10.0,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -63,10 +64,15 @@ class Model:
     momentum: Callable[[Model, State, Expr], Form] = forms.momentum
     mass: Callable[[Model, State, Expr], Form] = forms.mass
     energy: Callable[[Model, State, Expr, Expr], Form] = forms.energy
+    grad_div: float = 0.0
+    """The γ of a term γ η (div ρu / ρ)(div ρv / ρ) that is added to `momentum`. It is zero for the exact
+    solution, and keeps a flow that the mesh barely resolves from making and losing mass between the nodes."""
 
     def __post_init__(self) -> None:
         if self.approximation not in APPROXIMATIONS:
             raise InputError(f"approximation must be one of {', '.join(APPROXIMATIONS)}, not '{self.approximation}'.")
+        if not 0 <= float(self.grad_div) < math.inf:
+            raise InputError(f"grad_div must be a number, at least 0, not {self.grad_div}.")
 
     def at(self, name: str, depth: Expr) -> Expr:
         """The profile called `name` at a depth, as the approximation sees it."""

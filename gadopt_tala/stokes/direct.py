@@ -58,7 +58,9 @@ class DirectSolve(Preconditioner):
                 self._solver.ksp.setUp()
             self._is_current = True
         b = x.copy()
-        system.split(b)[1][:] *= self._scale / system.row_scale
+        f, g = system.split(b)
+        system.unweigh(f, f)
+        g *= self._scale / system.row_scale
         self._solver.solve(b, y)
         u, p = system.split(y)
         p *= self._scale

@@ -31,11 +31,13 @@ class WeightedMass:
 
 
 class InverseViscosityMass(Preconditioner):
-    """Ŝ = ∫ p q / η. The KSP that solves with it has the prefix `mass_`."""
+    """Ŝ = ∫ p q / ((1 + γ) η), where γ weights the grad-div term. The KSP that solves with it has the prefix `mass_`."""
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         self._system = system = system_of(pc.getOperators()[1])
-        self._mass = WeightedMass(system.pressure_constraints, 1 / system.viscosity, prefix + "mass_", 1e-2)
+        self._mass = WeightedMass(
+            system.pressure_constraints, 1 / ((1 + system.grad_div) * system.viscosity), prefix + "mass_", 1e-2
+        )
         self.inner["the inverse-viscosity mass matrix"] = self._mass.solver
 
     def update(self) -> None:

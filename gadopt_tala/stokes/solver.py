@@ -18,6 +18,7 @@ from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..parallel import norm
+from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model
 from ..physics.state import State, evaluate
 from ..timing import timed
@@ -29,6 +30,7 @@ from .rotation import NetRotation
 from .settings import SolverSettings
 from .system import StokesSystem
 from .viscosity import SampledViscosity, Viscosity
+from .weights import RowWeights
 
 PREFIX = "stokes_"
 
@@ -69,7 +71,7 @@ class StokesSolver:
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
         state = dataclasses.replace(state, viscosity=self.viscosity.function)
-        self.momentum = model.momentum(model, state, fd.TestFunction(space))
+        self.momentum = stabilised_momentum(model, state, fd.TestFunction(space))
         mass = model.mass(model, state, fd.TestFunction(self._p.function_space()))
         viscous, gradient = (self._block(self.momentum, unknown, "momentum") for unknown in (self._u, self._p))
         mass_balance = self._block(mass, self._u, "mass")
@@ -86,9 +88,12 @@ class StokesSolver:
             mass = ufl.replace(mass, at_lift)
         self._residuals_at_lift = Vector(ufl.replace(self.momentum, at_lift)), Vector(mass)
 
-        self.system = StokesSystem(viscous, gradient, mass_balance, self._constraints, self.viscosity.function)
+        self.system = StokesSystem(
+            viscous, gradient, mass_balance, self._constraints, self.viscosity.function, model.grad_div
+        )
         if self.settings.coarse_viscosity == "sampled":
             self.system.A.coarsener = SampledViscosity(self.viscosity, settings.quadrature_refinement)
+        self._row_weights = RowWeights(self._layering, self.viscosity)
         self._mat = self.system.as_mat()
         self.krylov = Krylov(self._mat, PREFIX, options_for(settings, self._layering.dimension))
         self._history: dict[int, tuple[float, float]] = {}
@@ -145,11 +150,11 @@ class StokesSolver:
         system, constraints = self.system, self._constraints
         with timed("viscosity and forces"):
             self.viscosity.update()
-            system.row_scale = self.viscosity.typical
             self._mat.assemble()
             f, g = (-residual() for residual in self._residuals_at_lift)
             constraints.remove_null_modes(constraints.project(f))
-            return np.concatenate([f, system.row_scale * system.balance(g)])
+            system.node_weights, system.row_scale = self._row_weights(f)
+            return np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
 
     def _solve_linear(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Improve x in place."""

@@ -21,15 +21,23 @@ from ..parallel import total
 
 
 class StokesSystem:
-    """The matrix [[A, Bᵀ], [s (B + C), 0]] between projections, as the context of a Python-type Mat.
+    """The matrix [[W A, W Bᵀ], [s (B + C), 0]] between projections, as the context of a Python-type Mat.
 
-    A vector holds a rank's velocity values and then its pressure values. The factor s, a typical
-    viscosity, makes the residual's norm mean the same whatever the unit of viscosity.
+    A vector holds a rank's velocity values and then its pressure values. The diagonal W, of
+    `node_weights`, and the viscosity s, which is `row_scale`, decide what the residual's norm measures.
     """
 
     def __init__(
-        self, viscous: ufl.Form, gradient: ufl.Form, mass_balance: ufl.Form, constraints: Constraints, viscosity: Expr
+        self,
+        viscous: ufl.Form,
+        gradient: ufl.Form,
+        mass_balance: ufl.Form,
+        constraints: Constraints,
+        viscosity: Expr,
+        grad_div: float = 0,
     ) -> None:
+        self.grad_div = grad_div
+        """The γ of a grad-div term in the viscous form."""
         self.constraints, self.layering, self.viscosity = constraints, constraints.layering, viscosity
         self.gradient_form, self.mass_balance_form = gradient, mass_balance
         self.A = FormMatrix(viscous, constraints)
@@ -38,7 +46,7 @@ class StokesSystem:
         self.pressure_constraints = Constraints(self.pressure_space, Wall.OPEN, Wall.OPEN)
         self.is_closed = Wall.OPEN not in constraints.walls
         """Whether the pressure is known only up to a constant."""
-        self.row_scale = 1.0
+        self.node_weights, self.row_scale = np.ones((1, 1)), 1.0
         self.schur_mat = python_matrix(SchurComplement(self), self.pressure_constraints.size, self.layering.comm)
         self.scratch = np.empty(constraints.size)
         """Room for one velocity, which `apply` overwrites."""
@@ -51,6 +59,16 @@ class StokesSystem:
 
     def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return x[: self.constraints.size], x[self.constraints.size :]
+
+    def weigh(self, f: np.ndarray) -> np.ndarray:
+        """Multiply momentum rows by W, in place."""
+        f.reshape(-1, self.constraints.columns.components)[:] *= self.node_weights
+        return f
+
+    def unweigh(self, f: np.ndarray, out: np.ndarray) -> None:
+        """out = W⁻¹ f"""
+        shape = (-1, self.constraints.columns.components)
+        np.divide(f.reshape(shape), self.node_weights, out=out.reshape(shape))
 
     def gradient(self, p: np.ndarray) -> np.ndarray:
         """P Bᵀ p"""
@@ -87,7 +105,7 @@ class StokesSystem:
         u[:], p[:] = self.split(x)
         self.centre(p)
         self._momentum(self.constraints.project(u), momentum)
-        self.constraints.remove_null_modes(self.constraints.project(momentum))
+        self.weigh(self.constraints.remove_null_modes(self.constraints.project(momentum)))
         mass[:] = self.row_scale * self.mass_balance(u)
         return out
 

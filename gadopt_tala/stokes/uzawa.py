@@ -45,7 +45,8 @@ class Uzawa(Preconditioner):
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         system = self._system
         (given, g), (u, p), f = system.split(x), system.split(y), system.scratch
-        f[:], g = given, system.balance(g / system.row_scale)
+        system.unweigh(given, f)
+        g = system.balance(g / system.row_scale)
         if self._type != "adjoint":
             self._solve_velocity(system.constraints.project(f), u)
             g -= system.mass_balance(u) if self._compressible else system.divergence(u)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from mpi4py import MPI
 
@@ -10,6 +12,15 @@ from ..mesh.locate import LocatedPoints
 
 Range = tuple[float, float]
 _MARGIN = 2
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """Values at the owned nodes, and the bounds between which each may still be moved."""
+
+    values: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 class LocalBounds:
@@ -42,10 +53,10 @@ class LocalBounds:
         )
         return min(so_far[0], -float(lowest)), max(so_far[1], float(highest))
 
-    def read(self, points: LocatedPoints, data: np.ndarray, within: Range) -> np.ndarray:
+    def read(self, points: LocatedPoints, data: np.ndarray, within: Range) -> Bounded:
         """A degree-2 field at `points`, inside its local bounds and `within`. The data includes ghosts. Collective."""
-        bounds = points.evaluate_nodal(np.clip(self._at_vertices(data), *within), degree=1)
-        return np.asarray(np.clip(points.evaluate_nodal(data, degree=2), bounds[:, 0], bounds[:, 1]))
+        lower, upper = points.evaluate_nodal(np.clip(self._at_vertices(data), *within), degree=1).T
+        return Bounded(np.clip(points.evaluate_nodal(data, degree=2), lower, upper), lower, upper)
 
     def _at_vertices(self, data: np.ndarray) -> np.ndarray:
         """The lower and upper bound at each vertex, given nodal data. Both include ghosts. Collective."""

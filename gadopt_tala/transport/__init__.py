@@ -1,0 +1,1 @@
+"""Bounded, conservative advection of any degree-2 scalar. Knows no physics."""

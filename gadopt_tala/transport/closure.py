@@ -1,0 +1,46 @@
+"""Whether a flow keeps the content of what it carries."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from ..matrix_free.operators import Vector
+from ..mesh.layering import layering_of
+from ..parallel import total
+
+_MOST_THROUGH_WALLS = 1e-6
+_MOST_DIVERGENCE = 1e-2
+"""Of the speed over the mesh's thickness. The interpolant of a flow without sources stays well below it."""
+
+
+class Closure:
+    """A given flow may cross the walls or have sources, and then no total may be imposed on what it carries.
+
+    Pass a `density` to have div ρu measured, or None if the flow is known to obey it.
+    """
+
+    def __init__(self, velocity: fd.Function, density: Expr | None) -> None:
+        self._velocity = velocity
+        self._layering = layering = layering_of(velocity.function_space().mesh())
+        self._integrals: Vector | None = None
+        if density is not None:
+            integrands = ufl.as_vector([ufl.div(density * velocity) / density, ufl.sqrt(velocity**2)])
+            test = fd.TestFunction(fd.VectorFunctionSpace(layering.mesh, "CG", 1, dim=2))
+            self._integrals = Vector(ufl.dot(integrands, test) * layering.dx)
+
+    def holds(self) -> bool:
+        """Collective."""
+        layering = self._layering
+        u = self._velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
+        through = (np.einsum("ikc,ic->ik", u[:, [0, -1]], layering.normals(2)), u[layering.side_columns(2), :, 0])
+        leak = layering.comm.allreduce(max(abs(part).max(initial=0) for part in through), MPI.MAX)
+        if leak > _MOST_THROUGH_WALLS * layering.comm.allreduce(abs(u).max(initial=0), MPI.MAX):
+            return False
+        if self._integrals is None:
+            return True
+        sources, speeds = total(layering.comm, abs(self._integrals()).reshape(-1, 2).sum(axis=0))
+        return bool(sources * np.ptp(layering.radii) <= _MOST_DIVERGENCE * speeds)

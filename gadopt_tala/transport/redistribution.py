@@ -1,0 +1,71 @@
+"""Add given amounts to a field, without taking any node out of its bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..matrix_free.transfer import Transfer, embedding
+from ..mesh.layering import Layering
+from ..parallel import total
+from .limiter import Bounded
+
+_PASSES = 3
+
+
+class Redistribution:
+    """A node's content is its value times its entry in `weights`. Every method is collective.
+
+    Nodes share an amount in proportion to their room, as in the "clip and assured sum" of Bradley et al.
+    (2019, SISC 41, C161).
+    """
+
+    def __init__(self, layering: Layering, weights: np.ndarray) -> None:
+        self._weights, self._comm = weights, layering.comm
+        self._transfer = Transfer(embedding(layering), 1, layering.comm, np.float64)
+        self._vertices, self._nodes = (
+            (columns.owned_count, columns.height) for columns in map(layering.columns, (1, 2))
+        )
+        self._vertex_weights = self.contents(np.ones_like(weights))
+
+    def contents(self, values: np.ndarray) -> np.ndarray:
+        """The content of nodal values, shared out among the vertices around each node."""
+        result = np.empty(self._vertices)
+        self._transfer.restrict((self._weights * values).reshape(self._nodes), result)
+        return result.ravel()
+
+    def add_locally(self, field: Bounded, amounts: np.ndarray) -> float:
+        """Add each vertex's amount to the nodes around it, and return the sum that found room.
+
+        What finds none moves outwards by about a cell, and is tried again.
+        """
+        values, placed = field.values, 0.0
+        for attempt in range(_PASSES):
+            if attempt:
+                amounts = self.contents(self._at_nodes(amounts / self._vertex_weights))
+            rooms = (field.upper - values, field.lower - values)
+            for sign, room in zip((1, -1), rooms, strict=True):
+                capacity = self.contents(room)
+                shares = _share(sign * amounts, sign * capacity)
+                values += room * self._at_nodes(shares)
+                amounts = amounts - shares * capacity
+                placed += shares @ capacity
+        return float(total(self._comm, placed))
+
+    def add_globally(self, field: Bounded, amount: float) -> float:
+        """Add one amount to all nodes together, and return as much of it as found room."""
+        room = (field.upper if amount > 0 else field.lower) - field.values
+        capacity = float(total(self._comm, self._weights @ room))
+        share = min(amount / capacity, 1) if amount * capacity > 0 else 0
+        field.values[:] += share * room
+        return share * capacity
+
+    def _at_nodes(self, at_vertices: np.ndarray) -> np.ndarray:
+        result = np.empty(self._nodes)
+        self._transfer.prolong(at_vertices.reshape(self._vertices), result)
+        return result.ravel()
+
+
+def _share(amounts: np.ndarray, capacities: np.ndarray) -> np.ndarray:
+    """How much of each capacity its amount fills, from 0 to 1."""
+    fitting = np.minimum(amounts, capacities)
+    return np.asarray(np.divide(fitting, capacities, out=np.zeros_like(fitting), where=fitting > 0))
