@@ -13,6 +13,7 @@ arguments = parse(
     meshes=(["annulus", "cubed-sphere", "icosahedral"], "which", ["annulus", "cubed-sphere", "icosahedral"]),
     cases=(["free-slip", "no-slip", "compressible"], "which", ["free-slip", "no-slip", "compressible"]),
     level=(3, "the finer of the two refinements of the cubed sphere; the others' are of a similar size"),
+    grad_div=(0.0, "the weight of the grad-div term; the Earth model has 10"),
 )
 
 import exact
@@ -21,7 +22,7 @@ import numpy as np
 rows, results = [], {}
 for kind in arguments.meshes:
     for case in arguments.cases:
-        coarse, fine = (exact.errors(kind, case, level) for level in (arguments.level - 1, arguments.level))
+        coarse, fine = (exact.errors(kind, case, arguments.level - back, arguments.grad_div) for back in (1, 0))
         orders = {name: np.log2(coarse[name] / fine[name]) for name in fine}
         cells = (f"{fine[name]:.1e} ({orders[name]:.2f})" if name in fine else "" for name in exact.QUANTITIES)
         rows.append([kind, case, *cells])

@@ -13,15 +13,15 @@ INNER, OUTER = 1.22, 2.22
 SOLVER = tala.SolverSettings(relative_tolerance=1e-9, restart=50)
 
 
-def errors(kind, case, level):
+def errors(kind, case, level, grad_div=0):
     if kind == "annulus":
         mesh = tala.annulus(level + 2, 2 ** (level + 1), radii=(INNER, OUTER))
     else:
         mesh = tala.spherical_shell(level - (kind == "icosahedral"), 2**level, radii=(INNER, OUTER), base=kind)
-    return _manufactured(mesh) if case == "compressible" else _against_assess(mesh, case)
+    return _manufactured(mesh, grad_div) if case == "compressible" else _against_assess(mesh, case, grad_div)
 
 
-def _against_assess(mesh, case):
+def _against_assess(mesh, case, grad_div):
     slip = "FreeSlip" if case == "free-slip" else "ZeroSlip"
     if mesh.geometric_dimension == 2:
         solution = getattr(assess, f"CylindricalStokesSolutionSmooth{slip}")(2, 3, OUTER, INNER)
@@ -30,7 +30,7 @@ def _against_assess(mesh, case):
     wall = tala.FreeSlip() if case == "free-slip" else tala.NoSlip()
     density = _sampled(mesh, solution.delta_rho_cartesian, 2)
     free = tala.HeatFlux()  # so that the temperature, which is only the forcing here, keeps its boundary values
-    model = tala.Model(Ra=1, deviatoric_factor=0, surface_temperature=free, cmb_temperature=free)
+    model = tala.Model(Ra=1, deviatoric_factor=0, surface_temperature=free, cmb_temperature=free, grad_div=grad_div)
     simulation = tala.Simulation(mesh, model, surface=wall, cmb=wall, initial_temperature=-density, solver=SOLVER)
     snapshot = simulation.snapshot()
     # Degree 3 stands for the exact field. Against the degree-2 interpolant the order would be 4.
@@ -43,7 +43,7 @@ def _against_assess(mesh, case):
     }
 
 
-def _manufactured(mesh):
+def _manufactured(mesh, grad_div):
     """ρu is the curl of a potential that vanishes with its slope on both walls, so that div(ρu) = 0."""
     x = fd.SpatialCoordinate(mesh)
     r = fd.sqrt(x**2)
@@ -55,7 +55,9 @@ def _manufactured(mesh):
     def momentum(model, state, v):
         return tala.forms.momentum(model, state, v) - (fd.inner(stress, fd.grad(v)) - pressure * fd.div(v)) * state.dx
 
-    model = dataclasses.replace(tala.Model(Ra=1, viscosity=viscosity, density=fd.exp), momentum=momentum)
+    model = dataclasses.replace(
+        tala.Model(Ra=1, viscosity=viscosity, density=fd.exp), momentum=momentum, grad_div=grad_div
+    )
     simulation = tala.Simulation(mesh, model, cmb=tala.NoSlip(), initial_temperature=fd.Constant(0), solver=SOLVER)
     simulation.solve_stokes()
     return {

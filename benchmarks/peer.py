@@ -31,8 +31,8 @@ import gadopt_tala as tala
 IS_EARTH = arguments.problem == "earth"
 # Both codes take steps of this size, which is within our Courant limit.
 STEP = (0.05 if IS_EARTH else 1e-4) * 2.0 ** (4 - arguments.refinement)
-# G-ADOPT has no cut-off for shear heating, and no lowest temperature.
-EARTH = dataclasses.replace(tala.earth_model(), shear_heating=1, lowest_temperature=None)
+# G-ADOPT has no cut-off for shear heating, no lowest temperature and no grad-div term.
+EARTH = dataclasses.replace(tala.earth_model(), shear_heating=1, lowest_temperature=None, grad_div=0)
 # Buoyancy is counted from the conductive profile. Else both codes' errors in its pressure swamp the weak first flow.
 INNER, OUTER = problems.A1_RADII
 A1 = dataclasses.replace(problems.a1_model(100), reference_temperature=lambda depth: INNER * depth / (OUTER - depth))
@@ -45,8 +45,8 @@ def ours(mesh, temperature):
         MODEL,
         surface=tala.NoSlip() if IS_EARTH else tala.FreeSlip(),
         initial_temperature=temperature,
-        solver=tala.SolverSettings(viscosity_field="linear" if IS_EARTH else "quadrature"),
-        stepping=tala.TimeSettings(max_step=STEP, courant=100),
+        solver=tala.SolverSettings(viscosity_field="linear" if IS_EARTH else "quadrature", residual_norm="plain"),
+        stepping=tala.TimeSettings(max_step=STEP, courant=100, transport="plain"),
     )
     steps = simulation.steps()
     return simulation.velocity, simulation.solve_stokes, lambda: next(steps), lambda: next(steps)

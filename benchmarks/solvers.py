@@ -3,9 +3,11 @@
     mpiexec -n 2 python benchmarks/solvers.py [--refinement 2] [--layers 8] [--plot solvers.png]
 
 Each solves the built-in Earth case from a zero guess, at step 0 and on the state after `--steps`. All use
-the paper's velocity solver and parameters, but for the last line, which is the preset `fast`.
+the paper's velocity solver and parameters, but for the last line, which is the preset `fast`. As in
+the paper there is no grad-div term, and the residual's norm is plain.
 """
 
+import dataclasses
 import itertools
 
 from harness import parse, report, say
@@ -26,7 +28,7 @@ import gadopt_tala as tala
 
 MARKERS = {"inexact": "s", "adjoint": "^", "symmetric": "*"}
 SCHURS = ("mass", "mass-darcy", "diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt")
-common = {"relative_tolerance": arguments.tolerance, "max_iterations": 60}
+common = {"relative_tolerance": arguments.tolerance, "max_iterations": 60, "residual_norm": "plain"}
 solvers = {
     f"{uzawa}, {schur}": (
         # The paper tightens the velocity solve for the forms that do it only once.
@@ -44,9 +46,12 @@ solvers = {
 solvers["fast"] = tala.SolverSettings(**common), {"color": "black", "linewidth": 2.5}
 
 shape = tala.spherical_shell if arguments.mesh == "shell" else tala.annulus
-mesh, model = shape(arguments.refinement, arguments.layers, grading=3), tala.earth_model()
+mesh, model = (
+    shape(arguments.refinement, arguments.layers, grading=3),
+    dataclasses.replace(tala.earth_model(), grad_div=0),
+)
 plates = tala.PlateVelocity(start_age_ma=100)
-history = tala.Simulation(mesh, model, surface=plates)
+history = tala.Simulation(mesh, model, surface=plates, stepping=tala.TimeSettings(transport="plain"))
 temperatures = {"first": history.temperature.copy(deepcopy=True), "developed": history.temperature}
 for _ in history.steps(arguments.steps):
     pass

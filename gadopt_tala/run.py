@@ -15,6 +15,7 @@ import numpy as np
 from mpi4py import MPI
 
 from . import __version__
+from .diagnostics.resolution import ResolutionWatch
 from .errors import InputError
 from .identity import identity_of
 from .mesh.shapes import description_of
@@ -27,6 +28,7 @@ from .output.progress import Progress
 from .output.settings import CheckpointSettings, OutputSettings
 from .output.summary import draw_summary
 from .parallel import on_first_rank
+from .physics.model import HeatFlux
 from .plates.velocity import PlateVelocity
 from .settings import Section, as_toml
 from .simulation import Simulation, Step
@@ -49,6 +51,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
         self.progress, self.folder = Progress(comm), RunFolder(output, comm, overwrite)
         self._signal: str | None = None
         self._warned: set[str] = set()
+        self._resolution = ResolutionWatch()
 
     def __exit__(self, *error: object) -> None:
         self.folder.close()
@@ -134,6 +137,8 @@ class Run(contextlib.AbstractContextManager["Run"]):
                 f"the mantle has reached {row['temperature_max_k']:.0f} K, well above the CMB's temperature. "
                 "Unless the model's heating explains that, the mesh has too few layers for the flow"
             )
+        if not _is_insulated(simulation):  # or there is no heat flow to compare with
+            notes |= self._resolution.findings(row)
         for key in sorted(notes.keys() - self._warned):
             self.progress.say(f"Note: {notes[key]}. statistics.csv has the figures for later steps.")
         self._warned |= notes.keys()
@@ -156,6 +161,11 @@ class Run(contextlib.AbstractContextManager["Run"]):
 def _is_overheated(simulation: Simulation, row: dict[str, float]) -> bool:
     scales, cmb = simulation.model.scales, simulation.model.cmb_temperature
     return bool(scales and isinstance(cmb, float | int) and row["temperature_max_k"] > 1.1 * cmb * scales.temperature_k)
+
+
+def _is_insulated(simulation: Simulation) -> bool:
+    walls = (simulation.model.surface_temperature, simulation.model.cmb_temperature)
+    return all(isinstance(wall, HeatFlux) and wall.upward == 0 for wall in walls)
 
 
 def _has_pace(simulation: Simulation, step: Step) -> bool:

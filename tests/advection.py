@@ -24,6 +24,7 @@ def carry_round(refinement, courant):
         "lowest": min(row["temperature_min"] for row in rows),
         "highest": max(row["temperature_max"] for row in rows),
         "overlap": fd.assemble(T * start * dx) / fd.assemble(start * start * dx),
+        "kept": fd.assemble(T * dx) / fd.assemble(start * dx),
         "moment": fd.assemble(T**2 * fd.sin(7 * x[0] + 5 * x[1] + 3 * x[2]) * dx),
     }
 

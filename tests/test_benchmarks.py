@@ -21,6 +21,14 @@ def test_orders_against_exact_solutions(kind, level, case):
     assert all(order > (1.8 if kind == "annulus" else 1) for order in orders.values())
 
 
+@pytest.mark.parametrize("case", ["free-slip", "compressible"])
+def test_the_grad_div_term_keeps_the_orders_of_flow_and_stress(case):
+    coarse, fine = (exact.errors("annulus", case, level, grad_div=10) for level in (2, 3))
+    orders = {name: np.log2(coarse[name] / fine[name]) for name in fine}
+    assert orders.pop("velocity") > 2.8
+    assert min(orders.values()) > 1.8
+
+
 def test_blankenbach():
     result = benchmark("blankenbach.py", "--cells", 16)
     assert (result["nusselt_top"], result["vrms"]) == pytest.approx((4.884409, 42.864947), rel=3e-3)

@@ -1,13 +1,10 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from advection import carry_round
 from temporal import temporal_error
 
 import gadopt_tala as tala
-from gadopt_tala.energy.limiter import LocalBounds
 from gadopt_tala.mesh.layering import layering_of
-from gadopt_tala.mesh.locate import Locator
 
 
 @pytest.mark.parametrize("diffusivity", [1e-5, 0.1, 3])
@@ -47,40 +44,17 @@ def test_the_courant_rule_and_the_bound_on_growth():
     assert steps[-1].time == pytest.approx(0.3, abs=1e-15)
 
 
-def test_the_limiter_keeps_third_order_at_smooth_peaks():
-    def error(refinement):
-        layering = layering_of(tala.annulus(refinement, 2 ** (refinement - 1)))
-        points = layering.node_points()
-        turn = 0.3 * np.pi / 4 / 2**refinement
-        moved = points @ np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
-        data, exact = (np.sin(3 * x[:, 0] + 1) * np.cos(2 * x[:, 1]) for x in (points, moved))
-        return abs(LocalBounds(layering).read(Locator(layering).locate(moved), data, (-1, 1)) - exact).max()
-
-    assert np.log2(error(5) / error(7)) / 2 > 2.85
-
-
-def test_the_limiter_allows_no_ripple_beside_a_front():
-    layering = layering_of(tala.box(16, 2))
-    points = layering.node_points()
-    front, located = 1.0 * (points[:, 0] > 0.52), Locator(layering).locate(points + np.array([0.013, 0]))
-    assert np.ptp(located.evaluate_nodal(front, 2)) > 1.05
-    assert np.ptp(LocalBounds(layering).read(located, front, (-9, 9))) == pytest.approx(1, abs=1e-12)
-
-
-@pytest.mark.parametrize("courant", [0.5, 3])
-def test_a_sharp_front_goes_round_the_shell_within_its_bounds(courant):
-    result = carry_round(3, courant)
-    assert -1e-12 <= result["lowest"] <= result["highest"] <= 1 + 1e-12
-    assert result["overlap"] > 0.7
-
-
-def test_the_energy_balance_closes_under_refinement():
-    def imbalance(cells):
+def test_the_imbalance_is_the_heat_that_the_walls_do_not_explain():
+    def imbalance(cells, transport):
         mesh = tala.box(cells, cells)
         x, y = fd.SpatialCoordinate(mesh)
         flow = 20 * fd.curl(fd.sin(fd.pi * x) * fd.sin(fd.pi * y) * (1 + x) * (1 + y) / fd.pi)
         simulation = tala.Simulation(
-            mesh, tala.Model(Ra=0), flow=flow, initial_temperature=1 - y, stepping=tala.TimeSettings(end=0.02)
+            mesh,
+            tala.Model(Ra=0),
+            flow=flow,
+            initial_temperature=1 - y,
+            stepping=tala.TimeSettings(end=0.02, transport=transport),
         )
         rows = [simulation.statistics() for _ in simulation.steps()]
         made = sum(row["energy_imbalance"] * row["step_size"] for row in rows)
@@ -89,7 +63,9 @@ def test_the_energy_balance_closes_under_refinement():
         assert rows[-1]["temperature_mean"] - 0.5 == pytest.approx(entered + made, abs=2e-4 * 16 / cells)
         return abs(made)
 
-    assert imbalance(32) < imbalance(16) / 3
+    plain = imbalance(16, "plain")
+    assert imbalance(32, "plain") < plain / 3
+    assert imbalance(16, "conservative") < 1e-3 * plain
 
 
 def test_the_initial_temperature():

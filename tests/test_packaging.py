@@ -13,12 +13,12 @@ ROOMS = [
     ("diagnostics",),
     ("plates", "profiles"),
     ("stokes", "energy"),
-    ("multigrid",),
+    ("multigrid", "transport"),
     ("matrix_free", "physics"),
     ("mesh",),
     ("krylov", "native", "parallel", "settings", "text", "timing", "errors", "__init__"),
 ]
-APART = [{"stokes", "energy"}, {"matrix_free", "physics"}, {"multigrid", "physics"}]
+APART = [{"stokes", "energy"}, {"matrix_free", "physics"}, {"multigrid", "physics"}, {"transport", "physics"}]
 
 
 def test_imports_point_down():

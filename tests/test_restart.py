@@ -11,6 +11,7 @@ import h5py
 import launching
 import numpy as np
 import pytest
+from dragged import dragged_run
 from launching import ANNULUS, assert_same_physics, statistics
 
 import gadopt_tala as tala
@@ -120,6 +121,11 @@ def test_a_mantle_hotter_than_its_core_is_mentioned_once(tmp_path, capsys):
     assert capsys.readouterr().out.count("well above the CMB's") == 1
 
 
+def test_an_under_resolved_run_says_so_once(tmp_path, capsys):
+    run(tmp_path, "time.steps=7", "mesh.refinement=3", "mesh.layers=4", "output.every_steps=0")
+    assert capsys.readouterr().out.count("the heat that transport loses and puts back is") == 1
+
+
 def test_plate_settings_without_plates_are_mentioned(tmp_path, capsys):
     for name, age, count in (("plain", 60, 0), ("idle", 50, 1)):
         run(tmp_path / name, "time.steps=0", "plates.model=none", f"plates.start_age_ma={age}")
@@ -224,20 +230,38 @@ def test_python_runs_refuse_other_forms_and_other_plates(tmp_path):
     assert statistics(tmp_path)["step"].tolist() == [0, 1, 2]
 
 
-def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path):
+def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path, capsys):
     """The folder must never be written anew: it stands for what users have on their disks."""
     folder = shutil.copytree(Path(__file__).with_name("data") / "format-1", tmp_path / "run")
     saved, snapshot = statistics(folder), tala.read_snapshot(folder)
     mean = fd.assemble(snapshot.temperature * fd.dx(degree=4)) / fd.assemble(1 * fd.dx(snapshot.mesh, degree=4))
     assert (snapshot.step, 3900 * mean) == (2, pytest.approx(saved["temperature_mean_k"][2], rel=1e-10))
-    case = read_case(folder / "settings.toml", ["time.steps=3"])
+    case = read_case(folder / "settings.toml", ["time.steps=3", "model.grad_div=0", "time.transport=plain"])
     for path in (folder, tmp_path / "new"):
         run_case(case, path, False, fd.COMM_WORLD)
     assert_same_physics(statistics(folder), statistics(tmp_path / "new"), 1e-4)
+    assert capsys.readouterr().out.count("goes on with the scheme that it had") == 1
+
+
+@pytest.mark.parametrize("origin", ["format-1", "format-1-python"])
+def test_a_run_of_format_1_goes_on_with_the_default_scheme_and_says_so_once(tmp_path, capsys, origin):
+    folder = shutil.copytree(Path(__file__).with_name("data") / origin, tmp_path / "run")
+    keys, saved = folder.parent / "case.toml", statistics(folder)
+    shutil.copy(folder / "settings.toml", keys)
+    for steps in (4, 5):
+        if origin == "format-1":
+            run_case(read_case(keys, [f"time.steps={steps}"]), folder, False, fd.COMM_WORLD)
+        else:
+            dragged_run(folder, steps)
+    assert capsys.readouterr().out.count("goes on with the scheme model.grad_div = 10") == 1
+    table = statistics(folder)
+    assert all(table[name][:3].tolist() == saved[name].tolist() for name in saved)
+    assert np.isnan(table["transport_correction_w_m"]).tolist() == [True] * 3 + [False] * 3
+    assert abs(table["energy_imbalance_w_m"] / table["surface_heat_flow_w_m"])[3:].max() < 1e-3
 
 
 CHANGES = {
-    "time": {"courant": 0.1, "max_step_myr": 0.5, "max_step": 0.01, "end_myr": 0.5, "end": 0.01},
+    "time": {"courant": 0.1, "max_step_myr": 0.5, "max_step": 0.01, "end_myr": 0.5, "end": 0.01, "transport": "plain"},
     "plates": {
         "start_age_ma": 150,
         "speed_factor": 1,
@@ -253,6 +277,7 @@ CHANGES = {
         "internal_heating_w_kg": 1e-10,
         "shear_heating_below_km": 0,
         "deviatoric_factor": 0.3,
+        "grad_div": 0,
     },
     "viscosity": {"activation_energy": 3, "activation_volume": 1, "min_pa_s": 1e22, "max_pa_s": 1e22},
     "initial": {"boundary_layer_km": 300, "noise": 0, "seed": 1},

@@ -238,6 +238,45 @@ def test_a_term_added_to_the_momentum_reaches_every_level():
     assert report.inner_iterations["stokes_velocity_"] < 12 * report.iterations
 
 
+def mass_source(u):
+    """The L2 norm of div ρu / ρ."""
+    x = fd.SpatialCoordinate(u.function_space().mesh())
+    density = MODEL.density(6371 / 2891 - fd.sqrt(x**2))
+    return fd.assemble((fd.div(density * u) / density) ** 2 * fd.dx(degree=4)) ** 0.5
+
+
+def test_the_grad_div_term_stays_with_other_forms():
+    def solved(**changes):
+        result = simulation(model=dataclasses.replace(MODEL, **changes), preset="direct")
+        result.solve_stokes()
+        return result.velocity
+
+    default = solved()
+    assert mass_source(default) < 0.5 * mass_source(solved(grad_div=0))
+    own = solved(momentum=lambda *given: tala.forms.momentum(*given), mass=lambda *given: 3 * tala.forms.mass(*given))
+    assert_same([own.dat.data_ro], [default.dat.data_ro])
+
+    def incompressible(model, state, q):
+        return -fd.div(state.velocity) * q * state.dx
+
+    def without_compression(model, state, v):
+        return tala.forms.momentum(MODEL, state, v)
+
+    expected = solved(density=1, momentum=without_compression)
+    assert_same([solved(mass=incompressible).dat.data_ro], [expected.dat.data_ro])
+    with pytest.warns(UserWarning, match="grad-div term is left out"):
+        simulation(model=dataclasses.replace(MODEL, mass=lambda _, s, q: fd.dot(s.velocity, fd.grad(q)) * s.dx))
+    with pytest.raises(tala.InputError, match="grad_div must be"):
+        dataclasses.replace(MODEL, grad_div=-1)
+
+
+def test_a_solve_that_passes_the_weighted_norm_passes_the_plain_one():
+    weighted, plain = (simulation(relative_tolerance=1e-4, residual_norm=norm) for norm in ("weighted", "plain"))
+    assert weighted.solve_stokes().iterations > 0
+    plain.velocity.assign(weighted.velocity), plain.pressure.assign(weighted.pressure)
+    assert plain.solve_stokes().iterations == 0
+
+
 def test_a_boundary_term_falls_back_to_firedrake_and_says_so():
     def with_friction(model, state, v):
         return tala.forms.momentum(model, state, v) + 50 * fd.dot(state.velocity, v) * fd.ds_b(degree=4)

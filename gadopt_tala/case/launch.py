@@ -103,7 +103,7 @@ def _introduction(case: Case, plates: PlateVelocity | None, profiles: dict[str, 
     if width_km > 100:
         lines.append(
             f"This mesh is coarse. A real slab is about 100 km thick, and nodes here are {width_km / 2:.0f} km apart:\n"
-            "slabs and plumes come out too wide, and heat flows are not to be trusted."
+            "slabs and plumes come out too wide. docs/accuracy.md gives the errors of speeds and heat flows."
         )
     if plates is not None:
         name = "the built-in idealised model, which is not the Earth's" if plates.name == "builtin" else plates.name

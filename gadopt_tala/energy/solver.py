@@ -128,7 +128,9 @@ class EnergySolver:
             correction = 0.0
             if conserve:
                 missing = content.of(old - base - history.values) + carried_gain + content.drift() / rate
+                advected -= history.values
                 correction = self._redistribution.add_globally(history, missing)
+                advected += history.values  # or Δ would take the correction for heating, and extrapolate it
         update_viscosity()
         with timed("diffusion"):
             self._rate.assign(rate)
@@ -144,7 +146,7 @@ class EnergySolver:
             sources = Pe * (rate * content.of(solved - self._history.dat.data_ro) + content.drift()) - residual
             gained = content.of(self._temperature.dat.data_ro - old)
             imbalance = Pe * rate * (gained - carried_gain) - (cmb_flow - surface_flow + sources)
-        corrections = Pe * restored * self._content.mean_heat_capacity / step, Pe * rate * correction
+        corrections = Pe * restored * self._content.mean_heat_capacity / step, Pe * correction / step
         self.budget = HeatBudget(cmb_flow, surface_flow, gained, imbalance, raised_nodes, *corrections)
         return iterations
 

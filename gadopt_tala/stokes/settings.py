@@ -60,6 +60,11 @@ class SolverSettings(Section):
     )
     relative_tolerance: float = setting(1e-6, "Stop at this residual over the right-hand side.", at_least=0, below=1)
     absolute_tolerance: float = setting(0.0, "Stop at this residual too. The paper uses 1e-5.", at_least=0)
+    residual_norm: str = setting(
+        "weighted",
+        "`weighted` by the local viscosity, so that it bounds the error under a stiff lid too, or `plain`.",
+        choices=("weighted", "plain"),
+    )
     max_iterations: int = setting(300, "A solve that needs more outer iterations fails.", at_least=1)
     nonlinear_tolerance: float = setting(
         1e-5, "The relative residual to reach if the viscosity depends on the flow.", above=0, below=1

@@ -93,7 +93,7 @@ class StokesSolver:
         )
         if self.settings.coarse_viscosity == "sampled":
             self.system.A.coarsener = SampledViscosity(self.viscosity, settings.quadrature_refinement)
-        self._row_weights = RowWeights(self._layering, self.viscosity)
+        self._row_weights = RowWeights(self._layering, self.viscosity) if settings.residual_norm == "weighted" else None
         self._mat = self.system.as_mat()
         self.krylov = Krylov(self._mat, PREFIX, options_for(settings, self._layering.dimension))
         self._history: dict[int, tuple[float, float]] = {}
@@ -153,7 +153,9 @@ class StokesSolver:
             self._mat.assemble()
             f, g = (-residual() for residual in self._residuals_at_lift)
             constraints.remove_null_modes(constraints.project(f))
-            system.node_weights, system.row_scale = self._row_weights(f)
+            system.row_scale = self.viscosity.typical
+            if self._row_weights is not None:
+                system.node_weights, system.row_scale = self._row_weights(f)
             return np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
 
     def _solve_linear(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
