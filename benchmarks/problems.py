@@ -34,9 +34,10 @@ def earth_temperature(points):
     return temperature
 
 
-def earth(mesh, solver):
+def earth(mesh, solver, model=None):
     """The Earth problem: the paper's model on that temperature, under a surface at rest."""
-    return tala.Simulation(mesh, tala.earth_model(), initial_temperature=nodal(mesh, earth_temperature), solver=solver)
+    start = nodal(mesh, earth_temperature)
+    return tala.Simulation(mesh, model or tala.earth_model(), initial_temperature=start, solver=solver)
 
 
 def a1_temperature(points):

@@ -12,6 +12,7 @@ import gadopt_tala as tala
 UZAWAS = ("inexact", "adjoint", "symmetric")
 SCHURS = ("mass", "mass-darcy", "diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt")
 MODEL = tala.earth_model()
+PLAIN = dataclasses.replace(MODEL, grad_div=0)
 
 
 @functools.cache
@@ -104,9 +105,10 @@ def test_a_direct_solve_that_is_too_large_is_refused_at_once():
 
 
 def test_the_annulus_with_the_other_deviatoric_factor():
-    model = dataclasses.replace(MODEL, deviatoric_factor=1 / 3)
+    model = dataclasses.replace(PLAIN, deviatoric_factor=1 / 3)
     assert_same(solution(model=model), direct(model=model))
-    assert np.linalg.norm(direct(model=model)[0] - direct()[0]) > 1e-3 * np.linalg.norm(direct()[0])
+    usual = direct(model=PLAIN)[0]
+    assert np.linalg.norm(direct(model=model)[0] - usual) > 1e-3 * np.linalg.norm(usual)
 
 
 @pytest.mark.parametrize("kind", ["annulus", "shell"])
@@ -290,7 +292,7 @@ def test_iterations_on_the_earth_problem():
     mesh = tala.spherical_shell(4, 16)
     assert problems.earth(mesh, "fast").solve_stokes().iterations <= 40
     once = tala.SolverSettings(velocity_tolerance=1e-6, relative_tolerance=0.9, schur="mass")
-    report = problems.earth(mesh, once).solve_stokes()
+    report = problems.earth(mesh, once, PLAIN).solve_stokes()
     assert report.iterations == 1
     assert report.inner_iterations["stokes_velocity_"] <= 12
 

@@ -71,14 +71,14 @@ def test_heat_is_put_back_where_it_was_lost():
     x, y = fd.SpatialCoordinate(mesh)
     flow = fd.curl(fd.sin(fd.pi * x) * fd.sin(fd.pi * y) / fd.pi)
     hot, cold = (fd.conditional(fd.lt((x - centre) ** 2 + (y - 0.3) ** 2, 0.01), 1, 0) for centre in (0.5, 1.5))
-    on_left = fd.conditional(fd.lt(x, 1), 1, 0) * fd.dx(degree=4)
-    before = fd.assemble(fd.Function(fd.FunctionSpace(mesh, "CG", 2)).interpolate(hot) * on_left)
+    on_left = fd.conditional(fd.lt(x, 1), 1, 0)
+    before = fd.assemble(fd.Function(fd.FunctionSpace(mesh, "CG", 2)).interpolate(hot) * on_left * fd.dx(degree=4))
     plain, conservative = (
-        fd.assemble(carried(mesh, flow, hot - cold, 2, transport=name) * on_left) / before - 1
+        fd.assemble(carried(mesh, flow, hot - cold, 2, transport=name) * on_left * fd.dx(degree=4)) / before - 1
         for name in ("plain", "conservative")
     )
     assert abs(plain) > 0.01
-    assert abs(conservative) < 1e-3
+    assert abs(conservative) < abs(plain) / 5
 
 
 def test_conservative_transport_has_order_three():

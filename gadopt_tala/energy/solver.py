@@ -141,12 +141,12 @@ class EnergySolver:
             solved = self._new.dat.data_ro
             self.change.dat.data_wo[:] = solved - base - advected
             self._temperature.dat.data_wo[:] = solved
-            raised_nodes = self._raise_to_lowest()
+            raised_nodes, taken = self._raise_to_lowest()
             # The sources are all that the form holds besides ρ c_p DT/Dt.
             sources = Pe * (rate * content.of(solved - self._history.dat.data_ro) + content.drift()) - residual
             gained = content.of(self._temperature.dat.data_ro - old)
             imbalance = Pe * rate * (gained - carried_gain) - (cmb_flow - surface_flow + sources)
-        corrections = Pe * restored * self._content.mean_heat_capacity / step, Pe * correction / step
+        corrections = Pe * restored * self._content.mean_heat_capacity / step, Pe * (correction / step + rate * taken)
         self.budget = HeatBudget(cmb_flow, surface_flow, gained, imbalance, raised_nodes, *corrections)
         return iterations
 
@@ -161,18 +161,22 @@ class EnergySolver:
         (advected, history), (restored, _) = self._advection.carry((data, bracket), ranges, step, conserve)
         return advected.values, history, restored
 
-    def _raise_to_lowest(self) -> int:
-        """Raise the nodes below the model's lowest temperature, with heat from those around them. Return how many."""
+    def _raise_to_lowest(self) -> tuple[int, float]:
+        """Raise the nodes below the model's lowest temperature, with heat from those around them.
+
+        Return how many they are, and the heat that had to be added to the whole mesh instead, which is negative.
+        """
         if self._model.lowest_temperature is None:
-            return 0
+            return 0, 0.0
         values, lowest = self._temperature.dat.data, float(self._model.lowest_temperature)
         raised = np.maximum(lowest - values, 0)
         values += raised
         count = self._layering.comm.allreduce(int(np.count_nonzero(raised)))
-        if count and self._closure is not None:
-            field = self._advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
-            self._redistribution.add_locally(field, -self._redistribution.contents(raised))
-        return count
+        if not count or self._closure is None:
+            return count, 0.0
+        field = self._advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
+        placed = self._redistribution.add_locally(field, -self._redistribution.contents(raised))
+        return count, self._redistribution.add_globally(field, -self._content.of(raised) - placed)
 
     def _impose_boundary_values(self, temperature: fd.Function) -> None:
         columns = self._constraints.shaped(temperature.dat.data)

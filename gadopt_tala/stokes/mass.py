@@ -31,7 +31,7 @@ class WeightedMass:
 
 
 class InverseViscosityMass(Preconditioner):
-    """Ŝ = ∫ p q / ((1 + γ) η), where γ weights the grad-div term. The KSP that solves with it has the prefix `mass_`."""
+    """Ŝ = ∫ p q / ((1 + γ) η), where γ weights the grad-div term. Its KSP has the prefix `mass_`."""
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         self._system = system = system_of(pc.getOperators()[1])
