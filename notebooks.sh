@@ -1,7 +1,10 @@
-#!/usr/bin/env bash
+#!/bin/sh
 # Set up what is missing, then open the notebooks in JupyterLab. Arguments go to `jupyter lab`.
-set -euo pipefail
-source "$(dirname "${BASH_SOURCE[0]}")/setup/environment.sh"
-[[ -x $venv/bin/jupyter-lab ]] || logged "installing JupyterLab" python -m pip install -c "$venv/constraints.txt" jupyterlab
-((EUID != 0)) || set -- --allow-root "$@"
+set -e
+. "$(dirname "$0")/setup/environment.sh"
+if [ ! -x "$checkout/.venv/bin/jupyter-lab" ]; then
+    echo "[set-up] installing JupyterLab" >&2
+    python -m pip install --quiet -c "$checkout/.venv/constraints.txt" jupyterlab
+fi
+[ "$(id -u)" != 0 ] || set -- --allow-root "$@"
 exec jupyter lab "$checkout/notebooks" "$@"

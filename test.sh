@@ -1,6 +1,6 @@
-#!/usr/bin/env bash
+#!/bin/sh
 # Set up what is missing, then run the tests. Arguments go to pytest.
-set -euo pipefail
-cd "$(dirname "${BASH_SOURCE[0]}")"
-source setup/environment.sh
+set -e
+. "$(dirname "$0")/setup/environment.sh"
+cd "$checkout"
 exec python -m pytest -n 2 --dist worksteal "$@"

@@ -61,6 +61,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    if _HOMES[name] != "errors":
+        importlib.import_module(f"{__name__}.versions").require_tested_firedrake()
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

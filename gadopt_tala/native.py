@@ -7,6 +7,7 @@ import functools
 import hashlib
 import os
 import platform
+import re
 import shlex
 import subprocess
 import sys
@@ -43,11 +44,15 @@ def _macros(compiler: tuple[str, ...]) -> str:
     """The compiler's predefined macros, which identify both it and the instruction set."""
     command = [*compiler, "-x", "c++", "-dM", "-E", os.devnull]
     try:
-        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        macros = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError) as error:
         raise InputError(
-            f"cannot run the C++ compiler '{command[0]}'. Set GADOPT_TALA_CXX to GCC 12 or newer, or to Clang."
+            f"cannot run the C++ compiler '{command[0]}'. Set GADOPT_TALA_CXX to GCC 11 or newer, or to Clang."
         ) from error
+    gcc = re.search(r"#define __GNUC__ (\d+)", macros)
+    if gcc and int(gcc[1]) < 11 and "__clang__" not in macros:
+        raise InputError(f"'{command[0]}' is GCC {gcc[1]}. Set GADOPT_TALA_CXX to GCC 11 or newer, or to Clang.")
+    return macros
 
 
 def simd_bytes() -> int:
@@ -120,7 +125,16 @@ def _compile(source: str, flags: list[str], path: Path) -> None:
         code.replace(kept)
         if result.returncode:
             raise InputError(f"the C++ compiler failed on {kept}:\n{result.stderr[:2000]}")
-        library.replace(path)
+        _publish_once(library, path)
+
+
+def _publish_once(library: Path, path: Path) -> None:
+    """The first writer wins. Another machine may have mapped its file, and on NFS would crash if that were replaced."""
+    try:
+        path.hardlink_to(library)
+    except OSError:  # it is there already, or the file system has no hard links
+        if not path.exists():
+            library.rename(path)
 
 
 def aligned_copy(array: np.ndarray, dtype: np.dtype) -> np.ndarray:

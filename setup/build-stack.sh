@@ -44,8 +44,8 @@ compile() { pinned --no-deps --no-build-isolation --no-cache-dir --no-binary "$1
 
 install_system_packages
 python=${PYTHON:-python3}
-"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-    fail "Python 3.11 or newer is needed, and $python is $("$python" -V). Set PYTHON to a newer one."
+"$python" -c 'import ensurepip, pathlib, sysconfig; pathlib.Path(sysconfig.get_path("include"), "Python.h").stat()' 2>/dev/null ||
+    fail "$python lacks its venv module or its headers. Install its packages that end in -venv and -dev."
 recipe=$({
     cat "$versions" "$setup_dir/petsc-options.txt"
     grep -E '^(ID|VERSION_ID)=' /etc/os-release

@@ -21,11 +21,18 @@ INLINE lanes broadcast(lanes x) { return x; }
 // CPUs shuffle fastest within groups of 16 bytes, or between whole groups. So a transpose does both in turn.
 constexpr int GROUP = 16 / sizeof(real), GROUPS = W / GROUP;
 
+template <int... i> INLINE lanes shuffle(lanes a, lanes b) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, i...);
+#else
+  return __builtin_shuffle(a, b, mask{i...});  // GCC has Clang's form only from version 12
+#endif
+}
 template <int half, size_t... i> INLINE lanes interleave_in_groups(lanes a, lanes b, std::index_sequence<i...>) {
-  return __builtin_shufflevector(a, b, (i / GROUP * GROUP + half * GROUP / 2 + i % GROUP / 2 + i % 2 * W)...);
+  return shuffle<(i / GROUP * GROUP + half * GROUP / 2 + i % GROUP / 2 + i % 2 * W)...>(a, b);
 }
 template <int odd, size_t... i> INLINE lanes every_other_group(lanes a, lanes b, std::index_sequence<i...>) {
-  return __builtin_shufflevector(a, b, ((2 * (i / GROUP) + odd) * GROUP + i % GROUP)...);
+  return shuffle<((2 * (i / GROUP) + odd) * GROUP + i % GROUP)...>(a, b);
 }
 
 INLINE void transpose(lanes *rows) {
