@@ -1,6 +1,7 @@
 #!/bin/bash
-# A run that outlives its queue slots: sbatch examples/slurm.sh, again and again or as a chain of jobs.
-# Activate your Firedrake first, and run `srun gadopt-tala check` once.
+# A run that outlives its queue slots: sbatch examples/slurm.sh [KEY=VALUE ...], again and again or as a chain of jobs.
+# The job inherits your shell's environment. Prepare it as docs/install.md says: with your Firedrake active,
+# SLURM_MPI_TYPE and GADOPT_TALA_CACHE set if they need to be, and the plate model fetched.
 #SBATCH --job-name=gadopt-tala
 #SBATCH --nodes=8
 #SBATCH --ntasks-per-node=128
@@ -10,8 +11,5 @@
 #SBATCH --signal=USR1@900
 
 export OMP_NUM_THREADS=1
-# Compute nodes often have no network. The plate model must then be in this cache already.
-export GADOPT_TALA_CACHE=$PWD/cache
-
 srun gadopt-tala run --output earth --set mesh.name=cluster plates.model=Muller2022 plates.start_age_ma=400 \
-    solver.coarse_solver=amg output.every_steps=200
+    solver.coarse_solver=amg output.every_steps=200 "$@"

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import importlib.metadata
-import os
 import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .launcher import launched_rank, require_one_job
+from .versions import require_tested_firedrake
+
 
 def check_installation() -> bool:
     """Run it under the launcher that jobs will use. Collective."""
     try:
+        require_tested_firedrake()
         from firedrake import COMM_WORLD as comm
     except Exception as error:
-        print(f"FAILED  Firedrake  {error}")
+        print(f"{'FAILED':8}{'Firedrake':15}{error}")
         return False
     checks: dict[str, Callable[[Any], str]] = {
         "MPI": _mpi,
@@ -33,7 +36,7 @@ def check_installation() -> bool:
             failed, text = True, f"{type(error).__name__}: {error}"
         failed, text = comm.allreduce((failed, text), max)
         passed &= not failed
-        if comm.rank == 0:
+        if comm.rank == 0 and (comm.size > 1 or launched_rank() == 0):
             print(f"{'FAILED' if failed else 'ok':8}{name:15}{text}", flush=True)
     return passed
 
@@ -47,8 +50,7 @@ def _mpi(comm: Any) -> str:
     from mpi4py import MPI
 
     _require(comm.allreduce(comm.rank + 1) == comm.size * (comm.size + 1) // 2, "a sum over the ranks is wrong")
-    launched = int(os.environ.get("OMPI_COMM_WORLD_SIZE") or os.environ.get("PMI_SIZE") or comm.size)
-    _require(launched == comm.size, f"{launched} ranks were launched, but MPI sees {comm.size}: is it another MPI's?")
+    require_one_job(comm.size)
     library = MPI.Get_library_version().split(",")[0].splitlines()[0]
     return f"{library}, {comm.size} rank(s) on {len(set(comm.allgather(MPI.Get_processor_name())))} machine(s)"
 
@@ -73,7 +75,7 @@ def _petsc(comm: Any) -> str:
 def _hdf5(comm: Any) -> str:
     import h5py
 
-    from .output.files import writing
+    from .output.files import parallel_hdf5, writing
     from .parallel import on_first_rank
 
     def scratch() -> str:
@@ -83,10 +85,12 @@ def _hdf5(comm: Any) -> str:
     _require(h5py.get_config().mpi, "h5py was built without MPI; PyPI's wheel is")
     path = Path(on_first_rank(comm, scratch), "check.h5")
     try:
-        with h5py.File(path, "w", driver="mpio", comm=comm) as file:
+        with parallel_hdf5(path, comm) as file:
             file.create_dataset("ranks", (comm.size,), int)[comm.rank] = comm.rank
-        with h5py.File(path, "r", driver="mpio", comm=comm) as file:
+        comm.barrier()
+        with h5py.File(path, "r", locking=False) as file:
             written = list(file["ranks"])
+        comm.barrier()
     finally:
         on_first_rank(comm, lambda: shutil.rmtree(path.parent))
     _require(written == list(range(comm.size)), "what the ranks wrote did not come back")

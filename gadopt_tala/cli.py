@@ -10,16 +10,19 @@ import time
 import traceback
 import warnings
 from pathlib import Path
+from typing import Any
 
 from . import __version__
 from .case import reference
 from .case.read import read_case
 from .errors import InputError, SolverError
+from .launcher import launched_rank, require_one_job
+from .versions import require_tested_firedrake
 
 
 def main() -> int:
     ours, for_petsc = _split(sys.argv[1:])
-    if _launcher_rank() != 0 and not {"-h", "--help", "--version"}.isdisjoint(ours):
+    if launched_rank() != 0 and not {"-h", "--help", "--version"}.isdisjoint(ours):
         return 0
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     warnings.showwarning = _show_warning
@@ -75,14 +78,14 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.case is None and words and "=" not in words[-1] and words[-1].endswith(".toml"):
         arguments.case = Path(words.pop())
     case = read_case(arguments.case, words)
-    import firedrake
-
+    comm = _start_firedrake()
     from .case.launch import run_case
 
-    run_case(case, arguments.output, arguments.overwrite, firedrake.COMM_WORLD)
+    run_case(case, arguments.output, arguments.overwrite, comm)
 
 
 def _plot(arguments: argparse.Namespace) -> None:
+    _start_firedrake()
     from .output.gallery import draw_gallery
 
     draw_gallery(arguments.folder, arguments.depth_km, arguments.netcdf)
@@ -92,6 +95,15 @@ def _check(arguments: argparse.Namespace) -> int:
     from .check import check_installation
 
     return 0 if check_installation() else 1
+
+
+def _start_firedrake() -> Any:
+    """Import it, and return the communicator of all ranks."""
+    require_tested_firedrake()
+    import firedrake
+
+    require_one_job(firedrake.COMM_WORLD.size)
+    return firedrake.COMM_WORLD
 
 
 def _split(words: list[str]) -> tuple[list[str], list[str]]:
@@ -107,13 +119,8 @@ def _split(words: list[str]) -> tuple[list[str], list[str]]:
     return ours, for_petsc
 
 
-def _launcher_rank() -> int:
-    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID")
-    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
-
-
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    if _launcher_rank() == 0:
+    if launched_rank() == 0:
         print(f"Note: {message}", file=sys.stderr, flush=True)
 
 
@@ -121,10 +128,10 @@ def _fail(message: str, status: int) -> int:
     """Print the message once and end all ranks, whether one of them failed or all did."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or mpi.COMM_WORLD.size == 1:
-        if mpi is not None or _launcher_rank() == 0:
+        if launched_rank() == 0:
             print(message, file=sys.stderr, flush=True)
         else:
-            time.sleep(1)  # or the launcher might end rank 0 before it has spoken
+            time.sleep(1 if mpi is None else 10)  # or the launcher might end rank 0 before it has spoken
         return status
     # Rank 0 speaks at once. Another speaks only if no rank before it has ended the job by then.
     rank = mpi.COMM_WORLD.rank

@@ -8,6 +8,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,8 +17,10 @@ from mpi4py import MPI
 
 from . import __version__
 from .diagnostics.resolution import ResolutionWatch
+from .diagnostics.snapshot import Snapshot
 from .errors import InputError
 from .identity import identity_of
+from .launcher import require_one_job
 from .mesh.shapes import description_of
 from .output import paraview, table
 from .output.checkpoint import write_checkpoint
@@ -29,6 +32,7 @@ from .output.settings import CheckpointSettings, OutputSettings
 from .output.summary import draw_summary
 from .parallel import on_first_rank
 from .physics.model import HeatFlux
+from .plates.resolved import PlateFault
 from .plates.velocity import PlateVelocity
 from .settings import Section, as_toml
 from .simulation import Simulation, Step
@@ -46,6 +50,10 @@ class Run(contextlib.AbstractContextManager["Run"]):
         files: OutputSettings,
         checkpoints: CheckpointSettings,
     ) -> None:
+        try:
+            require_one_job(MPI.COMM_WORLD.size)
+        except InputError as error:  # a script may mean to run a model on each process
+            warnings.warn(str(error), stacklevel=3)
         self._started = self._saved_at = time.perf_counter()
         self._comm, self._files, self._checkpoints = comm, files, checkpoints
         self.progress, self.folder = Progress(comm), RunFolder(output, comm, overwrite)
@@ -78,7 +86,12 @@ class Run(contextlib.AbstractContextManager["Run"]):
                 simulation._restore(checkpoint, say)
             elif simulation.step is not None:
                 self._write(simulation, simulation.step, simulation.statistics(), is_last=True)
-            reason = self._loop(simulation)
+            try:
+                reason = self._loop(simulation)
+            except PlateFault:  # found between two steps, so the last one is worth keeping
+                if simulation.step is not None and simulation.step.number > (checkpoint.step if checkpoint else 0):
+                    self._save(simulation, simulation.snapshot())
+                raise
         with timed("output"):
             draw_summary(self.folder.path, simulation.snapshot(), self._files.map_depth_km)
         self.progress.breakdown(time.perf_counter() - self._started)
@@ -118,9 +131,12 @@ class Run(contextlib.AbstractContextManager["Run"]):
                 paraview.write_fields(folder.path, snapshot)
                 write_frame(folder.path, snapshot, self._files.map_depth_km)
             if saves:  # last, so that a checkpoint implies all of its step's other output
-                write_checkpoint(folder.checkpoint_path(step.number), snapshot, *simulation._history())
-                folder.prune_checkpoints(self._checkpoints.keep)
-                self._saved_at = time.perf_counter()
+                self._save(simulation, snapshot)
+
+    def _save(self, simulation: Simulation, snapshot: Snapshot) -> None:
+        write_checkpoint(self.folder.checkpoint_path(snapshot.step), snapshot, *simulation._history())
+        self.folder.prune_checkpoints(self._checkpoints.keep)
+        self._saved_at = time.perf_counter()
 
     def _warn(self, simulation: Simulation, step: Step, row: dict[str, float]) -> None:
         """Mention the first time that something is patched up, or looks wrong."""

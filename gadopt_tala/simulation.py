@@ -37,6 +37,7 @@ from .stokes.prescribed import PrescribedFlow
 from .stokes.settings import SolverSettings
 from .stokes.solver import StokesReport, StokesSolver
 from .timing import timed
+from .waiting import wait_politely
 
 if TYPE_CHECKING:
     from .output.checkpoint import Checkpoint
@@ -94,6 +95,7 @@ class Simulation:
         self.mesh, self.model, self.stepping = mesh, model, stepping
         self.surface, self.cmb = surface, cmb
         self._layering = layering = layering_of(mesh)
+        wait_politely(layering.comm)
         longest_step(stepping, model), end_time(stepping, model)  # refuses physical units for a model without them
         self.velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="velocity")
         self.pressure = fd.Function(fd.FunctionSpace(mesh, "CG", 1), name="pressure")
@@ -142,8 +144,10 @@ class Simulation:
         """Advance to step `until`, or to an end that `stepping` or the plates set. A new run yields step 0 first."""
         while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
             number = 0 if self.step is None else self.step.number + 1
+            size = 0.0 if self.step is None else self._next_size(self.step)
+            self._look_ahead(number, size, until)
             try:
-                self.step = self._start() if self.step is None else self._advance(self.step)
+                self.step = self._start() if self.step is None else self._advance(self.step, size)
             except SolverError as error:
                 raise SolverError(f"step {number}: {error}") from None
             PETSc.garbage_cleanup(self.mesh.comm)
@@ -214,9 +218,20 @@ class Simulation:
         age = self._driver.age_ma if self._driver else None
         return Step(0, 0.0, 0.0, age, report, 0, clock.perf_counter() - started)
 
-    def _advance(self, last: Step) -> Step:
+    def _next_size(self, last: Step) -> float:
+        return next_step(self.stepping, self.model, self._courant.rate(self.velocity), last.size, self.time_left)
+
+    def _look_ahead(self, number: int, size: float, until: int | None) -> None:
+        """Refuse a fault of the plates that the run would reach, even if its steps shrank to a quarter of `size`."""
+        if self._driver:
+            ends = [end for end in (until, self.stepping.steps) if end is not None]
+            steps_left = 1 if self.stepping.steady_tolerance else min(ends, default=math.inf) - number + 1
+            self._driver.require_span(
+                min(self.time_left, size * max(1, steps_left / 4) if steps_left < math.inf else math.inf)
+            )
+
+    def _advance(self, last: Step, size: float) -> Step:
         started = clock.perf_counter()
-        size = next_step(self.stepping, self.model, self._courant.rate(self.velocity), last.size, self.time_left)
         self.time.assign(last.time + size)
         ratio = size / last.size if last.size else 0
         for field, earlier in zip(self._fields, self._earlier, strict=True):
@@ -232,7 +247,7 @@ class Simulation:
         return Step(last.number + 1, last.time + size, size, age, report, iterations, clock.perf_counter() - started)
 
     def _require_step(self) -> Step:
-        return self.step or next(self.steps())
+        return self.step or next(self.steps(until=0))
 
     def _history(self) -> tuple[list[fd.Function], dict[str, object]]:
         """What a checkpoint needs besides a snapshot."""

@@ -47,7 +47,7 @@ def supervise(command: list[str]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, lambda *_: job.send_signal(signal.SIGUSR1))
     # If this process is killed, the pipe closes without a line, and the guard ends the job.
-    script = 'read -r line || kill -s KILL "$0"'
+    script = 'read -r line || kill "$0"'
     guard = subprocess.Popen(["sh", "-c", script, str(job.pid)], stdin=subprocess.PIPE, start_new_session=True)
     status = job.wait()
     guard.communicate(b"\n")

@@ -61,7 +61,8 @@ def require_python() -> None:
         reason = ", for which pygplates has no wheel" if here > newest else ""
         raise InputError(
             f"{sys.executable} is Python {versions.dotted(here)}{reason}. Set PYTHON to a Python from "
-            f"{versions.dotted(oldest)} to {versions.dotted(newest)}, as in: PYTHON=python{versions.dotted(newest)} ./run.sh"
+            f"{versions.dotted(oldest)} to {versions.dotted(newest)}, as in: "
+            f"PYTHON=python{versions.dotted(newest)} ./run.sh"
         )
 
 

@@ -1,9 +1,9 @@
 """Start programs, alone or under MPI."""
 
 import csv
-import functools
 import json
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -15,17 +15,11 @@ ROOT = Path(__file__).parents[1]
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTEST_CURRENT_TEST"}
 ANNULUS = ("--set", "mesh.geometry=annulus", "mesh.refinement=4", "mesh.layers=6", "mesh.grading=2")
 SHELL = ("--set", "mesh.name=tiny")
-
-
-@functools.cache
-def _is_open_mpi():
-    return "Open" in subprocess.run(["mpiexec", "--version"], capture_output=True, text=True, env=ENVIRONMENT).stdout
+mpiexec = runpy.run_path(str(ROOT / "setup/launch.py"))["mpiexec"]
 
 
 def command(*words, ranks=1):
-    flags = ["--oversubscribe", "--quiet", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
-    launcher = ["mpiexec", "-n", str(ranks), *(flags if _is_open_mpi() else [])] if ranks > 1 else []
-    return [*launcher, sys.executable, *map(str, words)]
+    return [*(mpiexec(ranks) if ranks > 1 else []), sys.executable, *map(str, words)]
 
 
 def python(*words, ranks=1, cwd=None, check=True, env=None):

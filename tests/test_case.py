@@ -11,6 +11,8 @@ from gadopt_tala.settings import as_toml
     ("assignment", "message"),
     [
         ("mesh.refinment=3", "no setting 'mesh.refinment'. The nearest is 'mesh.refinement'"),
+        ("boundary.top=free-slip", "The nearest is 'boundary.surface'"),
+        ("model.bottom_temperature=4000", "The nearest is 'model.cmb_temperature_k'"),
         ("layers=3", "The nearest is 'mesh.layers'"),
         ("mesh.layers=0", "mesh.layers must be a whole number, at least 1"),
         ("mesh.layers=2.5", "mesh.layers must be a whole number"),

@@ -9,6 +9,7 @@ import scipy.special
 import xarray
 
 import gadopt_tala as tala
+from gadopt_tala.output.frames import section
 
 SCALES, INNER, OUTER = tala.Scales(), 3480 / 2891, 6371 / 2891
 DEGREE, ORDER, JUMP, STIFFNESS = 3, 2, 6371 / 2891 - 0.25, 30
@@ -125,6 +126,56 @@ def test_heat_flow_and_profile_of_a_conducting_shell():
     np.testing.assert_allclose(
         profiles["temperature_k"], 3900 * 3480 / 2891 * (6371 / (6371 - profiles["depth_km"]) - 1), atol=1e-6
     )
+
+
+def test_each_boundary_feels_its_own_gravity_and_density_none(tmp_path):
+    """The same flow under gravity that doubles with depth, where the expansivity halves."""
+    model = tala.Model(Ra=SCALES.Ra, Pe=SCALES.Pe, scales=SCALES, cmb_temperature=0)
+    heavier = dataclasses.replace(model, gravity=lambda depth: 1.1 + depth, expansivity=lambda depth: 1 / (1.1 + depth))
+    mesh, results = tala.annulus(3, 4), []
+    start = (
+        0.01 * fd.sin(np.pi * (fd.sqrt(fd.SpatialCoordinate(mesh) ** 2) - INNER)) * fd.SpatialCoordinate(mesh)[0] ** 2
+    )
+    for each in (model, heavier):
+        simulation = tala.Simulation(mesh, each, initial_temperature=start, stepping=tala.TimeSettings(steps=0))
+        simulation.run(tmp_path, overwrite=True, files=tala.OutputSettings(every_steps=0))
+        saved = tala.read_snapshot(tmp_path)
+        fields = [
+            tala.dynamic_topography_m(saved, "surface"),
+            "density_anomaly",
+            tala.dynamic_topography_m(saved, "cmb"),
+        ]
+        results.append(np.array([saved.sample(field, 0, 0, 2891 / 2) for field in fields]))
+    np.testing.assert_allclose(results[0] / results[1], [1.1, 1.6, 2.1], rtol=1e-4)
+
+
+def test_the_geoid_is_the_potential_over_gravity(snapshot):
+    """Gravity of 11 m/s² as the scale, or as a profile on the usual scale, with the same stresses and densities."""
+    scales = tala.Scales(gravity_m_s2=11)
+    as_scale = dataclasses.replace(snapshot, scales=scales)
+    as_profile = dataclasses.replace(snapshot, _gravity=snapshot._gravity * 11 / SCALES.gravity_m_s2)
+    geoids = [tala.geoid_m(each, 0, 35, max_degree=4) for each in (as_scale, as_profile, snapshot)]
+    assert geoids[0] == pytest.approx(geoids[1], rel=1e-9) != geoids[2]
+
+
+def test_samples_stay_within_the_range_of_a_sharp_field(snapshot):
+    x = snapshot.mesh.coordinates
+    front = fd.Function(snapshot.temperature.function_space()).interpolate(fd.conditional(x[0] + x[2] > 0.4, 1, 0.1))
+    flow = fd.Function(snapshot.velocity.function_space()).interpolate(fd.as_vector([front, 0, 0]))
+    sharp = dataclasses.replace(snapshot, temperature=front, log_viscosity=front, velocity=flow)
+    grid = np.arange(0, 360, 3), np.arange(-60, 60, 7)[:, None], 1000
+    for field, ends in (("temperature", [390, 3900]), ("viscosity", 1e22 * np.exp([0.1, 1])), (front, [0.1, 1])):
+        values = sharp.sample(field, *grid)
+        np.testing.assert_allclose([values.min(), values.max()], ends)
+    assert sharp.sample("speed", *grid).max() == pytest.approx(SCALES.velocity_cm_yr)
+    assert section(sharp)["section_temperature"].min() == pytest.approx(390)
+    assert sharp.at_points(front, np.linspace([-1, 1.5, 0], [1, 1.5, 0], 99), bounded=False).min() < 0.05
+
+
+def test_topography_goes_into_a_grid_in_metres(snapshot, tmp_path):
+    tala.write_netcdf(tmp_path / "grid.nc", snapshot, [0, 20], [0, 30], [0], [tala.dynamic_topography_m(snapshot)])
+    with xarray.open_dataset(tmp_path / "grid.nc", engine="netcdf4") as grid:
+        assert grid.surface_topography_m.units == "m"
 
 
 def test_xarray_opens_the_grid(snapshot, tmp_path):

@@ -16,7 +16,19 @@ ROOMS = [
     ("multigrid", "transport"),
     ("matrix_free", "physics"),
     ("mesh",),
-    ("krylov", "native", "parallel", "settings", "text", "timing", "errors", "__init__"),
+    (
+        "krylov",
+        "native",
+        "parallel",
+        "settings",
+        "text",
+        "timing",
+        "errors",
+        "launcher",
+        "versions",
+        "waiting",
+        "__init__",
+    ),
 ]
 APART = [{"stokes", "energy"}, {"matrix_free", "physics"}, {"multigrid", "physics"}, {"transport", "physics"}]
 

@@ -9,9 +9,10 @@ import launching
 import numpy as np
 import pygplates
 import pytest
-from plate_models import rigid_velocity_cm_yr, write_model
+from plate_models import POLE, rigid_velocity_cm_yr, write_model
 
 import gadopt_tala as tala
+from gadopt_tala.plates import download
 from gadopt_tala.plates.sources import BUILTIN_FOLDER
 
 
@@ -63,18 +64,84 @@ def test_small_holes_are_counted_and_filled_and_large_ones_refused(tmp_path):
         plates(write_model(tmp_path / "large", gap_degrees=12))
 
 
+def simulation(surface, **stepping):
+    mesh = tala.annulus(2, 2)
+    return tala.Simulation(mesh, tala.earth_model(), surface=surface, stepping=tala.TimeSettings(**stepping))
+
+
+def look_at_all_ages(model):
+    model._require_span(model.start_age_ma, np.inf)
+
+
 def test_a_hole_in_the_middle_of_a_run_is_refused_at_its_start(tmp_path):
     model, output = write_model(tmp_path / "model", missing=(16, 15)), tmp_path / "run"
-    assert plates(model, end_age_ma=17).end_age_ma == 17
-    assert plates(model, age=14).end_age_ma == 0
     keys = f"plates.model={model}", "plates.start_age_ma=20"
     result = launching.tala("run", "--output", output, "--set", *keys, ranks=3, check=False)
     assert result.stderr.count("without a plate at") == result.stderr.count("without a plate at 16 Ma") == 1
-    assert (result.returncode, output.exists()) == (2, False)
+    assert (result.returncode, output.exists(), "plates.end_age_ma = 17" in result.stderr) == (2, False, True)
+
+
+def test_only_the_ages_that_a_run_reaches_count(tmp_path):
+    model = write_model(tmp_path / "model", missing=(16, 1))
+    for stepping, age in (({"end_myr": 3}, 17), ({"steps": 2, "max_step_myr": 1}, 18)):
+        assert list(simulation(plates(model), **stepping).steps())[-1].plate_age_ma == pytest.approx(age)
+    with pytest.raises(tala.InputError, match="at 16 Ma"):
+        next(simulation(plates(model), end_myr=3.5).steps())
+    with pytest.raises(tala.InputError, match=r"plates\.end_age_ma = 17"):
+        simulation(plates(model), steps=5, max_step_myr=1).run(tmp_path / "run")
+    assert tala.read_snapshot(tmp_path / "run").statistics["plate_age_ma"] == pytest.approx(17)
+
+
+def rotation_file(*rows):
+    return "".join(f"{plate} {age} {POLE[0]} {POLE[1]} {angle} {fixed} !\n" for plate, age, angle, fixed in rows)
+
+
+def test_rotation_files_must_agree_where_they_overlap(tmp_path):
+    other = write_model(tmp_path) / "another.rot"
+    other.write_text(rotation_file((1, 10, -8, 2), (1, 30, -24.001, 2)))  # the same motion, by way of plate 2
+    look_at_all_ages(plates(tmp_path))
+    other.write_text(rotation_file((1, 10, -8, 0), (1, 30, -30, 0)))
+    look_at_all_ages(plates(tmp_path, age=9))
+    with pytest.raises(
+        tala.InputError, match=r"another\.rot and .*rotations\.rot both rotate plate 1 at 21 Ma.* 3\.3°"
+    ):
+        plates(tmp_path)
+    (tmp_path / "rotations.rot").write_text((tmp_path / "rotations.rot").read_text() + other.read_text())
+    other.unlink()
+    with pytest.warns(UserWarning, match=r"two sequences in .*rotations\.rot"):
+        plates(tmp_path, speed_limit_cm_yr=1000)
+
+
+def test_a_jump_in_the_rotations_is_named(tmp_path):
+    rows = [(1, 0, 0, 0), (1, 12, 0, 0), (1, 13, 12, 0), (1, 50, 12, 0), (2, 0, 0, 0), (2, 50, 0, 0)]
+    (write_model(tmp_path, numbers=(1, 2)) / "rotations.rot").write_text(rotation_file(*rows))
+    with pytest.raises(
+        tala.InputError, match=r"jump between 13 and 12 Ma: plate 1 leaps by 12\.0°, which is 133 cm/yr"
+    ):
+        look_at_all_ages(plates(tmp_path))
+    look_at_all_ages(plates(tmp_path, speed_limit_cm_yr=200))
+
+
+@pytest.mark.parametrize(
+    ("folder", "file", "is_noted"),
+    [
+        ("Merdith2021", "rotations.rot", True),
+        ("SM2", "1000_0_rotfile_Merdith_et_al.rot", True),
+        ("matthews2016_pmag_ref", "rotations.rot", True),
+        ("SM2", "1000_0_rotfile_Merdith_et_al_optimised.rot", False),
+        ("Muller2022", "1000_0_rotfile_MantleOpt.rot", False),
+    ],
+)
+def test_a_palaeomagnetic_frame_is_pointed_out(tmp_path, recwarn, folder, file, is_noted):
+    (write_model(tmp_path / folder) / "rotations.rot").rename(tmp_path / folder / file)
+    plates(tmp_path / folder)
+    assert any("palaeomagnetic frame" in str(warning.message) for warning in recwarn) == is_noted
 
 
 def test_the_builtin_model_is_whole_at_every_age():
-    assert plates(BUILTIN_FOLDER, age=400).end_age_ma == 0
+    model = plates(BUILTIN_FOLDER, age=400)
+    look_at_all_ages(model)
+    assert model._sound_ages == set(range(401))
 
 
 def test_a_deforming_network_moves_with_its_edge_and_stays_level(tmp_path):
@@ -124,6 +191,7 @@ gplately = tala.import_gplately()
 stem = {str(BUILTIN_FOLDER / "idealised")!r}
 model = gplately.PlateReconstruction(stem + ".rot", [stem + ".gpmlz"])
 ours, theirs = (tala.PlateVelocity(m, start_age_ma=9).velocity_cm_yr(numpy.eye(3), 7.5) for m in ("builtin", model))
+assert list(tala.PlateVelocity(model, start_age_ma=9)._topologies.rotation_files) == [stem + ".rot"]
 assert abs(ours).max() > 1 and (ours == theirs).all() and not logging.root.handlers
 """
     result = launching.python("-c", script, cwd=tmp_path)
@@ -138,9 +206,16 @@ def test_a_published_name_is_downloaded_once_then_read_from_the_cache(tmp_path, 
         (site / layer).mkdir(parents=True)
         shutil.copy(file, site / layer)
         shutil.make_archive(str(site / layer), "zip", site, layer)
-    server = http.server.ThreadingHTTPServer(
-        ("127.0.0.1", 0), functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
-    )
+    is_well = threading.Event()
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def copyfile(self, source, output):
+            if "Topologies" in self.path and not is_well.is_set():
+                output.write(source.read(100))
+                is_well.wait(60)
+            super().copyfile(source, output)
+
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=site))
     url = f"http://127.0.0.1:{server.server_port}"
     entry = {"Rotations": f"{url}/Rotations.zip", "Layers": {"Topologies": f"{url}/Topologies.zip"}}
     (site / "models.json").write_text(json.dumps({"muller2022": entry | {"BigTime": 50, "SmallTime": 0}}))
@@ -148,6 +223,11 @@ def test_a_published_name_is_downloaded_once_then_read_from_the_cache(tmp_path, 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:
+        with monkeypatch.context() as patch, pytest.raises(tala.InputError, match=r"be downloaded: .*timed out"):
+            patch.setattr(download, "PATIENCE_SECONDS", 2)
+            plates("Muller2022", cache=tmp_path / "cache")
+        assert list((tmp_path / "cache").iterdir()) == []
+        is_well.set()
         plates("Muller2022", cache=tmp_path / "cache")
         with pytest.raises(tala.InputError, match="neither a folder nor a published model: muller2022"):
             plates("Muller2023", cache=tmp_path / "cache")
@@ -178,6 +258,12 @@ def test_matthews_rms_speeds_also_at_the_oldest_age(matthews, age, speed):
 def test_matthews_velocities(matthews, latitude, longitude, age, east, north):
     expected = east * directions(0, longitude + 90) + north * directions(latitude + 90, longitude)
     np.testing.assert_allclose(matthews.velocity_cm_yr(directions(latitude, longitude), age), expected, atol=5e-3)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("age", [360, 257, 250])
+def test_matthews_passes_at_its_fastest_and_where_its_files_meet(shared, age):
+    look_at_all_ages(plates(shared("plates/Matthews2016"), age + 1, end_age_ma=age - 1))
 
 
 def test_matthews_has_no_holes_at_fractional_ages_and_few_at_its_worst(matthews):

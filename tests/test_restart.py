@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import time
+import zlib
 from pathlib import Path
 
 import firedrake as fd
@@ -48,6 +49,7 @@ def indexed_steps(folder):
 
 
 def test_resuming_through_three_changes_of_ranks(whole, tmp_path):
+    tmp_path = tmp_path / "nfs:12:30"  # MPI-IO reads a colon as the end of a file system's name
     for steps, ranks in ((2, 2), (4, 3), (6, 1), (8, 4)):
         launching.tala("run", "--output", tmp_path, "--set", *KEYS, f"time.steps={steps}", ranks=ranks)
     assert_same_physics(statistics(tmp_path), whole)
@@ -258,6 +260,23 @@ def test_a_run_of_format_1_goes_on_with_the_default_scheme_and_says_so_once(tmp_
     assert all(table[name][:3].tolist() == saved[name].tolist() for name in saved)
     assert np.isnan(table["transport_correction_w_m"]).tolist() == [True] * 3 + [False] * 3
     assert abs(table["energy_imbalance_w_m"] / table["surface_heat_flow_w_m"])[3:].max() < 1e-3
+
+
+def test_a_checkpoint_that_lacks_gravity_finds_it_in_its_folder(tmp_path):
+    (tmp_path / "g").write_text("0 10\n2891 12\n")
+    run(tmp_path / "run", "time.steps=0", "output.every_steps=0", f"gravity.profile={tmp_path / 'g'}")
+
+    def anomalies():
+        return tala.read_snapshot(tmp_path / "run").sample("density_anomaly", 10, 0, [300, 2600])
+
+    expected = anomalies()
+    with h5py.File(tmp_path / "run/checkpoints/step-0000000.h5", "r+") as file:
+        text = file["header"][:].tobytes().replace(b'"gravity":', b'"ignored":')
+        file["header"][:], file.attrs["header_crc32"] = np.frombuffer(text, np.uint8), zlib.crc32(text)
+    np.testing.assert_allclose(anomalies(), expected, rtol=1e-4)
+    (tmp_path / "g").write_text("0 10\n2891 15\n")
+    with pytest.warns(UserWarning, match="use its mean"):
+        np.testing.assert_allclose(anomalies() / expected, np.array([10.21, 11.8]) / 11.01, rtol=5e-3)
 
 
 CHANGES = {

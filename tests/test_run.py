@@ -1,13 +1,18 @@
 """The command line, as users run it."""
 
+import itertools
 import json
 import re
 
+import firedrake as fd
 import meshio
 import numpy as np
 import pytest
 from launching import ANNULUS, ROOT, SHELL, assert_same_physics, last_json, python, statistics, tala
 from PIL import Image
+
+import gadopt_tala as tala_module
+from gadopt_tala.output.paraview import write_fields
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +59,22 @@ def test_paraview_files_hold_the_fields(finished):
     corners = piece.points[piece.cells_dict["hexahedron"]]
     assert len(corners) == 8 * 96 * 4
     assert np.linalg.det(corners[:, [1, 3, 4]] - corners[:, :1]).min() > 0
+
+
+def test_wedges_reach_paraview_as_tetrahedra_that_fit(tmp_path):
+    mesh = tala_module.spherical_shell(1, 2, base="icosahedral")
+    scalars = fd.FunctionSpace(mesh, "CG", 2)
+    fields = dict.fromkeys(("temperature", "pressure", "log_viscosity", "buoyancy"), fd.Function(scalars))
+    rest = dict.fromkeys(("scales", "_gravity", "_boundary_forces", "plate_outlines"))
+    velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
+    write_fields(tmp_path, tala_module.Snapshot(step=0, statistics={"time": 0}, velocity=velocity, **fields, **rest))
+    piece = meshio.read(tmp_path / "fields/step-0000000-0.vtu")
+    cells = piece.cells_dict["tetra"]
+    volumes = np.linalg.det(piece.points[cells[:, 1:]] - piece.points[cells[:, :1]]) / 6
+    assert volumes.min() > 0
+    assert volumes.sum() == pytest.approx(4 / 3 * np.pi * (6371**3 - 3480**3) / 2891**3, rel=0.04)
+    faces = np.sort(cells[:, list(itertools.combinations(range(4), 3))].reshape(-1, 3))
+    assert (np.unique(faces, axis=0, return_counts=True)[1] == 1).sum() == 2 * 20 * 4**2  # those of the two walls
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

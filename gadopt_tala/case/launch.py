@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,17 @@ from mpi4py import MPI
 
 from .. import __version__
 from ..energy.initial import initial_temperature
+from ..energy.step_size import end_time
 from ..mesh.layering import layering_of
 from ..mesh.resources import require_fit
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
 from ..parallel import on_first_rank
+from ..physics.earth import earth_model
+from ..physics.scales import Scales
 from ..plates.velocity import PlateVelocity
-from ..profiles.reader import SURFACE_KM, RadialProfile
+from ..profiles.coordinate import SURFACE_KM
+from ..profiles.reader import RadialProfile
 from ..run import Run
 from ..settings import declarations_of, name_of
 from ..simulation import Simulation
@@ -44,6 +47,8 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             plates = None
             if case.plates.model != "none":
                 plates = PlateVelocity(**dataclasses.asdict(case.plates), comm=comm)
+                if not run.folder.holds_run and case.time.steps is None and case.time.steady_tolerance is None:
+                    plates._require_span(plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
             saved = case.initial.checkpoint if not run.folder.holds_run else None
             start = read_snapshot(saved, comm=comm).temperature if saved else None
             run.progress.say(_introduction(case, plates, profiles, comm))
@@ -82,9 +87,7 @@ def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     identity["boundary.surface"] = case.boundary.surface or "no-slip"
     identity["plates.model = none"] = case.plates.model == "none"
     for quantity in ("viscosity", *case.profiles):
-        profile = profiles.get(quantity)
-        content = profile and np.concatenate([profile.depths_km, profile.values]).astype(np.float32).tobytes()
-        identity[f"{quantity}.profile"] = [hashlib.sha256(content).hexdigest()] if content else []
+        identity[f"{quantity}.profile"] = [profiles[quantity]._digest] if quantity in profiles else []
     return identity
 
 

@@ -12,12 +12,22 @@ from typing import Any
 
 from ..errors import InputError
 from ..plates.names import is_model_name
+from ..profiles.settings import ProfileSettings
 from ..settings import Declaration, declarations_of
 from ..text import read_text
 from .sections import PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
 
 DEFAULT_END_MYR = 200.0
 """How long a case runs if it has neither plates nor an end."""
+_OUR_WORDS = {
+    "surface": "top upper outer",
+    "cmb": "bottom lower inner core",
+    "start": "begin oldest first",
+    "end": "stop final youngest last",
+    "min": "minimum lowest",
+    "max": "maximum highest",
+}
+_SYNONYMS = {word: ours for ours, words in _OUR_WORDS.items() for word in words.split()}
 
 
 def declarations() -> dict[str, Declaration]:
@@ -86,9 +96,7 @@ def _from_flag(text: str, declaration: Declaration | None) -> Any:
 
 def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, folder: Path) -> Any:
     if key not in known:
-        same_name = [other for other in known if other.partition(".")[2] == key.rpartition(".")[2]]
-        nearest = difflib.get_close_matches(key.lower(), same_name or known, n=1, cutoff=0)[0]
-        raise InputError(f"{origin}there is no setting '{key}'. The nearest is '{nearest}'.")
+        raise InputError(f"{origin}there is no setting '{key}'. The nearest is '{_nearest(key, known)}'.")
     declaration = known[key]
     if declaration.kind is int and isinstance(value, float) and value.is_integer():
         value = int(value)
@@ -103,6 +111,13 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
         path = folder / value.replace("\\", "/")
     is_name = key == "plates.model" and (value in ("builtin", "none") or (is_model_name(value) and not path.exists()))
     return value if is_name else str(path.resolve())
+
+
+def _nearest(key: str, known: dict[str, Declaration]) -> str:
+    """By meaning and then by spelling, for spelling alone can point to the opposite: from top to cmb."""
+    key = re.sub("[a-z]+", lambda word: _SYNONYMS.get(word[0], word[0]), key.lower())
+    same_name = [other for other in known if other.partition(".")[2] == key.rpartition(".")[2]]
+    return difflib.get_close_matches(key, same_name or list(known), n=1, cutoff=0)[0]
 
 
 def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
@@ -132,7 +147,7 @@ def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
     for name in ("boundary_layer_km", "noise", "seed"):
         idle[f"initial.{name}"] = case.initial.checkpoint and "initial.checkpoint is set"
     for section, settings in profiles.items():
-        for name in ("coordinate", "coordinate_column", "value_column", "unit", "log10", "extend"):
+        for name in declarations_of(ProfileSettings).keys() - {"profile"}:
             idle[f"{section}.{name}"] = not settings.profile and f"{section}.profile is not set"
     plain_solver = type(solver)(preset=solver.preset).resolved()
     for key, value in values.items():

@@ -30,6 +30,9 @@ class PlateSettings(Section):
     edge_taper_km: float = setting(67.0, "The speed falls to zero within this distance of an edge.", at_least=0)
     anchor_plate: int | None = setting(None, "The plate to hold still. Unset: the model's frame.", at_least=0)
     remove_net_rotation: bool = setting(False, "Subtract the rigid rotation of the lithosphere as a whole.")
+    speed_limit_cm_yr: float = setting(
+        60.0, "A plate that is faster, or an rms speed above half of it, is refused as a jump.", above=0
+    )
     cache: str | None = setting(None, "Where published models are kept. Unset: ~/.cache/gadopt_tala/plates.")
 
 

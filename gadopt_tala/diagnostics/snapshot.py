@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import firedrake as fd
@@ -13,12 +14,13 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering, layering_of
-from ..mesh.locate import Locator
+from ..parallel import total
 from ..physics import forms
 from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..physics.state import State, evaluate
+from .probe import Probe
 
 UNITS = {
     "temperature": "K",
@@ -32,6 +34,7 @@ UNITS = {
     "velocity_up": "cm yr-1",
 }
 """The fields that can be sampled by name. An anomaly is the difference from the mean at its depth."""
+Sampler = Callable[[ArrayLike, ArrayLike, ArrayLike], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +52,8 @@ class Snapshot:
     """The natural logarithm of the law at the nodes."""
     buoyancy: fd.Function
     """The upward force per volume."""
+    _gravity: np.ndarray
+    """At each height of the nodes, from the bottom up."""
     _boundary_forces: np.ndarray
     """The weak residual of the momentum equation, as [owned column, bottom or top, component]."""
     plate_outlines: list[np.ndarray]
@@ -62,46 +67,17 @@ class Snapshot:
     ) -> np.ndarray:
         """Values at points, in degrees and km, that broadcast against each other and are the same on all ranks.
 
-        A field that is named comes in physical units. A `Function` of degree 1 or 2 comes as it is.
+        A field that is named comes in physical units, and a `Function` of degree 1 or 2 in its own.
+        The values stay within the range of those at the nodes.
         """
-        layering, scales = self._layering, scales_of(self)
-        if isinstance(field, str) and field not in UNITS:
-            raise InputError(f"there is no field '{field}'. The fields are {', '.join(UNITS)}.")
-        east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
-        radius, thickness_km = layering.radii[-1] - depth / scales.length_km, np.ptp(layering.radii) * scales.length_km
-        widest = np.pi / 2 if layering.dimension == 3 else 0
-        if not np.all((depth >= 0) & (depth <= thickness_km + 1e-6) & (abs(north) <= widest) & np.isfinite(east)):
-            raise InputError(
-                f"points must be 0 to {thickness_km:g} km deep, at latitudes within ±{np.degrees(widest):g}°."
-            )
-        up = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
-        points = (radius[..., None] * up)[..., : layering.dimension]
-        if not isinstance(field, str):
-            return self.at_points(field, points)
-        if field.startswith("velocity") or field == "speed":
-            velocity = scales.velocity_cm_yr * self.at_points(self.velocity, points)
-            eastward = np.stack([-np.sin(east), np.cos(east), 0 * east], axis=-1)
-            axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward), "velocity_up": up}
-            if field == "speed":
-                return np.asarray(np.linalg.norm(velocity, axis=-1))
-            return np.asarray(np.sum(velocity * axes[field][..., : layering.dimension], axis=-1))
-        if field == "viscosity":
-            return np.asarray(scales.viscosity_pa_s * np.exp(self.at_points(self.log_viscosity, points)))
-        function, unit = {
-            "temperature": (self.temperature, scales.temperature_k),
-            "pressure": (self.pressure, scales.pressure_pa),
-            "density": (self.buoyancy, -scales.pressure_pa / (scales.length_m * scales.gravity_m_s2)),
-        }[field.removesuffix("_anomaly")]
-        return unit * self.at_points(self.anomaly(function) if field.endswith("_anomaly") else function, points)
+        return self._sampler(field)(longitude, latitude, depth_km)
 
-    def at_points(self, function: fd.Function, points: np.ndarray) -> np.ndarray:
-        """A function's values at Cartesian points that are the same on all ranks."""
-        layering = self._layering
-        if function.function_space().mesh() is not self.mesh or not layering.lagrange_degree(function.function_space()):
-            raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
-        share = np.array_split(points.reshape(-1, layering.dimension), layering.comm.size)[layering.comm.rank]
-        values = np.concatenate(layering.comm.allgather(self._locator.locate(share).evaluate(function)))
-        return values.reshape(points.shape[:-1] + function.ufl_shape)
+    def at_points(self, function: fd.Function, points: np.ndarray, *, bounded: bool = True) -> np.ndarray:
+        """A function's values at Cartesian points that are the same on all ranks.
+
+        Unless `bounded`, they are those of its polynomials, which overshoot beside a front.
+        """
+        return self._probe.reader(function, bounded)(points)
 
     def anomaly(self, function: fd.Function) -> fd.Function:
         """A degree-2 scalar less its mean at each depth."""
@@ -123,6 +99,49 @@ class Snapshot:
         }
         return {name: values[::-1] for name, values in profiles.items()}
 
+    def _sampler(self, field: str | fd.Function, bounded: bool = True) -> Sampler:
+        """`sample`, for a field that is sampled many times."""
+        layering, scales = self._layering, scales_of(self)
+        name, (function, unit) = (field, self._named(field)) if isinstance(field, str) else ("", (field, 1.0))
+        read = self._probe.reader(function, bounded)
+
+        def sample(longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> np.ndarray:
+            east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
+            thickness_km = np.ptp(layering.radii) * scales.length_km
+            widest = np.pi / 2 if layering.dimension == 3 else 0
+            if not np.all((depth >= 0) & (depth <= thickness_km + 1e-6) & (abs(north) <= widest) & np.isfinite(east)):
+                raise InputError(
+                    f"points must be 0 to {thickness_km:g} km deep, at latitudes within ±{np.degrees(widest):g}°."
+                )
+            up = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+            values = read(((layering.radii[-1] - depth / scales.length_km)[..., None] * up)[..., : layering.dimension])
+            if name == "speed":
+                values = np.linalg.norm(values, axis=-1)
+            elif name.startswith("velocity"):
+                eastward = np.stack([-np.sin(east), np.cos(east), 0 * east], axis=-1)
+                axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward), "velocity_up": up}
+                values = np.sum(values * axes[name][..., : layering.dimension], axis=-1)
+            return np.asarray(unit * (np.exp(values) if name == "viscosity" else values))
+
+        return sample
+
+    def _named(self, name: str) -> tuple[fd.Function, float]:
+        """The function that a named field is read from, and its unit."""
+        scales = scales_of(self)
+        if name not in UNITS:
+            raise InputError(f"there is no field '{name}'. The fields are {', '.join(UNITS)}.")
+        if name == "temperature_anomaly":
+            return self.anomaly(self.temperature), scales.temperature_k
+        if name == "density_anomaly":
+            lightness = self.anomaly(self.buoyancy)
+            lightness.dat.data.reshape(-1, len(self._gravity))[:] /= np.where(self._gravity, self._gravity, np.inf)
+            return lightness, -scales.pressure_pa / (scales.length_m * scales.gravity_m_s2)
+        return {
+            "temperature": (self.temperature, scales.temperature_k),
+            "pressure": (self.pressure, scales.pressure_pa),
+            "viscosity": (self.log_viscosity, scales.viscosity_pa_s),
+        }.get(name, (self.velocity, scales.velocity_cm_yr))
+
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
         areas, comm = self._layering.footprint.node_areas, self._layering.comm
         return np.asarray(
@@ -134,8 +153,8 @@ class Snapshot:
         return layering_of(self.mesh)
 
     @functools.cached_property
-    def _locator(self) -> Locator:
-        return Locator(self._layering)
+    def _probe(self) -> Probe:
+        return Probe(self.mesh)
 
 
 def scales_of(snapshot: Snapshot) -> Scales:
@@ -144,11 +163,16 @@ def scales_of(snapshot: Snapshot) -> Scales:
     return snapshot.scales
 
 
+def gravity_m_s2(snapshot: Snapshot, boundary: str) -> float:
+    """At the "surface" or the "cmb"."""
+    return float(scales_of(snapshot).gravity_m_s2 * snapshot._gravity[-1 if boundary == "surface" else 0])
+
+
 class SnapshotMaker:
     """Copies a state into a `Snapshot`."""
 
     def __init__(self, model: Model, state: State) -> None:
-        self._scales, self._state = model.scales, state
+        self._model, self._state = model, state
         self._derived = fd.ln(evaluate(model.viscosity, state)), forms.buoyancy(model, state)
         self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space())))
 
@@ -159,13 +183,22 @@ class SnapshotMaker:
         log_viscosity, buoyancy = (fd.Function(space).interpolate(expression) for expression in self._derived)
         return Snapshot(
             step=step,
-            scales=self._scales,
+            scales=self._model.scales,
             statistics=statistics,
             temperature=state.temperature.copy(deepcopy=True),
             velocity=state.velocity.copy(deepcopy=True),
             pressure=state.pressure.copy(deepcopy=True),
             log_viscosity=log_viscosity,
             buoyancy=buoyancy,
+            _gravity=self._gravity(layering),
             _boundary_forces=forces,
             plate_outlines=plate_outlines,
         )
+
+    def _gravity(self, layering: Layering) -> np.ndarray:
+        height, state = 2 * layering.layers + 1, self._state
+        if isinstance(self._model.gravity, float | int):
+            return np.full(height, float(self._model.gravity))
+        nodal = fd.Function(state.temperature.function_space()).interpolate(self._model.at("gravity", state.depth))
+        columns = nodal.dat.data_ro.reshape(-1, height)
+        return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))

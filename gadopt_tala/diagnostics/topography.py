@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh.layering import QUADRATURE_DEGREE, layering_of
-from .snapshot import Snapshot, scales_of
+from .snapshot import Snapshot, gravity_m_s2, scales_of
 
 DENSITY_CONTRASTS_KG_M3 = {"surface": 3381.0, "cmb": 4337.0}
 """Mantle against air, and core against mantle, as in PREM."""
@@ -47,6 +47,6 @@ def dynamic_topography_m(
     if not contrast > 0:
         raise InputError(f"density_contrast_kg_m3 must be positive, not {contrast}.")
     sign = -1 if boundary == "surface" else 1
-    topography.dat.data[:] *= sign * scales.pressure_pa / (contrast * scales.gravity_m_s2)
+    topography.dat.data[:] *= sign * scales.pressure_pa / (contrast * gravity_m_s2(snapshot, boundary))
     topography.rename(f"{boundary}_topography_m")
     return topography

@@ -5,6 +5,7 @@ Firedrake's CheckpointFile would store the mesh without its hierarchy, which mul
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import shutil
@@ -26,7 +27,8 @@ from ..mesh.layering import Layering, layering_of
 from ..mesh.shapes import description_of, mesh_from
 from ..parallel import on_first_rank
 from ..physics.scales import Scales
-from .files import partial_name, publish, writing
+from .files import parallel_hdf5, partial_name, publish, writing
+from .migration import recovered_gravity
 
 FORMAT = 1
 _SNAPSHOT_FIELDS = ("temperature", "velocity", "pressure", "log_viscosity", "buoyancy")
@@ -49,6 +51,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
         "step": snapshot.step,
         "mesh": description_of(snapshot.mesh),
         "scales": snapshot.scales and dataclasses.asdict(snapshot.scales),
+        "gravity": snapshot._gravity.tolist(),
         "statistics": snapshot.statistics,
         "plate_outlines": [outline.round(5).tolist() for outline in snapshot.plate_outlines],
         "history": history,
@@ -57,7 +60,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
     text = comm.bcast(json.dumps(header).encode())
     room = comm.allreduce(sum(rows.nbytes for _, rows in arrays.values())) + len(text)
     on_first_rank(comm, lambda: _require_room(path, room))
-    with writing(path), _open(partial_name(path), "w", comm) as file:
+    with writing(path), _create(partial_name(path), comm) as file:
         file.attrs.update(format=FORMAT, header_crc32=zlib.crc32(text))
         for name, data in (("header", np.frombuffer(text, np.uint8)), ("radii", layering.node_radii)):
             dataset = file.create_dataset(name, data.shape, data.dtype)
@@ -77,7 +80,7 @@ class Checkpoint:
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self.path, self._comm = path, comm
         self._header = on_first_rank(comm, self._read_header)
-        with _open(path, "r", comm) as file:
+        with h5py.File(path, "r", locking=False) as file:
             for name, expected in self._header["checksums"].items():
                 first, end = (len(file[name]) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
                 if comm.allreduce(_checksum(file[name][first:end])) % 2**64 != expected:
@@ -102,6 +105,7 @@ class Checkpoint:
             step=self.step,
             scales=header["scales"] and Scales(**header["scales"]),
             statistics=header["statistics"],
+            _gravity=np.array(header["gravity"]) if "gravity" in header else recovered_gravity(self.path, mesh),
             _boundary_forces=self._rows("boundary_forces", layering_of(mesh), 2),
             plate_outlines=[np.array(outline) for outline in header["plate_outlines"]],
             **{name: self.read(fd.Function(spaces.get(name, scalars), name=name)) for name in _SNAPSHOT_FIELDS},
@@ -109,7 +113,7 @@ class Checkpoint:
 
     def _rows(self, name: str, layering: Layering, degree: int) -> np.ndarray:
         slab = _Slab(layering, degree)
-        with _open(self.path, "r", self._comm) as file:
+        with h5py.File(self.path, "r", locking=False) as file:
             return slab.to_columns(file[name][slab.rows])
 
     def _read_header(self) -> dict[str, Any]:
@@ -157,10 +161,8 @@ def _checksum(values: np.ndarray) -> int:
     return int(np.ascontiguousarray(values, float).view(np.uint64).sum(dtype=np.uint64))
 
 
-def _open(path: Path, mode: str, comm: MPI.Comm) -> h5py.File:
-    if comm.size == 1:
-        return h5py.File(path, mode, locking=False)
-    return h5py.File(path, mode, driver="mpio", comm=comm)
+def _create(path: Path, comm: MPI.Comm) -> contextlib.AbstractContextManager[h5py.File]:
+    return h5py.File(path, "w", locking=False) if comm.size == 1 else parallel_hdf5(path, comm)
 
 
 def _require_room(path: Path, size: int) -> None:

@@ -7,6 +7,9 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import h5py
+from mpi4py import MPI
+
 from ..errors import InputError
 
 
@@ -17,6 +20,13 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def parallel_hdf5(path: Path, comm: MPI.Comm) -> Iterator[h5py.File]:
+    """A new file for all ranks to write. MPI-IO takes what precedes a colon for a file system, so it sees no folder."""
+    with contextlib.chdir(path.parent), h5py.File(path.name, "w", driver="mpio", comm=comm) as file:
+        yield file
 
 
 def partial_name(path: Path) -> Path:

@@ -22,7 +22,8 @@ def sample_volume(snapshot: Snapshot) -> Frame:
     radii_km = scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[[0, -1]]
     depths = np.linspace(min(_HIDDEN_TOP_KM, np.ptp(radii_km) / 3), 0.98 * np.ptp(radii_km), 32)
     longitude, latitude = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)[:, None]
-    anomaly = np.array([snapshot.sample("temperature_anomaly", longitude, latitude, depth) for depth in depths])
+    sample = snapshot._sampler("temperature_anomaly")
+    anomaly = np.array([sample(longitude, latitude, depth) for depth in depths])
     return {"anomaly": anomaly, "depths_km": depths, "radii_km": radii_km}
 
 

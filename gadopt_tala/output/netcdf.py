@@ -32,7 +32,10 @@ def write_netcdf(
     depths_km: ArrayLike,
     fields: Sequence[str | fd.Function] = tuple(UNITS),
 ) -> None:
-    """Sample fields as `Snapshot.sample` does, one depth at a time. A `Function` goes by its name. Collective."""
+    """Sample fields as `Snapshot.sample` does, one depth at a time. Collective.
+
+    A `Function` goes by its name. It has no unit, unless that ends in `_m`, as a topography's does.
+    """
     path, comm = Path(path), snapshot.mesh.comm
     axes = dict(
         zip(_AXES, (np.atleast_1d(values).astype(float) for values in (depths_km, latitudes, longitudes)), strict=True)
@@ -46,13 +49,14 @@ def write_netcdf(
     on_first_rank(comm, lambda: files.append(_create(path, axes, snapshot)))
     for field in fields:
         name = field if isinstance(field, str) else field.name()
+        units = UNITS[name] if name is field else "m" if name.endswith("_m") else "1"
         for file in files:
             one_depth = (1, len(axes["lat"]), len(axes["lon"]))
             variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True, chunksizes=one_depth)
-            variable.setncatts({"long_name": name.replace("_", " "), "units": UNITS[name] if name is field else "1"})
-        extremes = []
+            variable.setncatts({"long_name": name.replace("_", " "), "units": units})
+        sample, extremes = snapshot._sampler(field), []
         for index, depth in enumerate(axes["depth"]):
-            values = snapshot.sample(field, axes["lon"], axes["lat"][:, None], depth)
+            values = sample(axes["lon"], axes["lat"][:, None], depth)
             extremes += [values.min(), values.max()]
             for file in files:
                 file[name][index] = values

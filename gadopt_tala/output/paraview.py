@@ -25,10 +25,11 @@ def write_fields(folder: Path, snapshot: Snapshot) -> None:
     layering = layering_of(snapshot.mesh)
     comm, name = layering.comm, f"step-{snapshot.step:07d}"
     used, corners = np.unique(layering.cell_columns(2)[:, layering.base.cell.children], return_inverse=True)
-    points = layering.lift(layering.base.points[layering.footprint.node_numbers[2][used]], layering.node_radii)
+    numbers = layering.footprint.node_numbers[2][used]
+    points = layering.lift(layering.base.points[numbers], layering.node_radii)
     groups = {
         "Points": {"points": _flat(points * (snapshot.scales.length_km if snapshot.scales else 1))},
-        "Cells": _cells(corners.reshape(-1, layering.base.cell.vertex_count), layering),
+        "Cells": _cells(corners.reshape(-1, layering.base.cell.vertex_count), numbers, layering),
         "PointData": {key: _flat(columns[used]) for key, columns in _fields(snapshot, layering).items()},
     }
     write_whole(folder / FOLDER / f"{name}-{comm.rank}.vtu", _piece(groups))
@@ -95,19 +96,36 @@ def _flat(columns: np.ndarray) -> np.ndarray:
     return values if values.ndim == 1 else np.pad(values, [(0, 0), (0, 3 - values.shape[1])])
 
 
-def _cells(corners: np.ndarray, layering: Layering) -> dict[str, np.ndarray]:
+def _cells(corners: np.ndarray, numbers: np.ndarray, layering: Layering) -> dict[str, np.ndarray]:
+    """`corners` holds the columns of each linear base cell, and `numbers` each column's number in the whole mesh."""
     height = 2 * layering.layers + 1
-    below = (corners[:, None] * height + np.arange(height - 1)[:, None]).reshape(-1, corners.shape[1]).astype(np.int32)
-    vtk_type, vertices = {
-        2: (9, [below + 1, below[:, ::-1]]),  # quadrilateral
-        3: (13, [below + 1, below]),  # wedge
-        4: (12, [below, below + 1]),  # hexahedron
-    }[corners.shape[1]]
+    if corners.shape[1] == 3:
+        vtk_type, lowest = 10, _tetrahedra(corners, numbers, height)
+    elif corners.shape[1] == 4:
+        vtk_type, lowest = 12, np.hstack([corners * height, corners * height + 1])  # hexahedra
+    else:
+        vtk_type, lowest = 9, np.hstack([corners * height + 1, corners[:, ::-1] * height])  # quadrilaterals
+    cells = (lowest.astype(np.int32)[:, None] + np.arange(height - 1, dtype=np.int32)[:, None]).reshape(
+        -1, lowest.shape[1]
+    )
     return {
-        "connectivity": np.hstack(vertices).ravel(),
-        "offsets": np.arange(1, len(below) + 1, dtype=np.int64) * 2 * corners.shape[1],
-        "types": np.full(len(below), vtk_type, np.uint8),
+        "connectivity": cells.ravel(),
+        "offsets": np.arange(1, len(cells) + 1, dtype=np.int64) * cells.shape[1],
+        "types": np.full(len(cells), vtk_type, np.uint8),
     }
+
+
+def _tetrahedra(corners: np.ndarray, numbers: np.ndarray, height: int) -> np.ndarray:
+    """Three for each of the lowest wedges, since VTK 9.3 and 9.7 disagree on which way round a wedge goes.
+
+    A side is cut from the foot of its lower-numbered column, so that neighbours on any rank cut it alike.
+    """
+    order = np.argsort(numbers[corners], axis=1)
+    a, b, c = (height * np.take_along_axis(corners, order, axis=1)).T
+    tetrahedra = np.array([[a, b, c, c + 1], [b, a, b + 1, c + 1], [a, b + 1, c + 1, a + 1]]).transpose(2, 0, 1)
+    is_mirrored = (order[:, 1] - order[:, 0]) % 3 == 2
+    tetrahedra[is_mirrored] = tetrahedra[is_mirrored][..., [1, 0, 2, 3]]
+    return tetrahedra.reshape(-1, 4)
 
 
 def _attributes(name: str, array: np.ndarray) -> str:

@@ -28,6 +28,11 @@ class PlateDriver:
         """The nondimensional time to the end age."""
         return (self.age_ma - self.plates.end_age_ma) / self._ma_per_time
 
+    def require_span(self, time: float) -> None:
+        """Refuse a fault of the plates within this much time from now."""
+        with timed("plates"):
+            self.plates._require_span(self.age_ma, time * self._scales.time_myr)
+
     def advance(self, time: float) -> None:
         age, end = self.age_ma - time * self._ma_per_time, self.plates.end_age_ma
         self.move_to(age if age > end + 1e-9 else end)

@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 import pygplates
 from scipy.spatial import KDTree
 
 from ..errors import InputError
+from .frames import Overlaps
 from .sources import PlateFeatures
 
 EARTH_RADIUS_KM = 6371.0
 LARGEST_HOLE_FRACTION = 0.02
 """Three times the worst that the Matthews et al. (2016) model shows at a whole age."""
+_TELLING_FRACTION = 0.005
+"""Of the surface. Published models have slivers of plates at any speed, which no mesh sees."""
+
+
+class PlateFault(InputError):
+    """The model cannot be used at one age."""
+
+    def __init__(self, message: str, age_ma: int = 0) -> None:
+        super().__init__(message)
+        self.age_ma = age_ma
 
 
 class Topologies:
     """The plates of a model, which can be resolved between `youngest_ma` and `oldest_ma`."""
 
-    def __init__(self, source: PlateFeatures, anchor_plate: int | None) -> None:
+    def __init__(self, source: PlateFeatures, anchor_plate: int | None, speed_limit_cm_yr: float) -> None:
+        self.speed_limit_cm_yr, self._overlaps = speed_limit_cm_yr, Overlaps(source.sequences)
+        self.rotation_files, self._has_warned = list(source.sequences), False
         self.name, self.rotations, self.hashes = source.name, source.rotations, source.hashes
         if anchor_plate is not None:
             self.rotations = pygplates.RotationModel(source.rotations, default_anchor_plate_id=anchor_plate)
@@ -37,27 +51,38 @@ class Topologies:
         self.youngest_ma = math.ceil(max(0, min(end for _, end in lifetimes)))
         self.model = pygplates.TopologicalModel(source.features, self.rotations, topological_snapshot_cache_size=1)
 
+    def require_one_frame(self, age_ma: int) -> None:
+        for found in self._overlaps.disagreements(age_ma, self.rotations):
+            if found.files[0] != found.files[1]:
+                raise PlateFault(f"plate model '{self.name}': {found}. Keep only one of them in the model.", age_ma)
+            if not self._has_warned:  # the file's own order decides, as it does for its authors in GPlates
+                self._has_warned = True
+                warnings.warn(f"plate model '{self.name}': {found}. Only one is used.", stacklevel=1)
+
 
 class ResolvedPlates:
     """The plates at one whole age. Fractional ages are avoided because they open large holes."""
 
     def __init__(self, topologies: Topologies, age_ma: int) -> None:
         self._topologies, self._age = topologies, age_ma
+        topologies.require_one_frame(age_ma)
         self._snapshot = topologies.model.topological_snapshot(age_ma)
         self._plates = self._snapshot.get_resolved_topologies()
         anchor = topologies.rotations.get_default_anchor_plate_id()
         if not len(list(topologies.rotations.get_reconstruction_tree(age_ma).get_edges())):
-            raise InputError(
-                f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma."
+            raise PlateFault(
+                f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma.", age_ma
             )
         points = _even_points(2000)
         velocity, holes = self._sample(points)
         self.hole_fraction = float(holes.mean())
         if self.hole_fraction > LARGEST_HOLE_FRACTION:
-            raise InputError(
+            raise PlateFault(
                 f"plate model '{topologies.name}' leaves {self.hole_fraction:.1%} of the surface without a plate "
-                f"at {age_ma} Ma. At most {LARGEST_HOLE_FRACTION:.0%} is filled in."
+                f"at {age_ma} Ma. At most {LARGEST_HOLE_FRACTION:.0%} is filled in.",
+                age_ma,
             )
+        self._require_no_jump(points, np.linalg.norm(velocity, axis=1))
         x, v = points[~holes], velocity[~holes]
         self.net_rotation = np.linalg.solve(len(x) * np.eye(3) - x.T @ x, np.cross(x, v).sum(axis=0))
         """The rigid rotation that fits the plates best, as the speed in cm/yr on its equator."""
@@ -101,6 +126,19 @@ class ResolvedPlates:
         edges = KDTree(_unit((starts[jumps] + along * (ends - starts)[jumps]).reshape(-1, 3)), balanced_tree=False)
         width = width_km / EARTH_RADIUS_KM
         return np.asarray(np.minimum(edges.query(directions, distance_upper_bound=width)[0] / width, 1))
+
+    def _require_no_jump(self, points: np.ndarray, speeds: np.ndarray) -> None:
+        limit, rms = self._topologies.speed_limit_cm_yr, np.sqrt(np.mean(speeds**2))
+        if rms > limit / 2 or np.mean(speeds > limit) > _TELLING_FRACTION:
+            (place,) = self._snapshot.get_point_locations([pygplates.PointOnSphere(points[speeds.argmax()])])
+            plate = (place.located_in_resolved_network() or place.located_in_resolved_boundary()).get_feature()
+            degrees = np.degrees(10 * speeds.max() / EARTH_RADIUS_KM)
+            raise PlateFault(
+                f"plate model '{self._topologies.name}' has a jump between {self._age + 1} and {self._age} Ma: plate "
+                f"{plate.get_reconstruction_plate_id()} leaps by {degrees:.1f}°, which is {speeds.max():.0f} cm/yr, "
+                f"and the rms speed is {rms:.0f} cm/yr. Mend the rotations, or raise plates.speed_limit_cm_yr.",
+                self._age,
+            )
 
     def _sample(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Velocities, zero in a hole, and a mask of the holes."""

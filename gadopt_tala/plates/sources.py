@@ -17,6 +17,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..native import cache_folder
 from ..parallel import on_first_rank
+from .download import LAYERS, download
 from .names import is_model_name
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
@@ -40,6 +41,8 @@ class PlateFeatures:
     features: list[pygplates.Feature]
     hashes: dict[str, str]
     """The SHA-256 of each file, if the model was read from files."""
+    sequences: dict[str, list[pygplates.Feature]]
+    """The rotations in each file, as far as the files are known."""
 
 
 def load_features(
@@ -54,13 +57,22 @@ def load_features(
         raise InputError(
             f"a plate model is a gplately.PlateReconstruction, a folder or a name, not a {type(model).__name__}."
         )
-    return PlateFeatures("PlateReconstruction", model.rotation_model, list(model.topology_features or []), {})
+    given = getattr(model, "_rotation_model_pickle", ())  # what gplately was given: files, features or a model
+    files = [os.fspath(each) for each in (given if isinstance(given, list | tuple) else [given]) if _is_file(each)]
+    sequences = {path: list(pygplates.FeatureCollection(path)) for path in files}
+    return PlateFeatures(
+        "PlateReconstruction", model.rotation_model, list(model.topology_features or []), {}, sequences
+    )
+
+
+def _is_file(thing: object) -> bool:
+    return isinstance(thing, str | os.PathLike) and Path(thing).is_file()
 
 
 def _find_files(model: str, cache: Path) -> list[Path]:
     folder = BUILTIN_FOLDER if model == "builtin" else Path(model).expanduser()
     if (folder / ".metadata.json").is_file():  # the model manager's layout, which also holds old versions
-        return _gplates_files(folder / "Rotations") + _gplates_files(folder / "Topologies")
+        return [path for layer in LAYERS for path in _gplates_files(folder / layer)]
     if folder.is_dir():
         return _gplates_files(folder)
     if folder.exists():
@@ -82,23 +94,10 @@ def _gplates_files(folder: Path) -> list[Path]:
 
 def _published_files(name: str, cache: Path) -> list[Path]:
     """The files of a published model, from the cache if it has them and else from the network."""
-    rotations, topologies = (_gplates_files(cache / name.lower() / layer) for layer in ("Rotations", "Topologies"))
-    if rotations and topologies:
-        return rotations + topologies
-
-    from plate_model_manager import PlateModelManager  # slow to import, and needed only to download
-
-    try:
-        manager = PlateModelManager(timeout=(20, 300))
-        known = manager.get_available_model_names()
-        if name.lower() in known:
-            published = manager.get_model(name, data_dir=str(cache))
-            return sorted(map(Path, [*published.get_rotation_model(), *published.get_topologies()]))
-    except Exception as error:  # the manager raises bare Exceptions, besides those of its HTTP library
-        raise InputError(
-            f"plate model '{name}' is not a folder, is not in {cache}, and could not be downloaded: {error}"
-        ) from error
-    raise InputError(f"plate model '{name}' is neither a folder nor a published model: {', '.join(sorted(known))}.")
+    folders = [cache / name.lower() / layer for layer in LAYERS]
+    if not all(map(_gplates_files, folders)):
+        download(name, cache)
+    return [path for folder in folders for path in _gplates_files(folder)]
 
 
 def _checked_hash(path: Path) -> str:
@@ -113,7 +112,7 @@ def _checked_hash(path: Path) -> str:
 
 
 def _read(name: str, hashes: dict[str, str]) -> PlateFeatures:
-    rotations: list[pygplates.Feature] = []
+    sequences: dict[str, list[pygplates.Feature]] = {}
     others: list[pygplates.Feature] = []
     for path in hashes:
         try:
@@ -124,7 +123,8 @@ def _read(name: str, hashes: dict[str, str]) -> PlateFeatures:
             raise InputError(f"plate model '{name}': {path} holds no rotations.")
         for feature in collection:
             is_rotation = feature.get_feature_type() == pygplates.FeatureType.gpml_total_reconstruction_sequence
-            (rotations if is_rotation else others).append(feature)
-    if not rotations:
+            (sequences.setdefault(path, []) if is_rotation else others).append(feature)
+    if not sequences:
         raise InputError(f"plate model '{name}' has no rotations (.rot or .grot files).")
-    return PlateFeatures(name, pygplates.RotationModel(rotations), others, hashes)
+    rotations = pygplates.RotationModel([feature for features in sequences.values() for feature in features])
+    return PlateFeatures(name, rotations, others, hashes, sequences)

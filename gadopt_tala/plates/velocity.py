@@ -5,19 +5,21 @@ from __future__ import annotations
 import functools
 import math
 import os
+import warnings
 
 import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
-from .resolved import ResolvedPlates, Topologies
+from .frames import is_palaeomagnetic
+from .resolved import PlateFault, ResolvedPlates, Topologies
 from .sources import Reconstruction, load_features
 
 
 class PlateVelocity:
     """The surface velocity of a plate reconstruction, from `start_age_ma` down to `end_age_ma`.
 
-    Making one is collective. It looks at each of those ages, so that a fault cannot end a run halfway.
+    Making one is collective. A simulation looks at the ages that it will reach before it sets out.
 
     Args:
         model: A `gplately.PlateReconstruction`, a folder of GPlates files, the name of a published
@@ -28,6 +30,7 @@ class PlateVelocity:
         edge_taper_km: The speed falls linearly to zero within this distance of a jump between plates.
         anchor_plate: The plate to hold still. None keeps the model's own frame.
         remove_net_rotation: Subtract the rigid rotation of the lithosphere as a whole.
+        speed_limit_cm_yr: A plate that is faster, or an rms speed above half of it, is refused as a jump.
         cache: Where published models are kept; gplately calls it `data_dir`.
     """
 
@@ -43,13 +46,16 @@ class PlateVelocity:
         remove_net_rotation: bool = False,
         cache: str | os.PathLike[str] | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
+        speed_limit_cm_yr: float = 60,
     ) -> None:
         if not 0 < speed_factor < math.inf:
             raise InputError(f"speed_factor must be positive, not {speed_factor}.")
         if not 0 <= edge_taper_km < math.inf:
             raise InputError(f"edge_taper_km must be zero or more, not {edge_taper_km}.")
+        if not speed_limit_cm_yr > 0:
+            raise InputError(f"speed_limit_cm_yr must be positive, not {speed_limit_cm_yr}.")
         self.speed_factor, self.edge_taper_km = speed_factor, edge_taper_km
-        self._topologies = Topologies(load_features(model, cache, comm), anchor_plate)
+        self._topologies = Topologies(load_features(model, cache, comm), anchor_plate, speed_limit_cm_yr)
         self._anchor_plate = None if anchor_plate is None else int(anchor_plate)
         self._remove_net_rotation = bool(remove_net_rotation)
         self._resolved = functools.lru_cache(maxsize=4)(functools.partial(ResolvedPlates, self._topologies))
@@ -57,13 +63,21 @@ class PlateVelocity:
         self.end_age_ma = self._topologies.youngest_ma if end_age_ma is None else end_age_ma
         self._sampled_at = np.zeros((0, 3))
         self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        for name, age in (("plates.start_age_ma", start_age_ma), ("plates.end_age_ma", self.end_age_ma)):
-            for whole, _ in self._whole_ages(age, name):
-                self._resolved(whole)
+        self._whole_ages(self.end_age_ma, "plates.end_age_ma")
+        for whole, _ in self._whole_ages(start_age_ma, "plates.start_age_ma"):
+            self._resolved(whole)
         if start_age_ma < self.end_age_ma:
             raise InputError(f"plates.start_age_ma = {start_age_ma:g} is younger than the end, {self.end_age_ma:g} Ma.")
-        if model != "builtin":  # which a test holds to be whole
-            self._require_all_ages(comm)
+        self._comm = comm
+        self._sound_ages = set(range(int(self._topologies.oldest_ma) + 1) if model == "builtin" else ())  # by a test
+        anchor = self._topologies.rotations.get_default_anchor_plate_id()
+        if comm.rank == 0 and is_palaeomagnetic(self.name, self._topologies.rotation_files, anchor):
+            warnings.warn(
+                f"plate model '{self.name}' is in a palaeomagnetic frame, which leaves longitude open and includes "
+                "true polar wander, so it drags the whole surface over the mantle. Use a model in a mantle frame, "
+                "such as Muller2022, which has the plates of Merdith2021.",
+                stacklevel=2,
+            )
 
     @property
     def name(self) -> str:
@@ -91,17 +105,26 @@ class PlateVelocity:
         nearest, _ = max(self._whole_ages(age_ma), key=lambda pair: pair[1])
         return self._resolved(nearest).outlines(spacing_km=100)
 
-    def _require_all_ages(self, comm: MPI.Comm) -> None:
-        """The ranks share the ages out, and all name the oldest faulty one."""
+    def _require_span(self, age_ma: float, myr: float) -> None:
+        """Refuse a fault within `myr` of model time from `age_ma`. Collective.
+
+        The ranks share out the ages that have not been looked at, and all name the oldest faulty one.
+        """
+        youngest = math.floor(max(age_ma - self.speed_factor * myr + 1e-9, self.end_age_ma))
+        ages = [age for age in range(math.ceil(age_ma), youngest - 1, -1) if age not in self._sound_ages]
         faults = []
-        for age in range(math.floor(self.start_age_ma), math.floor(self.end_age_ma), -1)[comm.rank :: comm.size]:
+        for age in ages[self._comm.rank :: self._comm.size]:
             try:
                 ResolvedPlates(self._topologies, age)
-            except InputError as error:
-                faults.append((age, str(error)))
+            except PlateFault as fault:
+                faults.append((age, str(fault)))
                 break
-        if faults := comm.allreduce(faults):
-            raise InputError(f"{max(faults)[1]} Set plates.start_age_ma or plates.end_age_ma to leave that age out.")
+        if ages and (faults := self._comm.allreduce(faults)):
+            age, message = max(faults)
+            raise PlateFault(
+                f"{message} The run would reach that age: set plates.end_age_ma = {age + 1} to stop before it.", age
+            )
+        self._sound_ages.update(ages)
 
     def _whole_ages(self, age_ma: float, name: str = "the age") -> list[tuple[int, float]]:
         """The whole ages around `age_ma`, with their weights."""

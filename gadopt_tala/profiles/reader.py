@@ -1,10 +1,13 @@
-"""Work out what a table's columns are, and give its profile over the mantle in SI units."""
+"""Give a table's profile over the mantle in SI units, or say all that must be settled first."""
 
 from __future__ import annotations
 
+import dataclasses
+import hashlib
+import itertools
 import os
 import re
-from collections.abc import Callable
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
@@ -12,50 +15,15 @@ from typing import NoReturn
 import numpy as np
 
 from ..errors import InputError
-from .settings import COORDINATES, ProfileSettings
-from .table import Table, read_table
+from . import coordinate as coordinates
+from .coordinate import LARGEST_GAP_KM, SAME_DEPTH_KM, THICKNESS_KM, Coordinate
+from .layout import read_table
+from .quantities import QUANTITIES, is_earthlike, is_upside_down, quantities_named, words_of
+from .settings import ProfileSettings
+from .table import Table
 
-SURFACE_KM, THICKNESS_KM = 6371.0, 2891.0
-_LARGEST_GAP_KM = 100
-
-
-@dataclass(frozen=True)
-class _Quantity:
-    names: str
-    """A pattern for the words that name it."""
-    unit: str
-    readings: tuple[tuple[float, float, float, str], ...]
-    """The range of the median, the factor to SI, and the words, for each unit that can be recognised."""
-
-
-QUANTITIES = {
-    "viscosity": _Quantity(
-        r"visc\w*|eta|mu|η|μ", "Pa s", ((1e15, 1e28, 1, "in Pa s"), (1e-5, 1e5, 1e22, "relative to 1e22 Pa s"))
-    ),
-    "density": _Quantity(
-        r"dens\w*|rho|ρ",
-        "kg/m³",
-        ((2500, 7000, 1, "in kg/m³"), (2.5, 7, 1000, "in g/cm³"), (0.5, 2, 4686, "relative to 4686 kg/m³")),
-    ),
-    "reference_temperature": _Quantity(
-        r"temp\w*|t|tbar|adiabat\w*|geotherm", "K", ((500, 6000, 1, "in K"), (0.1, 1.5, 3900, "relative to 3900 K"))
-    ),
-    "expansivity": _Quantity(r"\w*expans\w*|alpha|α", "1/K", ((1e-6, 1e-4, 1, "in 1/K"),)),
-    "conductivity": _Quantity(r"\w*conduct\w*|kappa", "W/(m K)", ((2, 100, 1, "in W/(m K)"),)),
-    "heat_capacity": _Quantity(r"capacity|specific|cp", "J/(kg K)", ((500, 3000, 1, "in J/(kg K)"),)),
-    "gravity": _Quantity(r"grav\w*|g", "m/s²", ((5, 20, 1, "in m/s²"),)),
-    "internal_heating": _Quantity(r"heating|production|h", "W/kg", ((0, 1e-9, 1, "in W/kg"),)),
-}
-_TO_DEPTH_KM: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "depth-km": lambda x: x,
-    "depth-m": lambda x: x / 1000,
-    "radius-km": lambda x: SURFACE_KM - x,
-    "radius-m": lambda x: SURFACE_KM - x / 1000,
-    "depth": lambda x: x * THICKNESS_KM,
-    "height": lambda x: (1 - x) * THICKNESS_KM,
-    "radius": lambda x: (x.max() - x) * THICKNESS_KM if 2.15 < x.max() < 2.25 else SURFACE_KM - x * THICKNESS_KM,
-    "radius-over-surface": lambda x: SURFACE_KM * (1 - x),
-}
+_MOST_LAYERS = 25
+"""A table with more rows is taken to sample a curve."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +34,11 @@ class RadialProfile:
     values: np.ndarray
     description: str
     """What each column was taken to be."""
+
+    @property
+    def _digest(self) -> str:
+        """By which a run's folder knows it."""
+        return hashlib.sha256(np.concatenate([self.depths_km, self.values]).astype(np.float32).tobytes()).hexdigest()
 
 
 def read_profile(
@@ -78,6 +51,7 @@ def read_profile(
     unit: float | None = None,
     log10: bool | None = None,
     extend: bool = False,
+    interpolation: str | None = None,
 ) -> RadialProfile:
     """Read a table of one of `QUANTITIES` in the Earth's mantle. The keywords are those of a case file."""
     if quantity not in QUANTITIES:
@@ -90,158 +64,198 @@ def read_profile(
         unit=unit,
         log10=log10,
         extend=extend,
+        interpolation=interpolation,
     )
-    return _Reading(read_table(Path(path)), quantity, settings).profile()
+    table = read_table(Path(path), _has_coordinate)
+    return _Reading(table if interpolation else _with_layers_opened(table), quantity, settings).profile()
+
+
+def _has_coordinate(table: Table) -> bool:
+    found = coordinates.candidates(table, ProfileSettings())
+    is_named = any(map(coordinates.kinds_by_name, table.names))
+    return any(is_named or (each.spans_the_mantle and len(np.unique(each.depths_km)) > 2) for each in found)
+
+
+def _with_layers_opened(table: Table) -> Table:
+    """If each row has a layer's two ends, make it two rows, which both columns place."""
+    for first, second in itertools.permutations(range(len(table.names)), 2):
+        starts, ends = table.values[:, [first, second]].T
+        steps = ends - starts
+        if np.array_equal(starts[1:], ends[:-1]) and (all(steps > 0) or all(steps < 0)) and any(abs(steps) != 1):
+            values = np.repeat(table.values, 2, axis=0)
+            values[:, first] = values[:, second] = np.column_stack([starts, ends]).ravel()
+            return dataclasses.replace(table, values=values, lines=np.repeat(table.lines, 2, axis=0))
+    return table
 
 
 class _Reading:
+    """Goes on past a doubt with its best guess, so that one message can name every setting that is needed."""
+
     def __init__(self, table: Table, quantity: str, settings: ProfileSettings) -> None:
         self._table, self._quantity, self._settings = table, quantity, settings
-        self._columns = range(len(table.names))
+        self._doubts: dict[str, str] = {}
         for key in ("coordinate_column", "value_column"):
             if (getattr(settings, key) or 0) > len(table.names):
-                self._refuse(f"it has only {len(table.names)} columns", key)
+                self._refuse(f"it has only {len(table.names)} {table.noun}s", key)
 
     def profile(self) -> RadialProfile:
-        position, kind = self._coordinate()
-        column = self._value_column(position)
-        depths, raw = _TO_DEPTH_KM[kind](self._table.values[:, position]), self._table.values[:, column]
-        rows = self._mantle_rows(depths)
-        self._require(np.isfinite(raw), rows, f"column {column + 1} holds no finite number")
-        values, words = self._in_si(raw[rows], column)
-        is_heating = self._quantity == "internal_heating"
-        self._require(values >= 0 if is_heating else values > 0, rows, f"the {self._quantity} must be positive", True)
-        span = f"{max(depths[rows[0]], 0):.0f} to {min(depths[rows[-1]], THICKNESS_KM):.0f} km"
+        table = self._table
+        place, column = self._columns()
+        rows, every = place.mantle_rows(), np.arange(len(table.values))
+        self._require(np.isfinite(place.depths_km), every, place.column, "the coordinate is no finite number")
+        is_ordered = (
+            np.diff(place.depths_km, prepend=place.depths_km[0]) * (place.depths_km[-1] - place.depths_km[0]) >= 0
+        )
+        self._require(is_ordered, every, place.column, "the depths must rise or fall throughout")
+        raw = table.values[rows, column]
+        self._require(np.isfinite(raw), rows, column, f"{table.noun} {column + 1} holds no finite number")
+        values, unit = self._in_si(raw, column)
+        is_allowed = values >= 0 if self._quantity == "internal_heating" else values > 0
+        self._require(is_allowed, rows, column, f"the {self._quantity} must be positive")
+        depths = place.depths_km[rows].round(6)
+        if not self._settings.coordinate and is_upside_down(self._quantity, depths, values):
+            self._doubts[f"with {table.label(place.column)} as {place.kind}, it would fall with depth"] = "coordinate"
+        depths, values, joined = self._joined(place, depths, values)
+        if self._doubts:
+            self._refuse()
+        span = f"{max(depths[0], 0):.0f} to {min(depths[-1], THICKNESS_KM):.0f} km"
         description = (
-            f"{self._settings.profile}: {self._label(position)} is {kind}, {self._label(column)} is the "
-            f"{self._quantity.replace('_', ' ')} {words}; {len(rows)} rows cover depths of {span}, "
+            f"{self._settings.profile}: {table.label(place.column)} is {place.kind}, {table.label(column)} is the "
+            f"{self._quantity.replace('_', ' ')} {unit}; {len(rows)} {joined} cover depths of {span}, "
             f"with values from {values.min():.4g} to {values.max():.4g} {QUANTITIES[self._quantity].unit}."
         )
-        return RadialProfile(depths[rows].round(6), values, description)
+        return RadialProfile(depths, values, description)
 
-    def _coordinate(self) -> tuple[int, str]:
-        settings = self._settings
-        by_name = {column: self._kinds_by_name(column) for column in self._columns}
-        columns = [column for column in self._columns if column + 1 != settings.value_column]
-        if settings.coordinate_column:
-            columns = [settings.coordinate_column - 1]
-        elif named := [column for column in columns if by_name[column]]:
-            family = (settings.coordinate or "").split("-")[0]
-            columns = [column for column in named if by_name[column][0].startswith(family)] or named
-        else:
-            columns = [column for column in columns if not self._names_quantity(column)]
-        fits: dict[tuple[int, str], float] = {}
-        for column in columns:
-            x = self._table.values[:, column]
-            x = x[np.isfinite(x)]
-            for kind in [settings.coordinate] if settings.coordinate else by_name[column] or COORDINATES:
-                depths = _TO_DEPTH_KM[kind](x) if len(x) else x
-                reach = SURFACE_KM if "-" in kind or "radius" in kind else THICKNESS_KM
-                if len(x) and depths.min() > -_LARGEST_GAP_KM and depths.max() < reach + _LARGEST_GAP_KM:
-                    disorder = min((np.diff(x) < 0).sum(), (np.diff(x) > 0).sum()) / len(x)
-                    gap = max(depths.min(), THICKNESS_KM - depths.max(), _LARGEST_GAP_KM)
-                    fits[column, kind] = gap + 1e4 * disorder
-        best = [fit for fit, score in fits.items() if score == min(fits.values())]
-        if not best:
-            self._refuse("no column looks like a depth or a radius in the Earth", "coordinate and coordinate_column")
-        # A table that ends at the CMB is likelier than one that ends somewhere in the core.
-        best = [fit for fit in best if self._ends_at_a_boundary(*fit)] or best
-        if len({kind.split("-")[0] for _, kind in best}) > 1 and all(by_name[column] for column, _ in best):
-            best = best[:1] if len({column for column, _ in best}) > 1 else best  # both depth and radius are given
-        if len(best) > 1:
-            options = " or ".join(f"column {column + 1} as {kind}" for column, kind in best)
-            self._refuse(f"the coordinate could be {options}", "coordinate or coordinate_column")
-        self._require(np.isfinite(self._table.values[:, best[0][0]]), None, "the coordinate is no finite number")
-        return best[0]
-
-    def _ends_at_a_boundary(self, column: int, kind: str) -> bool:
-        deepest = np.nanmax(_TO_DEPTH_KM[kind](self._table.values[:, column]))
-        return bool(min(abs(deepest - THICKNESS_KM), abs(deepest - SURFACE_KM) if "-" in kind else 1e9) < 150)
-
-    def _kinds_by_name(self, column: int) -> list[str]:
-        words = _words(self._table.names[column])
-        families = {"depth": {"depth", "depths"}, "radius": {"radius", "radii", "r", "rad"}, "height": {"height"}}
-        kinds = [kind for kind in COORDINATES if families[kind.split("-")[0]] & set(words[:3])]
-        return [kind for kind in kinds if kind.rpartition("-")[2] in {"km", "m"} & set(words)] or kinds
-
-    def _names_quantity(self, column: int) -> bool:
-        """Single letters count only as the first word, since units are full of them."""
-        words = [word for word in _words(self._table.names[column]) if word not in ("log", "ln")]
-        words = [word for place, word in enumerate(words) if len(word) > 1 or not place]
-        return any(re.fullmatch(QUANTITIES[self._quantity].names, word) for word in words)
-
-    def _value_column(self, position: int) -> int:
-        if self._settings.value_column:
-            return self._settings.value_column - 1
-        others = [column for column in self._columns if column != position and not self._kinds_by_name(column)]
-        others = [column for column in others if np.isfinite(self._table.values[:, column]).any()]
-        named = [column for column in others if self._names_quantity(column)]
-        if len(named or others) != 1:
-            self._refuse(f"it is not clear which column holds the {self._quantity}", "value_column")
-        column = (named or others)[0]
-        for other in QUANTITIES.keys() - {self._quantity} if not named else ():
-            if _Reading(self._table, other, self._settings)._names_quantity(column):
-                self._refuse(f"{self._label(column)} seems to be the {other}", "value_column")
-        return column
-
-    def _mantle_rows(self, depths: np.ndarray) -> np.ndarray:
-        """From the top down, as far as the first row at or below the CMB: a second row there is the core's."""
-        rows = np.arange(len(depths))[:: 1 if depths[0] <= depths[-1] else -1]
-        self._require(
-            np.diff(depths[rows], prepend=-np.inf) >= 0, rows, "the depths must rise or fall throughout", True
-        )
-        ordered = depths[rows].round(3)
-        first = max(int(np.searchsorted(ordered, 0, side="right")) - 1, 0)
-        # Models put the CMB a few km apart, so a jump close above ours is taken for it.
-        jumps = np.flatnonzero((np.diff(ordered) == 0) & (abs(ordered[1:] - THICKNESS_KM) < 15))
-        last = int(jumps[0] if jumps.size else min(int(np.searchsorted(ordered, THICKNESS_KM)), len(rows) - 1))
-        if last <= first or (
-            max(ordered[first], THICKNESS_KM - ordered[last]) > _LARGEST_GAP_KM and not self._settings.extend
-        ):
-            lines = f"lines {self._table.lines[rows[first]]} and {self._table.lines[rows[last]]}"
-            covered = f"{ordered[first]:.0f} to {ordered[last]:.0f} km ({lines})"
+    def _columns(self) -> tuple[Coordinate, int]:
+        """The coordinate and the values' column, chosen together, since each can rule out a reading of the other."""
+        table, places = self._table, coordinates.candidates(self._table, self._settings)
+        if not places:
             self._refuse(
-                f"it covers depths of only {covered}, of 0 to {THICKNESS_KM:.0f}", "extend = true, or coordinate"
+                f"no {table.noun} looks like a depth or a radius in the Earth", "coordinate and coordinate_column"
             )
-        return rows[first : last + 1]
+        pairs = [(place, column) for place in places for column in self._value_columns(place)]
+        if not pairs:
+            self._refuse(f"it is not clear which {table.noun} holds the {self._quantity}", "value_column")
+        if self._quantity == "density":  # which is known well enough to pick it out
+            pairs = [pair for pair in pairs if is_earthlike(self._quantity, *self._curve(*pair))] or pairs
+        pairs = [pair for pair in pairs if not is_upside_down(self._quantity, *self._curve(*pair))] or pairs
+        pairs = [pair for pair in pairs if pair[0].knows_the_cmb] or pairs
+        pairs = [pair for pair in pairs if pair[0].reaches_the_centre] or pairs
+        place, column = pairs[0]
+        if len(places := list(dict.fromkeys(place for place, _ in pairs))) > 1:
+            options = " or ".join(f"{table.noun} {each.column + 1} as {each.kind}" for each in places)
+            columns = {each.column for each in places}
+            keys = ["coordinate"] * (len(columns) < len(places)) + ["coordinate_column"] * (len(columns) > 1)
+            self._doubts[f"the coordinate could be {options}"] = " and ".join(keys)
+        elif objection := coordinates.objection(table, place, self._settings):
+            self._doubts[objection[0]] = objection[1]
+        if len([other for other, _ in pairs if other is place]) > 1:
+            self._doubts[f"it is not clear which {table.noun} holds the {self._quantity}"] = "value_column"
+        elif not self._settings.value_column and (seeming := self._seems_another(place, column)):
+            self._doubts[f"{table.label(column)} seems to be the {seeming}"] = "value_column"
+        return place, column
+
+    def _value_columns(self, place: Coordinate) -> list[int]:
+        if self._settings.value_column:
+            return [self._settings.value_column - 1]
+        table, named = self._table, quantities_named(self._table.names)
+        others = [
+            column
+            for column, values in enumerate(table.values.T)
+            if np.isfinite(values).any()
+            and not np.array_equal(values, table.values[:, place.column], equal_nan=True)
+            and (not coordinates.kinds_by_name(table.names[column]) or self._quantity in named[column])
+        ]
+        return [column for column in others if self._quantity in named[column]] or others
+
+    def _curve(self, place: Coordinate, column: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = place.mantle_rows()
+        return place.depths_km[rows], self._table.values[rows, column]
+
+    def _seems_another(self, place: Coordinate, column: int) -> str | None:
+        """What a column is, by its name or its values, if that is not the quantity."""
+        named = quantities_named(self._table.names)[column]
+        if named:
+            return None if self._quantity in named else named[0]
+        upper, lower = np.interp([200, 2700], *self._curve(place, column))
+        upper, lower = (upper / 1000, lower / 1000) if upper > 1000 else (upper, lower)
+        is_shear_speed = 4.2 < upper < 4.8 and 6.9 < lower < 7.5
+        return "speed of shear waves" if is_shear_speed and self._quantity != "conductivity" else None
+
+    def _joined(self, place: Coordinate, depths: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
+        """The rows as a curve that is linear between its points, and a word for them."""
+        how, noun = self._settings.interpolation, "points" if self._table.is_sideways else "rows"
+        if how == "constant-above":
+            kept = depths > 0
+            edges, values, noun = np.r_[0, depths[kept]], values[kept], "layers"
+        elif how == "constant-below":
+            kept = depths < THICKNESS_KM
+            edges, values, noun = np.r_[depths[kept], THICKNESS_KM], values[kept], "layers"
+        elif how is None:
+            self._doubt_layers(place, depths)
+        if noun == "layers":
+            depths, values = np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
+        if len(depths) < 2:
+            self._refuse("it has no two depths within the mantle", "coordinate")
+        if max(depths[0], THICKNESS_KM - depths[-1]) > LARGEST_GAP_KM and not self._settings.extend:
+            lines = self._table.lines[place.mantle_rows()[[0, -1]], place.column]
+            covered = f"{depths[0]:.0f} to {depths[-1]:.0f} km (lines {lines[0]} and {lines[1]})"
+            self._doubts[f"it covers depths of only {covered}, of 0 to {THICKNESS_KM:.0f}"] = (
+                "extend = true if they are points"
+                if "interpolation" in str(self._doubts)
+                else "extend = true, or coordinate"
+            )
+        return depths, values, noun
+
+    def _doubt_layers(self, place: Coordinate, depths: np.ndarray) -> None:
+        """A few rows with no jump that start at one boundary, and leave room for a last layer at the other."""
+        top, bottom = (gap > SAME_DEPTH_KM for gap in place.gaps_km)
+        if not 2 < len(depths) <= _MOST_LAYERS or 0 in np.diff(depths) or top == bottom:
+            return
+        says_so = {"layer", "top", "bottom", "base", "from", "to"} & set(words_of(self._table.names[place.column]))
+        if not says_so and (self._quantity != "viscosity" or (bottom and place.gaps_km[1] <= LARGEST_GAP_KM)):
+            return
+        way, value = ("up", "constant-above") if top else ("down", "constant-below")
+        problem = f"the rows may be layers, each from its depth {way} to the next"
+        remedy = f'interpolation = "{value}" if so, and else "linear"'
+        if bottom and self._settings.extend and not says_so:  # as any curve of the upper mantle alone would look
+            warnings.warn(f"{self._message({problem: remedy})} They are taken as points.", stacklevel=1)
+        else:
+            self._doubts[problem] = remedy
 
     def _in_si(self, raw: np.ndarray, column: int) -> tuple[np.ndarray, str]:
-        settings, name = self._settings, self._table.names[column].lower()
-        words = _words(name)
+        settings, name, quantity = self._settings, self._table.names[column].lower(), QUANTITIES[self._quantity]
+        words = words_of(name)
         is_log = "log" in words if settings.log10 is None else settings.log10
         may_be_log = "ln" in words or (self._quantity == "viscosity" and raw.min() > 15 and raw.max() < 28)
         if may_be_log and not is_log and settings.log10 is None and settings.unit is None:
-            self._refuse("the values could be logarithms", "log10 or unit")
+            self._doubts["the values could be logarithms"] = "log10 or unit"
         values, how = (10 ** np.minimum(raw, 300), "as log10 of a value ") if is_log else (raw, "")
         if settings.unit is not None:
-            return settings.unit * values, f"{how}in units of {settings.unit:g} {QUANTITIES[self._quantity].unit}"
+            return settings.unit * values, f"{how}in units of {settings.unit:g} {quantity.unit}"
         if factor := re.search(r"(?:1e|10\^|10\*\*)\{?\(?([-+]?\d+)", name):
             values, how = values * 10.0 ** int(factor[1]), f"{how}times 1e{int(factor[1])} "
         if self._quantity == "reference_temperature" and {"c", "celsius", "degc"} & set(words):
             return values + 273.15, "in °C"
-        for low, high, unit, description in QUANTITIES[self._quantity].readings:
-            if low <= np.median(abs(values)) <= high:
-                return unit * values, how + description
-        self._refuse(f"the unit of values around {np.median(values):.3g} is not clear", "unit")
+        reading = quantity.reading(values)
+        if reading is None and "value_column" not in self._doubts.values():
+            self._doubts[f"the unit of values around {np.median(values):.3g} is not clear"] = "unit"
+        return (reading[0] * values, how + reading[1]) if reading else (values, "")
 
-    def _require(self, holds: np.ndarray, rows: np.ndarray | None, problem: str, is_ordered: bool = False) -> None:
-        """`holds` is for each of `rows` if `is_ordered`, and else for each row of the table."""
-        rows = np.arange(len(holds)) if rows is None else rows
-        failing = rows[~(holds if is_ordered else holds[rows])]
-        if failing.size:
-            raise InputError(
-                f"{self._settings.profile}, line {self._table.lines[failing[0]]}: {problem}. Correct or remove the "
-                f"line, or pick other columns with {self._quantity}.coordinate_column and value_column."
-            )
+    def _require(self, holds: np.ndarray, rows: np.ndarray, column: int, problem: str) -> None:
+        """`holds` is for each of `rows`."""
+        if holds.all():
+            return
+        if self._doubts:  # the fault may lie in the guess
+            self._refuse()
+        raise InputError(
+            f"{self._settings.profile}, {self._table.where(int(rows[~holds][0]), column)}: {problem}. Correct or "
+            f"remove it, or pick other {self._table.noun}s with {self._quantity}.coordinate_column and value_column."
+        )
 
-    def _label(self, column: int) -> str:
-        name = self._table.names[column]
-        return f"column {column + 1}" + (f" ('{name}')" if name else "")
+    def _refuse(self, problem: str = "", remedy: str = "") -> NoReturn:
+        raise InputError(self._message(self._doubts | ({problem: remedy} if problem else {})))
 
-    def _refuse(self, problem: str, remedy: str) -> NoReturn:
-        first = self._table.lines[0]
-        raise InputError(f"{self._settings.profile}, from line {first}: {problem}. Set {self._quantity}.{remedy}.")
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    def _message(self, doubts: dict[str, str]) -> str:
+        remedies = "; and ".join(f"{self._quantity}.{remedy}" for remedy in dict.fromkeys(doubts.values()))
+        return f"{self._settings.profile}, from line {self._table.lines.min()}: {'; '.join(doubts)}. Set {remedies}."

@@ -24,3 +24,8 @@ class ProfileSettings(Section):
     unit: float | None = setting(None, "The SI value of a 1 in the file, such as 1e21 or 1000.", above=0)
     log10: bool | None = setting(None, "Whether the file holds the values' logarithms to base 10.")
     extend: bool = setting(False, "Continue the end values of a table that stops over 100 km short of a boundary.")
+    interpolation: str | None = setting(
+        None,
+        "Whether the rows are points of a curve, or layers that reach from each row up or down to the next.",
+        choices=("linear", "constant-above", "constant-below"),
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,8 +56,17 @@ class LocalBounds:
 
     def read(self, points: LocatedPoints, data: np.ndarray, within: Range) -> Bounded:
         """A degree-2 field at `points`, inside its local bounds and `within`. The data includes ghosts. Collective."""
-        lower, upper = points.evaluate_nodal(np.clip(self._at_vertices(data), *within), degree=1).T
-        return Bounded(np.clip(points.evaluate_nodal(data, degree=2), lower, upper), lower, upper)
+        return self.reader(data, within)(points)
+
+    def reader(self, data: np.ndarray, within: Range) -> Callable[[LocatedPoints], Bounded]:
+        """`read`, for a field that is read many times."""
+        bounds = np.clip(self._at_vertices(data), *within)
+
+        def read(points: LocatedPoints) -> Bounded:
+            lower, upper = points.evaluate_nodal(bounds, degree=1).T
+            return Bounded(np.clip(points.evaluate_nodal(data, degree=2), lower, upper), lower, upper)
+
+        return read
 
     def _at_vertices(self, data: np.ndarray) -> np.ndarray:
         """The lower and upper bound at each vertex, given nodal data. Both include ghosts. Collective."""

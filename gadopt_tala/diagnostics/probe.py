@@ -1,0 +1,61 @@
+"""Read fields between their nodes, at points that are the same on all ranks."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import MeshGeometry
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..mesh.layering import layering_of
+from ..mesh.locate import LocatedPoints, Locator
+from ..transport.limiter import LocalBounds
+
+
+class Probe:
+    """Every method is collective, and so are the functions that they return."""
+
+    def __init__(self, mesh: MeshGeometry) -> None:
+        self._mesh, self._layering = mesh, layering_of(mesh)
+        self._locator = Locator(self._layering)
+
+    def reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
+        """From Cartesian points to the function's values. Degree 2 overshoots beside a front, unless `bounded`."""
+        layering, space = self._layering, function.function_space()
+        if space.mesh() is not self._mesh or not layering.lagrange_degree(space):
+            raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
+        is_limited = bounded and layering.lagrange_degree(space) == 2
+        evaluate = self._limited(function) if is_limited else lambda located: located.evaluate(function)
+
+        def read(points: np.ndarray) -> np.ndarray:
+            share = np.array_split(points.reshape(-1, layering.dimension), layering.comm.size)[layering.comm.rank]
+            values = np.concatenate(layering.comm.allgather(evaluate(self._locator.locate(share))))
+            return values.reshape(points.shape[:-1] + function.ufl_shape)
+
+        return read
+
+    def _limited(self, function: fd.Function) -> Callable[[LocatedPoints], np.ndarray]:
+        """A scalar keeps to the nodes around it. A vector keeps its direction, and is no longer than at any node."""
+        data = function.dat.data_ro_with_halos
+        if not function.ufl_shape:
+            read = self._bounds.reader(data, self._bounds.extremes(data))
+            return lambda located: read(located).values
+        longest = self._layering.comm.allreduce(_lengths(function.dat.data_ro).max(initial=1e-300), MPI.MAX)
+
+        def shortened(located: LocatedPoints) -> np.ndarray:
+            values = located.evaluate(function)
+            return np.asarray(values * (longest / np.maximum(_lengths(values), longest)))
+
+        return shortened
+
+    @functools.cached_property
+    def _bounds(self) -> LocalBounds:
+        return LocalBounds(self._layering)
+
+
+def _lengths(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(np.sum(values**2, axis=tuple(range(1, values.ndim)), keepdims=True)))

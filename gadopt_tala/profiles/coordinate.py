@@ -1,0 +1,147 @@
+"""Work out which of a table's columns says where each row is, and on what scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .quantities import quantities_named, words_of
+from .settings import COORDINATES, ProfileSettings
+from .table import Table
+
+SURFACE_KM, THICKNESS_KM = 6371.0, 2891.0
+LARGEST_GAP_KM = 100
+SAME_DEPTH_KM = 15
+"""Models put the CMB a few km apart."""
+
+_TO_DEPTH_KM: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "depth-km": lambda x: x,
+    "depth-m": lambda x: x / 1000,
+    "radius-km": lambda x: SURFACE_KM - x,
+    "radius-m": lambda x: SURFACE_KM - x / 1000,
+    "depth": lambda x: x * THICKNESS_KM,
+    "height": lambda x: (1 - x) * THICKNESS_KM,
+    "radius": lambda x: (
+        ((top if 2.15 < (top := np.nanmax(x)) < 2.25 else SURFACE_KM / THICKNESS_KM) - x) * THICKNESS_KM
+    ),
+    "radius-over-surface": lambda x: SURFACE_KM * (1 - x),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    """One reading of one column."""
+
+    column: int
+    kind: str
+    depths_km: np.ndarray
+
+    @property
+    def gaps_km(self) -> tuple[float, float]:
+        """How far it stops short of the surface, and of the CMB."""
+        return float(np.nanmin(self.depths_km)), float(THICKNESS_KM - np.nanmax(self.depths_km))
+
+    @property
+    def has_unit(self) -> bool:
+        return self.kind.endswith(("-km", "-m"))
+
+    @property
+    def is_in_the_earth(self) -> bool:
+        reach = THICKNESS_KM if self.kind in ("depth", "height") else SURFACE_KM
+        return self.gaps_km[0] > -LARGEST_GAP_KM and np.nanmax(self.depths_km) < reach + LARGEST_GAP_KM
+
+    @property
+    def misfit(self) -> float:
+        """Least for one that spans the mantle and keeps its direction."""
+        steps = np.diff(self.depths_km[np.isfinite(self.depths_km)])
+        return float(
+            max(*self.gaps_km, LARGEST_GAP_KM) + 1e4 * min((steps < 0).sum(), (steps > 0).sum()) / (len(steps) + 1)
+        )
+
+    @property
+    def spans_the_mantle(self) -> bool:
+        return self.misfit == LARGEST_GAP_KM
+
+    @property
+    def knows_the_cmb(self) -> bool:
+        """Whether it stops at the CMB or jumps there, as no other column would by chance."""
+        return abs(self.gaps_km[1]) < 150 or (abs(self.depths_km - THICKNESS_KM) < SAME_DEPTH_KM).sum() == 2
+
+    @property
+    def reaches_the_centre(self) -> bool:
+        return bool(abs(np.nanmax(self.depths_km) - SURFACE_KM) < 150)
+
+    def agrees_with(self, other: Coordinate) -> bool:
+        return not (abs(self.depths_km - other.depths_km) > 2 * SAME_DEPTH_KM).any()
+
+    def mantle_rows(self) -> np.ndarray:
+        """From the top down, as far as the first row at or below the CMB: a second row there is the core's."""
+        rows = np.arange(len(self.depths_km))[:: 1 if self.depths_km[0] <= self.depths_km[-1] else -1]
+        ordered = self.depths_km[rows].round(3)
+        first = max(int(np.searchsorted(ordered, 0, side="right")) - 1, 0)
+        jumps = np.flatnonzero((np.diff(ordered) == 0) & (abs(ordered[1:] - THICKNESS_KM) < SAME_DEPTH_KM))
+        last = int(jumps[0] if jumps.size else min(int(np.searchsorted(ordered, THICKNESS_KM)), len(rows) - 1))
+        return rows[first : max(first, last) + 1]
+
+
+def readings_of(table: Table, column: int, kinds: list[str] | tuple[str, ...] = COORDINATES) -> list[Coordinate]:
+    """Those of `kinds` that put the column within the Earth."""
+    x = table.values[:, column]
+    if not np.isfinite(x).any():
+        return []
+    readings = (Coordinate(column, kind, _TO_DEPTH_KM[kind](np.where(np.isfinite(x), x, np.nan))) for kind in kinds)
+    return [reading for reading in readings if reading.is_in_the_earth]
+
+
+def kinds_by_name(name: str) -> list[str]:
+    words = words_of(name)
+    families = {"depth": {"depth", "depths"}, "radius": {"radius", "radii", "r", "rad"}, "height": {"height"}}
+    kinds = [kind for kind in COORDINATES if families[kind.split("-")[0]] & set(words[:3])]
+    return [kind for kind in kinds if kind.rpartition("-")[2] in {"km", "m"} & set(words)] or kinds
+
+
+def candidates(table: Table, settings: ProfileSettings) -> list[Coordinate]:
+    """The readings that fit the mantle best, among those that the settings and the names allow."""
+    by_name = [kinds_by_name(name) for name in table.names]
+    columns = [column for column in range(len(by_name)) if column + 1 != settings.value_column]
+    if settings.coordinate_column:
+        columns = [settings.coordinate_column - 1]
+    elif named := [column for column in columns if by_name[column]]:
+        family = (settings.coordinate or "").split("-")[0]
+        columns = [column for column in named if by_name[column][0].startswith(family)] or named
+    else:
+        quantities = quantities_named(table.names)
+        columns = [column for column in columns if not quantities[column]]
+    found = []
+    for column in columns:
+        found += readings_of(
+            table, column, [settings.coordinate] if settings.coordinate else by_name[column] or COORDINATES
+        )
+    best = [reading for reading in found if reading.misfit == min(other.misfit for other in found)]
+    if all(by_name[reading.column] for reading in best):  # a scale that has no unit is the less certain
+        best = [reading for reading in best if reading.has_unit] or best
+    return [each for index, each in enumerate(best) if not any(map(each.agrees_with, best[:index]))]
+
+
+def objection(table: Table, chosen: Coordinate, settings: ProfileSettings) -> tuple[str, str] | None:
+    """What speaks against a reading that was guessed, and the setting that would settle it."""
+    name, label = table.names[chosen.column], table.label(chosen.column)
+    for column, other in enumerate(table.names):
+        is_rival = column != chosen.column and kinds_by_name(other) and column + 1 != settings.value_column
+        if is_rival and not (settings.coordinate_column or settings.coordinate):
+            rivals = [rival for rival in readings_of(table, column) if rival.spans_the_mantle]
+            if rivals and not any(map(chosen.agrees_with, rivals)):
+                return f"{label} and {table.label(column)} give different depths", "coordinate_column"
+    if settings.coordinate:
+        return None
+    whole = [each.kind for each in readings_of(table, chosen.column) if each.spans_the_mantle and each.knows_the_cmb]
+    is_unmarked = chosen.kind == "radius-over-surface" and not (abs(chosen.depths_km - THICKNESS_KM) < 1).any()
+    if whole and (not chosen.spans_the_mantle or (is_unmarked and not chosen.knows_the_cmb)):
+        return f"{label} is named like a {chosen.kind}, but fits the mantle as {' or '.join(whole)}", "coordinate"
+    has_cmb_row = (abs(chosen.depths_km - THICKNESS_KM) < SAME_DEPTH_KM).any()
+    ends_anywhere = chosen.gaps_km[1] < 0 and not (chosen.knows_the_cmb or chosen.reaches_the_centre or has_cmb_row)
+    if ends_anywhere and not kinds_by_name(name) and not settings.coordinate_column:
+        return f"{label} may be no {chosen.kind}, for it passes the CMB and ends within the core", "coordinate"
+    return None
