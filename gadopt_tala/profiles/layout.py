@@ -91,9 +91,9 @@ def _from_text(text: str, path: Path, makes_sense: Callable[[Table], bool]) -> T
         cells = every[number]
         starts_as_number = bool(cells and re.match(r"[-+~<>]?\.?\d", cells[0]))
         if number < first:  # a damaged first row must not pass for a title
-            is_bare = any(is_numeric(cell) and (starts_as_number or not number_and_unit(cell)[1]) for cell in cells)
+            has_number = any(map(is_numeric, cells)) and not _names_units(cells)
             is_row_like = starts_as_number or (separator != " " and len(cells) == width)
-            is_broken = is_bare and separator in bare[number] and is_row_like
+            is_broken = has_number and separator in bare[number] and is_row_like
         else:
             is_broken = any(map(is_numeric, cells)) if number < last else starts_as_number
         if (is_broken and number not in data) or (separator == " " and number in data and len(cells) != width):
@@ -114,6 +114,12 @@ def _from_text(text: str, path: Path, makes_sense: Callable[[Table], bool]) -> T
     )
 
 
+def _names_units(cells: list[str]) -> bool:
+    """Whether it is a header such as "km, 1e21 Pa s"."""
+    is_coordinate = re.match(r"(?i)[(\[]?(k?m|depth|radius)\b", cells[0])
+    return bool(is_coordinate) and all(number_and_unit(cell)[1] for cell in cells if is_numeric(cell))
+
+
 def _control_lines(data: Rows, width: int) -> list[int]:
     """A few short lines above the table, the last of which counts its rows, as in a Mineos deck."""
     short = list(itertools.takewhile(lambda number: len(data[number]) != width, data))
@@ -123,8 +129,12 @@ def _control_lines(data: Rows, width: int) -> list[int]:
 
 def _sideways(path: Path, data: Rows, separator: str, makes_sense: Callable[[Table], bool]) -> Table | None:
     labels = {number: list(itertools.takewhile(is_label, cells)) for number, cells in data.items()}
-    rows = {number: cells[len(labels[number]) :] for number, cells in data.items()}
-    lengths, names = sorted(map(len, rows.values())), [" ".join(words) for words in labels.values()]
+    notes = {number: list(itertools.takewhile(is_label, reversed(cells))) for number, cells in data.items()}
+    rows = {number: cells[len(labels[number]) : len(cells) - len(notes[number])] for number, cells in data.items()}
+    lengths, names = (
+        sorted(map(len, rows.values())),
+        [" ".join(labels[number] or notes[number][::-1]) for number in rows],
+    )
     if len(rows) < 2 or lengths[-1] <= len(rows) - all(names):
         return None
     columns = np.array([cells + [""] * (lengths[-1] - len(cells)) for cells in rows.values()]).T.tolist()
