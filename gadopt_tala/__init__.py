@@ -47,7 +47,7 @@ _HOMES = {
     "initial_temperature": "energy.initial",
     "laws": "physics",
     "named_mesh": "mesh.shapes",
-    "plot_snapshot": "output.summary",
+    "plot_snapshot": "pictures.summary",
     "power_spectrum": "diagnostics.harmonics",
     "radial_stress": "diagnostics.topography",
     "read_profile": "profiles.reader",
@@ -62,7 +62,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
     if _HOMES[name] != "errors":
-        importlib.import_module(f"{__name__}.versions").require_tested_firedrake()
+        importlib.import_module(f"{__name__}.foundations.versions").require_tested_firedrake()
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

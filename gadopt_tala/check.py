@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .launcher import launched_rank, require_one_job
-from .versions import require_tested_firedrake
+from .foundations.launcher import launched_rank, require_one_job
+from .foundations.versions import require_tested_firedrake
 
 
 def check_installation() -> bool:
@@ -59,7 +59,7 @@ def _petsc(comm: Any) -> str:
     import numpy as np
     from firedrake.petsc import PETSc
 
-    from .krylov import Krylov
+    from .foundations.krylov import Krylov
     from .multigrid.coarse import DIRECT
 
     _require(PETSc.ScalarType is np.float64, "PETSc must be built for real numbers in double precision")
@@ -75,8 +75,8 @@ def _petsc(comm: Any) -> str:
 def _hdf5(comm: Any) -> str:
     import h5py
 
+    from .foundations.parallel import on_first_rank
     from .output.files import parallel_hdf5, writing
-    from .parallel import on_first_rank
 
     def scratch() -> str:
         with writing(Path.cwd()):
@@ -101,7 +101,7 @@ def _compiler(comm: Any) -> str:
     import firedrake as fd
     import numpy as np
 
-    from . import native
+    from .foundations import native
     from .matrix_free.operators import Vector
     from .mesh.shapes import box
 

@@ -16,8 +16,8 @@ from . import __version__
 from .case import reference
 from .case.read import read_case
 from .errors import InputError, SolverError
-from .launcher import launched_rank, require_one_job
-from .versions import require_tested_firedrake
+from .foundations.launcher import launched_rank, require_one_job
+from .foundations.versions import require_tested_firedrake
 
 
 def main() -> int:
@@ -86,7 +86,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     _start_firedrake()
-    from .output.gallery import draw_gallery
+    from .pictures.gallery import draw_gallery
 
     draw_gallery(arguments.folder, arguments.depth_km, arguments.netcdf)
 

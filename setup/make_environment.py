@@ -21,8 +21,8 @@ PINS = SETUP / "python-versions.txt"
 COMPILED_AGAINST = ("firedrake", "petsc", "petsc4py", "mpi4py", "h5py", "numpy", "scipy")
 
 sys.path.append(str(CHECKOUT))
-from gadopt_tala import versions  # noqa: E402
 from gadopt_tala.errors import InputError  # noqa: E402
+from gadopt_tala.foundations import versions  # noqa: E402
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import pytest
 import gadopt_tala as tala
 from gadopt_tala.case import reference
 from gadopt_tala.case.read import declarations, read_case
-from gadopt_tala.settings import as_toml
+from gadopt_tala.foundations.settings import as_toml
 
 
 @pytest.mark.parametrize(

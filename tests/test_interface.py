@@ -6,7 +6,7 @@ from pathlib import Path
 
 import gadopt_tala as tala
 from gadopt_tala.case.read import declarations
-from gadopt_tala.krylov import Preconditioner
+from gadopt_tala.foundations.krylov import Preconditioner
 from gadopt_tala.profiles.reader import RadialProfile
 from gadopt_tala.simulation import Step
 from gadopt_tala.stokes.solver import StokesReport

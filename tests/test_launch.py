@@ -15,7 +15,7 @@ from launching import ROOT
 from mpi4py import MPI
 
 import gadopt_tala as tala
-from gadopt_tala import launcher, native, versions
+from gadopt_tala.foundations import launcher, native, versions
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_waiting_rank_leaves_a_crowded_core_to_others():
     script = """
 import os, resource, time
 from mpi4py import MPI
-from gadopt_tala.waiting import wait_politely
+from gadopt_tala.foundations.waiting import wait_politely
 comm = MPI.COMM_WORLD
 wait_politely(comm)
 os.sched_setaffinity(0, {comm.bcast(min(os.sched_getaffinity(0)))})

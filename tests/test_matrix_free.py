@@ -8,7 +8,7 @@ from scipy import sparse
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
-from gadopt_tala import native
+from gadopt_tala.foundations import native
 from gadopt_tala.matrix_free.constraints import Constraints, Wall
 from gadopt_tala.matrix_free.geometry import factored
 from gadopt_tala.matrix_free.operators import ColumnBands, Vector

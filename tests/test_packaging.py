@@ -47,7 +47,9 @@ def test_imports_point_down():
 
 
 def test_the_cache_is_the_users_although_firedrake_moves_its_own(tmp_path):
-    script = "import os; os.environ.pop('XDG_CACHE_HOME', 0); import firedrake, gadopt_tala.native as native"
+    script = (
+        "import os; os.environ.pop('XDG_CACHE_HOME', 0); import firedrake, gadopt_tala.foundations.native as native"
+    )
     script += "; print(native.cache_folder()); os.environ['XDG_CACHE_HOME'] = '/mine'; print(native.cache_folder())"
     printed = launching.python("-c", script, env={"HOME": str(tmp_path), "GADOPT_TALA_CACHE": ""}).stdout
     assert printed.splitlines() == [f"{tmp_path}/.cache/gadopt_tala", "/mine/gadopt_tala"]

@@ -14,6 +14,7 @@ from plate_models import POLE, rigid_velocity_cm_yr, write_model
 import gadopt_tala as tala
 from gadopt_tala.plates import download
 from gadopt_tala.plates.sources import BUILTIN_FOLDER
+from gadopt_tala.plates.velocity import require_span
 
 
 def directions(latitude, longitude):
@@ -70,7 +71,7 @@ def simulation(surface, **stepping):
 
 
 def look_at_all_ages(model):
-    model._require_span(model.start_age_ma, np.inf)
+    require_span(model, model.start_age_ma, np.inf)
 
 
 def test_a_hole_in_the_middle_of_a_run_is_refused_at_its_start(tmp_path):

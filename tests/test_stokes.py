@@ -8,6 +8,7 @@ import problems
 import pytest
 
 import gadopt_tala as tala
+from gadopt_tala.simulation import stepper_of
 
 UZAWAS = ("inexact", "adjoint", "symmetric")
 SCHURS = ("mass", "mass-darcy", "diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt")
@@ -149,7 +150,7 @@ def test_a_reused_solver_takes_the_iterations_of_a_new_one(preset):
         each.temperature.dat.data[:] = each.temperature.dat.data_ro**3 * 2
         each.velocity.zero(), each.pressure.zero()
     again, first = reused.solve_stokes(), new.solve_stokes()
-    assert len(reused._stokes.system.A.hierarchy.multigrid.meshes) >= 3
+    assert len(stepper_of(reused).flow.solver.system.A.hierarchy.multigrid.meshes) >= 3
     assert (again.iterations, again.inner_iterations) == (first.iterations, first.inner_iterations)
     assert again.inner_iterations != before.inner_iterations
 

@@ -12,24 +12,25 @@ from mpi4py import MPI
 from .. import __version__
 from ..energy.initial import initial_temperature
 from ..energy.step_size import end_time
+from ..foundations.parallel import on_first_rank
+from ..foundations.settings import fixed_values
+from ..foundations.timing import timed
 from ..mesh.layering import layering_of
 from ..mesh.resources import require_fit
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
-from ..parallel import on_first_rank
 from ..physics.earth import earth_model
 from ..physics.scales import Scales
-from ..plates.velocity import PlateVelocity
+from ..plates.settings import PlateSettings
+from ..plates.velocity import PlateVelocity, require_span
 from ..profiles.coordinate import SURFACE_KM
-from ..profiles.reader import RadialProfile
-from ..run import Run
-from ..settings import declarations_of, name_of
-from ..simulation import Simulation
+from ..profiles.reader import RadialProfile, digest_of
+from ..run.loop import Run
+from ..simulation import Simulation, stepper_of
 from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
 from ..stokes.direct import require_small_enough
-from ..timing import timed
 from .model import model_for, read_profiles
-from .sections import Case, PlateSettings
+from .sections import Case
 
 _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
@@ -48,7 +49,7 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             if case.plates.model != "none":
                 plates = PlateVelocity(**dataclasses.asdict(case.plates), comm=comm)
                 if not run.folder.holds_run and case.time.steps is None and case.time.steady_tolerance is None:
-                    plates._require_span(plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
+                    require_span(plates, plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
             saved = case.initial.checkpoint if not run.folder.holds_run else None
             start = read_snapshot(saved, comm=comm).temperature if saved else None
             run.progress.say(_introduction(case, plates, profiles, comm))
@@ -70,24 +71,18 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             stepping=case.time,
         )
         del start
-        run.complete(simulation, dataclasses.replace(case, solver=case.solver.resolved()).sections, identity)
+        run.complete(
+            stepper_of(simulation), dataclasses.replace(case, solver=case.solver.resolved()).sections, identity
+        )
 
 
 def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     """The keys that must not change on a resume. Files count by their content, so they may move."""
-    keys = {
-        case.mesh: ("geometry", "base", "refinement", "layers", "grading"),
-        case.model: tuple(name for name in declarations_of(case.model) if name != "grad_div"),
-        case.boundary: ("surface", "cmb"),
-        case.viscosity: ("activation_energy", "activation_volume", "min_pa_s", "max_pa_s"),
-        case.initial: ("boundary_layer_km", "noise", "seed"),
-        case.plates: ("start_age_ma", "edge_taper_km", "anchor_plate", "remove_net_rotation"),
-    }
-    identity = {f"{name_of(section)}.{name}": getattr(section, name) for section in keys for name in keys[section]}
+    identity = {key: value for section in case.sections for key, value in fixed_values(section).items()}
     identity["boundary.surface"] = case.boundary.surface or "no-slip"
     identity["plates.model = none"] = case.plates.model == "none"
     for quantity in ("viscosity", *case.profiles):
-        identity[f"{quantity}.profile"] = [profiles[quantity]._digest] if quantity in profiles else []
+        identity[f"{quantity}.profile"] = [digest_of(profiles[quantity])] if quantity in profiles else []
     return identity
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.interpolate import make_lsq_spline
 
 from ..errors import InputError
+from ..foundations.settings import declarations_of
 from ..physics import laws
 from ..physics.earth import earth_model
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..profiles.reader import RadialProfile, read_profile
 from ..profiles.settings import ProfileSettings
-from ..settings import declarations_of
 from .sections import Case
 
 _MOST_KNOTS = 200

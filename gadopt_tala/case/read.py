@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..foundations.settings import Declaration, declarations_of
+from ..foundations.text import read_text
 from ..plates.names import is_model_name
 from ..profiles.settings import ProfileSettings
-from ..settings import Declaration, declarations_of
-from ..text import read_text
 from .sections import PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
 
 DEFAULT_END_MYR = 200.0

@@ -6,8 +6,8 @@ import json
 import textwrap
 from collections.abc import Iterator
 
+from ..foundations.settings import declarations_of
 from ..profiles.settings import ProfileSettings
-from ..settings import declarations_of
 from .sections import PROFILE_SECTIONS, SECTIONS
 
 

@@ -6,34 +6,14 @@ import dataclasses
 from dataclasses import dataclass
 
 from ..energy.settings import TimeSettings
+from ..foundations.settings import Section, name_of, setting
 from ..mesh.settings import MeshSettings
 from ..output.settings import CheckpointSettings, OutputSettings
+from ..plates.settings import PlateSettings
 from ..profiles.settings import ProfileSettings
-from ..settings import Section, name_of, setting
 from ..stokes.settings import SolverSettings
 
 _WALLS = ("no-slip", "free-slip")
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlateSettings(Section):
-    """The plate motions on the surface."""
-
-    _section = "plates"
-
-    model: str = setting(
-        "builtin", "`builtin` (idealised), `none`, a folder of GPlates files, or a published model such as Muller2022."
-    )
-    start_age_ma: float = setting(60.0, "The plate age at step 0. It counts down from there.", at_least=0)
-    end_age_ma: float | None = setting(None, "The age to stop at. Unset: the model's youngest.", at_least=0)
-    speed_factor: float = setting(0.5, "Scales the plates' speeds and their clock alike.", above=0)
-    edge_taper_km: float = setting(67.0, "The speed falls to zero within this distance of an edge.", at_least=0)
-    anchor_plate: int | None = setting(None, "The plate to hold still. Unset: the model's frame.", at_least=0)
-    remove_net_rotation: bool = setting(False, "Subtract the rigid rotation of the lithosphere as a whole.")
-    speed_limit_cm_yr: float = setting(
-        60.0, "A plate that is faster, or an rms speed above half of it, is refused as a jump.", above=0
-    )
-    cache: str | None = setting(None, "Where published models are kept. Unset: ~/.cache/gadopt_tala/plates.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +22,8 @@ class BoundarySettings(Section):
 
     _section = "boundary"
 
-    surface: str | None = setting(None, "With plates.model = none. Unset: no slip.", choices=_WALLS)
-    cmb: str = setting("free-slip", "At the core-mantle boundary.", choices=_WALLS)
+    surface: str | None = setting(None, "With plates.model = none. Unset: no slip.", choices=_WALLS, fixed=True)
+    cmb: str = setting("free-slip", "At the core-mantle boundary.", choices=_WALLS, fixed=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,14 +32,20 @@ class ModelSettings(Section):
 
     _section = "model"
 
-    approximation: str = setting("tala", "The equations.", choices=("boussinesq", "extended-boussinesq", "tala", "ala"))
-    surface_temperature_k: float = setting(300.0, "At the surface.", above=0)
-    cmb_temperature_k: float = setting(4200.0, "At the core-mantle boundary.", above=0)
-    potential_temperature_k: float = setting(1600.0, "The reference adiabat's value at the surface.", above=0)
-    internal_heating_w_kg: float = setting(5.970911e-12, "Radiogenic heating.", at_least=0, below=1e-8)
-    shear_heating_below_km: float = setting(200.0, "There is no shear heating above this depth.", at_least=0)
+    approximation: str = setting(
+        "tala", "The equations.", choices=("boussinesq", "extended-boussinesq", "tala", "ala"), fixed=True
+    )
+    surface_temperature_k: float = setting(300.0, "At the surface.", above=0, fixed=True)
+    cmb_temperature_k: float = setting(4200.0, "At the core-mantle boundary.", above=0, fixed=True)
+    potential_temperature_k: float = setting(
+        1600.0, "The reference adiabat's value at the surface.", above=0, fixed=True
+    )
+    internal_heating_w_kg: float = setting(5.970911e-12, "Radiogenic heating.", at_least=0, below=1e-8, fixed=True)
+    shear_heating_below_km: float = setting(
+        200.0, "There is no shear heating above this depth.", at_least=0, fixed=True
+    )
     deviatoric_factor: float | None = setting(
-        None, "The f in τ = 2η (ε − f div u I). Unset: 1/dimension.", at_least=0, at_most=0.5
+        None, "The f in τ = 2η (ε − f div u I). Unset: 1/dimension.", at_least=0, at_most=0.5, fixed=True
     )
     grad_div: float = setting(
         10.0, "The γ that holds the flow to its mass balance between the nodes. The paper has 0.", at_least=0
@@ -72,10 +58,12 @@ class ViscositySettings(ProfileSettings):
 
     _section = "viscosity"
 
-    activation_energy: float = setting(4.61, "E. With V, set it to 0 for a viscosity that is just the profile.")
-    activation_volume: float = setting(2.996, "V.")
-    min_pa_s: float | None = setting(None, "A lower bound.", above=0)
-    max_pa_s: float | None = setting(None, "An upper bound.", above=0)
+    activation_energy: float = setting(
+        4.61, "E. With V, set it to 0 for a viscosity that is just the profile.", fixed=True
+    )
+    activation_volume: float = setting(2.996, "V.", fixed=True)
+    min_pa_s: float | None = setting(None, "A lower bound.", above=0, fixed=True)
+    max_pa_s: float | None = setting(None, "An upper bound.", above=0, fixed=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +72,11 @@ class InitialSettings(Section):
 
     _section = "initial"
 
-    boundary_layer_km: float = setting(200.0, "The thermal boundary layers. 0 is the paper's jump.", at_least=0)
-    noise: float = setting(0.03, "The relative amplitude of the random noise.", at_least=0, below=1)
-    seed: int = setting(0, "Of that noise.", at_least=0)
+    boundary_layer_km: float = setting(
+        200.0, "The thermal boundary layers. 0 is the paper's jump.", at_least=0, fixed=True
+    )
+    noise: float = setting(0.03, "The relative amplitude of the random noise.", at_least=0, below=1, fixed=True)
+    seed: int = setting(0, "Of that noise.", at_least=0, fixed=True)
     checkpoint: str | None = setting(None, "Instead, the temperature of a checkpoint or a run's folder, on any mesh.")
 
 

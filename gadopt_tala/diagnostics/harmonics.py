@@ -12,7 +12,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..mesh.layering import layering_of
-from .snapshot import Sampler, Snapshot, gravity_m_s2, scales_of
+from .snapshot import (
+    Sampler,
+    Snapshot,
+    gravity_m_s2,
+    sampler_of,
+    scales_of,
+)
 from .topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11
@@ -24,7 +30,7 @@ def power_spectrum(
     """P_l = Σ_m |a_lm|² / 4π as [depth, degree]. Over all degrees it sums to the field's mean square."""
     transform = _Transform(snapshot, max_degree)
     weights = np.where(transform.orders == 0, 1, 2) / (4 * np.pi)
-    sample = snapshot._sampler(field, bounded=False)
+    sample = sampler_of(snapshot, field, bounded=False)
     powers = (weights * abs(transform.analyse(sample, depth)) ** 2 for depth in np.atleast_1d(depths_km))
     return np.array([np.bincount(transform.degrees, power) for power in powers])
 
@@ -48,7 +54,7 @@ def geoid_m(
     radii, degree = scales.length_m * layering_of(snapshot.mesh).radii, transform.degrees
     core, surface = radii[0], radii[-1]
     gravity = np.array([gravity_m_s2(snapshot, boundary) for boundary in ("surface", "cmb")])
-    density = snapshot._sampler("density_anomaly", bounded=False)  # as the flow felt it
+    density = sampler_of(snapshot, "density_anomaly", bounded=False)  # as the flow felt it
 
     def heights(radius: float) -> np.ndarray:
         """The potential over g of a sheet of 1 kg/m² at `radius`, as [coefficient, surface or CMB]."""
@@ -63,7 +69,7 @@ def geoid_m(
     boundaries = (("surface", surface, surface_contrast_kg_m3), ("cmb", core, cmb_contrast_kg_m3))
     response = np.stack([contrast * heights(radius) for _, radius, contrast in boundaries], axis=-1)
     topography = [
-        transform.analyse(snapshot._sampler(dynamic_topography_m(snapshot, name, contrast), bounded=False), 0)
+        transform.analyse(sampler_of(snapshot, dynamic_topography_m(snapshot, name, contrast), bounded=False), 0)
         for name, _, contrast in boundaries
     ]
     without_feedback = rigid[..., None] + response @ np.column_stack(topography)[..., None]

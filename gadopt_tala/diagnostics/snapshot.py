@@ -12,14 +12,8 @@ from firedrake.mesh import MeshGeometry
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering, layering_of
-from ..parallel import total
-from ..physics import forms
-from ..physics.grad_div import stabilised_momentum
-from ..physics.model import Model
 from ..physics.scales import Scales
-from ..physics.state import State, evaluate
 from .probe import Probe
 
 UNITS = {
@@ -34,6 +28,8 @@ UNITS = {
     "velocity_up": "cm yr-1",
 }
 """The fields that can be sampled by name. An anomaly is the difference from the mean at its depth."""
+FIELDS = ("temperature", "velocity", "pressure", "log_viscosity", "buoyancy")
+"""The functions that a snapshot holds."""
 Sampler = Callable[[ArrayLike, ArrayLike, ArrayLike], np.ndarray]
 
 
@@ -70,7 +66,7 @@ class Snapshot:
         A field that is named comes in physical units, and a `Function` of degree 1 or 2 in its own.
         The values stay within the range of those at the nodes.
         """
-        return self._sampler(field)(longitude, latitude, depth_km)
+        return sampler_of(self, field)(longitude, latitude, depth_km)
 
     def at_points(self, function: fd.Function, points: np.ndarray, *, bounded: bool = True) -> np.ndarray:
         """A function's values at Cartesian points that are the same on all ranks.
@@ -99,49 +95,6 @@ class Snapshot:
         }
         return {name: values[::-1] for name, values in profiles.items()}
 
-    def _sampler(self, field: str | fd.Function, bounded: bool = True) -> Sampler:
-        """`sample`, for a field that is sampled many times."""
-        layering, scales = self._layering, scales_of(self)
-        name, (function, unit) = (field, self._named(field)) if isinstance(field, str) else ("", (field, 1.0))
-        read = self._probe.reader(function, bounded)
-
-        def sample(longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> np.ndarray:
-            east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
-            thickness_km = np.ptp(layering.radii) * scales.length_km
-            widest = np.pi / 2 if layering.dimension == 3 else 0
-            if not np.all((depth >= 0) & (depth <= thickness_km + 1e-6) & (abs(north) <= widest) & np.isfinite(east)):
-                raise InputError(
-                    f"points must be 0 to {thickness_km:g} km deep, at latitudes within ±{np.degrees(widest):g}°."
-                )
-            up = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
-            values = read(((layering.radii[-1] - depth / scales.length_km)[..., None] * up)[..., : layering.dimension])
-            if name == "speed":
-                values = np.linalg.norm(values, axis=-1)
-            elif name.startswith("velocity"):
-                eastward = np.stack([-np.sin(east), np.cos(east), 0 * east], axis=-1)
-                axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward), "velocity_up": up}
-                values = np.sum(values * axes[name][..., : layering.dimension], axis=-1)
-            return np.asarray(unit * (np.exp(values) if name == "viscosity" else values))
-
-        return sample
-
-    def _named(self, name: str) -> tuple[fd.Function, float]:
-        """The function that a named field is read from, and its unit."""
-        scales = scales_of(self)
-        if name not in UNITS:
-            raise InputError(f"there is no field '{name}'. The fields are {', '.join(UNITS)}.")
-        if name == "temperature_anomaly":
-            return self.anomaly(self.temperature), scales.temperature_k
-        if name == "density_anomaly":
-            lightness = self.anomaly(self.buoyancy)
-            lightness.dat.data.reshape(-1, len(self._gravity))[:] /= np.where(self._gravity, self._gravity, np.inf)
-            return lightness, -scales.pressure_pa / (scales.length_m * scales.gravity_m_s2)
-        return {
-            "temperature": (self.temperature, scales.temperature_k),
-            "pressure": (self.pressure, scales.pressure_pa),
-            "viscosity": (self.log_viscosity, scales.viscosity_pa_s),
-        }.get(name, (self.velocity, scales.velocity_cm_yr))
-
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
         areas, comm = self._layering.footprint.node_areas, self._layering.comm
         return np.asarray(
@@ -157,48 +110,88 @@ class Snapshot:
         return Probe(self.mesh)
 
 
+def sampler_of(snapshot: Snapshot, field: str | fd.Function, bounded: bool = True) -> Sampler:
+    """`Snapshot.sample`, for a field that is sampled many times."""
+    layering, scales = snapshot._layering, scales_of(snapshot)
+    name, (function, unit) = (field, _named(snapshot, field)) if isinstance(field, str) else ("", (field, 1.0))
+    read = snapshot._probe.reader(function, bounded)
+
+    def sample(longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> np.ndarray:
+        east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
+        thickness_km = np.ptp(layering.radii) * scales.length_km
+        widest = np.pi / 2 if layering.dimension == 3 else 0
+        if not np.all((depth >= 0) & (depth <= thickness_km + 1e-6) & (abs(north) <= widest) & np.isfinite(east)):
+            raise InputError(
+                f"points must be 0 to {thickness_km:g} km deep, at latitudes within ±{np.degrees(widest):g}°."
+            )
+        up = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+        values = read(((layering.radii[-1] - depth / scales.length_km)[..., None] * up)[..., : layering.dimension])
+        if name == "speed":
+            values = np.linalg.norm(values, axis=-1)
+        elif name.startswith("velocity"):
+            eastward = np.stack([-np.sin(east), np.cos(east), 0 * east], axis=-1)
+            axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward), "velocity_up": up}
+            values = np.sum(values * axes[name][..., : layering.dimension], axis=-1)
+        return np.asarray(unit * (np.exp(values) if name == "viscosity" else values))
+
+    return sample
+
+
+def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
+    """The function that a named field is read from, and its unit."""
+    scales = scales_of(snapshot)
+    if name not in UNITS:
+        raise InputError(f"there is no field '{name}'. The fields are {', '.join(UNITS)}.")
+    if name == "temperature_anomaly":
+        return snapshot.anomaly(snapshot.temperature), scales.temperature_k
+    if name == "density_anomaly":
+        lightness = snapshot.anomaly(snapshot.buoyancy)
+        lightness.dat.data.reshape(-1, len(snapshot._gravity))[:] /= np.where(
+            snapshot._gravity, snapshot._gravity, np.inf
+        )
+        return lightness, -scales.pressure_pa / (scales.length_m * scales.gravity_m_s2)
+    return {
+        "temperature": (snapshot.temperature, scales.temperature_k),
+        "pressure": (snapshot.pressure, scales.pressure_pa),
+        "viscosity": (snapshot.log_viscosity, scales.viscosity_pa_s),
+    }.get(name, (snapshot.velocity, scales.velocity_cm_yr))
+
+
 def scales_of(snapshot: Snapshot) -> Scales:
     if snapshot.scales is None or layering_of(snapshot.mesh).base.is_flat:
         raise InputError("this needs a shell or an annulus, and a model with `scales`.")
     return snapshot.scales
 
 
+def snapshot_of(
+    step: int,
+    scales: Scales | None,
+    statistics: dict[str, float],
+    plate_outlines: list[np.ndarray],
+    fields: dict[str, fd.Function],
+    gravity: np.ndarray,
+    boundary_forces: np.ndarray,
+) -> Snapshot:
+    """`fields` has one for each of `FIELDS`."""
+    return Snapshot(
+        step=step,
+        scales=scales,
+        statistics=statistics,
+        plate_outlines=plate_outlines,
+        _gravity=gravity,
+        _boundary_forces=boundary_forces,
+        **fields,
+    )
+
+
+def gravity_of(snapshot: Snapshot) -> np.ndarray:
+    return snapshot._gravity
+
+
+def boundary_forces_of(snapshot: Snapshot) -> np.ndarray:
+    return snapshot._boundary_forces
+
+
 def gravity_m_s2(snapshot: Snapshot, boundary: str) -> float:
     """At the "surface" or the "cmb"."""
     return float(scales_of(snapshot).gravity_m_s2 * snapshot._gravity[-1 if boundary == "surface" else 0])
-
-
-class SnapshotMaker:
-    """Copies a state into a `Snapshot`."""
-
-    def __init__(self, model: Model, state: State) -> None:
-        self._model, self._state = model, state
-        self._derived = fd.ln(evaluate(model.viscosity, state)), forms.buoyancy(model, state)
-        self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space())))
-
-    def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
-        state, space = self._state, self._state.temperature.function_space()
-        layering = layering_of(space.mesh())
-        forces = self._forces().reshape(-1, 2 * layering.layers + 1, layering.dimension)[:, [0, -1]]
-        log_viscosity, buoyancy = (fd.Function(space).interpolate(expression) for expression in self._derived)
-        return Snapshot(
-            step=step,
-            scales=self._model.scales,
-            statistics=statistics,
-            temperature=state.temperature.copy(deepcopy=True),
-            velocity=state.velocity.copy(deepcopy=True),
-            pressure=state.pressure.copy(deepcopy=True),
-            log_viscosity=log_viscosity,
-            buoyancy=buoyancy,
-            _gravity=self._gravity(layering),
-            _boundary_forces=forces,
-            plate_outlines=plate_outlines,
-        )
-
-    def _gravity(self, layering: Layering) -> np.ndarray:
-        height, state = 2 * layering.layers + 1, self._state
-        if isinstance(self._model.gravity, float | int):
-            return np.full(height, float(self._model.gravity))
-        nodal = fd.Function(state.temperature.function_space()).interpolate(self._model.at("gravity", state.depth))
-        columns = nodal.dat.data_ro.reshape(-1, height)
-        return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))

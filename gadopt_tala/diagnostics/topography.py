@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh.layering import QUADRATURE_DEGREE, layering_of
-from .snapshot import Snapshot, gravity_m_s2, scales_of
+from .snapshot import Snapshot, boundary_forces_of, gravity_m_s2, scales_of
 
 DENSITY_CONTRASTS_KG_M3 = {"surface": 3381.0, "cmb": 4337.0}
 """Mantle against air, and core against mantle, as in PREM."""
@@ -25,7 +25,7 @@ def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
     end, outward = (-1, 1) if boundary == "surface" else (0, -1)
     space = fd.FunctionSpace(layering.footprint.curved, "CG", 2)
     forces, stress = fd.Cofunction(space.dual()), fd.Function(space)
-    upward = np.einsum("ic,ic->i", snapshot._boundary_forces[:, end], layering.normals(2))
+    upward = np.einsum("ic,ic->i", boundary_forces_of(snapshot)[:, end], layering.normals(2))
     forces.dat.data_wo[:] = outward * upward / layering.area_factor(end)
     mass = fd.TrialFunction(space) * fd.TestFunction(space) * fd.dx(degree=QUADRATURE_DEGREE)
     parameters = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-12}

@@ -7,8 +7,8 @@ import numpy as np
 import ufl
 from scipy.integrate import cumulative_trapezoid
 
+from ..foundations.parallel import total
 from ..mesh.layering import Layering
-from ..parallel import total
 from ..physics.model import Model
 
 

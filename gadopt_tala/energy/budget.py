@@ -8,9 +8,9 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
-from ..parallel import total
 from ..physics.model import Model
 from ..physics.state import State
 

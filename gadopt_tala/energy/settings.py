@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..settings import Section, setting
+from ..foundations.settings import Section, setting
 
 
 @dataclass(frozen=True, kw_only=True)

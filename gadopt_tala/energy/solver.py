@@ -2,42 +2,53 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
-import ufl
-from ufl.algorithms import expand_derivatives
 
-from ..errors import InputError
-from ..krylov import Krylov, Options, python_pc
-from ..matrix_free.constraints import Constraints, Wall
-from ..matrix_free.matrix import FormMatrix
-from ..matrix_free.operators import Vector
+from ..foundations.timing import timed
 from ..mesh.layering import layering_of
-from ..parallel import total
-from ..physics.model import HeatFlux, Model
+from ..physics.model import Model
 from ..physics.state import State
-from ..timing import timed
 from ..transport.advection import Advection
 from ..transport.closure import Closure
 from ..transport.limiter import Bounded
 from ..transport.redistribution import Redistribution
 from .adiabat import adiabat
 from .budget import HeatBudget, HeatContent
-from .walls import wall_values
+from .diffusion import Diffusion
 
-PREFIX = "energy_"
-_OPTIONS: Options = {
-    "ksp_type": "bcgs",
-    "ksp_pc_side": "right",
-    "pc_type": "jacobi",
-    "ksp_rtol": 1e-6,
-    "ksp_max_it": 5000,
-}
-"""The tolerance is relative to one step's change by diffusion and heating, not to the temperature."""
-_MOST_WITHOUT_MULTIGRID = 50
+
+@dataclass(frozen=True)
+class _Bdf2:
+    """The weights of a step of size τ that is ω times the last. `EnergySolver` has the formula."""
+
+    size: float
+    ratio: float
+
+    @property
+    def rate(self) -> float:
+        """s/τ"""
+        return (1 + 2 * self.ratio) / (1 + self.ratio) / self.size
+
+    @property
+    def carry(self) -> float:
+        """c"""
+        return self.ratio**2 / (1 + 2 * self.ratio)
+
+
+@dataclass
+class _Departure:
+    """Values at the departure points, less the adiabat, and what was put back into them."""
+
+    temperature: np.ndarray
+    bracket: Bounded
+    restored_locally: float
+    """As ∫ ρ T"""
+    restored_globally: float = 0.0
+    """As heat"""
 
 
 class EnergySolver:
@@ -63,25 +74,9 @@ class EnergySolver:
         self._layering = layering_of(space.mesh())
         self.change = fd.Function(space, name="temperature_change")
         """Δⁿ, which with the last step's size is all the history that BDF2 needs."""
-        self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
         self._adiabat = adiabat(model, self._layering) if is_conservative else None
-        derivative = self._rate * (self._new - self._history)
-        if self._adiabat is not None:
-            derivative += ufl.dot(state.velocity, ufl.grad(self._adiabat))
-        residual = model.energy(
-            model, dataclasses.replace(state, temperature=self._new), derivative, fd.TestFunction(space)
-        )
-        matrix = expand_derivatives(ufl.derivative(residual, self._new, fd.TrialFunction(space)))
-        if matrix.empty() or self._new in matrix.coefficients():
-            raise InputError("the model's energy form must be linear in the temperature.")
-        self._boundaries = (model.cmb_temperature, model.surface_temperature)
-        bottom, top = (Wall.OPEN if isinstance(value, HeatFlux) else Wall.FIXED for value in self._boundaries)
-        self._constraints = Constraints(space, bottom, top)
-        self._residual, self._mat = Vector(residual), FormMatrix(matrix, self._constraints).as_mat()
-        self.krylov = Krylov(self._mat, PREFIX, _OPTIONS)
-        self._has_multigrid, self._has_history = False, True
-        density = model.at("density", state.depth)
-        held_ends = [end for end, wall in ((0, bottom), (-1, top)) if wall is Wall.FIXED]
+        self._diffusion, self._has_history = Diffusion(model, state, self._adiabat), True
+        density, held_ends = model.at("density", state.depth), self._diffusion.held_ends
         self._advection = Advection(earlier_velocity, state.velocity, density if is_conservative else None, held_ends)
         self._content = HeatContent(model, state, self._adiabat)
         self._closure: Closure | None = None
@@ -94,7 +89,7 @@ class EnergySolver:
 
     def start(self) -> None:
         """Give the initial temperature its boundary values."""
-        self._impose_boundary_values(self._temperature)
+        self._diffusion.impose_boundary_values(self._temperature)
 
     def forget_history(self) -> None:
         """Let the next step start anew, as the first does."""
@@ -102,64 +97,84 @@ class EnergySolver:
 
     def measure_steady_flow(self) -> None:
         """Measure the heat flow before the first step, as if the temperature were steady."""
-        self._rate.assign(0)
-        self._new.assign(self._temperature)
-        self.budget = HeatBudget(*self._totals()[:2])
+        self._diffusion.take_as_steady(self._temperature)
+        self.budget = HeatBudget(*self._diffusion.totals()[:2])
 
-    def advance(self, step: float, last_step: float | None, update_viscosity: Callable[[], None]) -> int:
-        """Take one step, and return the linear solver's iterations.
+    def advance(self, step: float, last_step: float, update_viscosity: Callable[[], None]) -> int:
+        """Take one step, and return the linear solver's iterations. `last_step` is 0 at first.
 
         `update_viscosity` is called while the temperature holds its extrapolation to the new time.
         """
-        ratio = step / last_step if last_step and self._has_history else 0
+        bdf = _Bdf2(step, step / last_step if last_step and self._has_history else 0)
         self._has_history = True
-        rate, carry = (1 + 2 * ratio) / (1 + ratio) / step, ratio**2 / (1 + 2 * ratio)
-        content, Pe = self._content, float(self._model.Pe)
-        old, carried_gain = self._temperature.dat.data_ro.copy(), carry * self.budget.gained
-        base = 0 if self._adiabat is None else self._adiabat.dat.data_ro
+        old = self._temperature.dat.data_ro.copy()
         with timed("advection"):
             conserve = self._closure is not None and self._closure.holds()
-            advected, history, restored = self._advect(step, carry, conserve)
-            # Along the characteristic too: at a fixed point, shear heating is unstable above Courant number 1.
-            self._temperature.dat.data_wo[:] = (
-                base + advected + (ratio / carry if carry else 0) * (history.values - advected)
-            )
-            self._impose_boundary_values(self._temperature)
-            correction = 0.0
+            departure = self._advect(bdf, conserve)
+            self._extrapolate(bdf, departure)
             if conserve:
-                missing = content.of(old - base - history.values) + carried_gain + content.drift() / rate
-                advected -= history.values
-                correction = self._redistribution.add_globally(history, missing)
-                advected += history.values  # or Δ would take the correction for heating, and extrapolate it
+                self._put_back_the_rest(bdf, departure, old)
         update_viscosity()
         with timed("diffusion"):
-            self._rate.assign(rate)
-            self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = base + history.values
-            self._impose_boundary_values(self._new)
-            iterations = self._solve()
-            cmb_flow, surface_flow, residual = self._totals()
-            solved = self._new.dat.data_ro
-            self.change.dat.data_wo[:] = solved - base - advected
-            self._temperature.dat.data_wo[:] = solved
-            raised_nodes, taken = self._raise_to_lowest()
-            # The sources are all that the form holds besides ρ c_p DT/Dt.
-            sources = Pe * (rate * content.of(solved - self._history.dat.data_ro) + content.drift()) - residual
-            gained = content.of(self._temperature.dat.data_ro - old)
-            imbalance = Pe * rate * (gained - carried_gain) - (cmb_flow - surface_flow + sources)
-        corrections = Pe * restored * self._content.mean_heat_capacity / step, Pe * (correction / step + rate * taken)
-        self.budget = HeatBudget(cmb_flow, surface_flow, gained, imbalance, raised_nodes, *corrections)
+            iterations = self._diffuse(bdf, departure)
+            self._close_budget(bdf, departure, old)
         return iterations
 
-    def _advect(self, step: float, carry: float, conserve: bool) -> tuple[np.ndarray, Bounded, float]:
-        """Tⁿ and the bracket at the departure points, both less the adiabat, and the ∫ ρ T put back into the first."""
+    @property
+    def _base(self) -> np.ndarray | float:
+        """What the advected values are counted from."""
+        return 0 if self._adiabat is None else self._adiabat.dat.data_ro
+
+    def _advect(self, bdf: _Bdf2, conserve: bool) -> _Departure:
         data, bounds = self._temperature.dat.data_ro_with_halos, self._advection.bounds
         if self._adiabat is not None:
             data = data - self._adiabat.dat.data_ro_with_halos
-        bracket = data + carry * self.change.dat.data_ro_with_halos
+        bracket = data + bdf.carry * self.change.dat.data_ro_with_halos
         self.extremes = bounds.extremes(data, self.extremes)
         ranges = (self.extremes, bounds.extremes(bracket, self.extremes))
-        (advected, history), (restored, _) = self._advection.carry((data, bracket), ranges, step, conserve)
-        return advected.values, history, restored
+        (advected, history), (restored, _) = self._advection.carry((data, bracket), ranges, bdf.size, conserve)
+        return _Departure(advected.values, history, restored)
+
+    def _extrapolate(self, bdf: _Bdf2, departure: _Departure) -> None:
+        """To Tⁿ + ω Δⁿ along the characteristic. At a fixed point, shear heating is unstable above Courant number 1."""
+        carried_change = departure.bracket.values - departure.temperature
+        change = (bdf.ratio / bdf.carry if bdf.carry else 0) * carried_change
+        self._temperature.dat.data_wo[:] = self._base + departure.temperature + change
+        self._diffusion.impose_boundary_values(self._temperature)
+
+    def _put_back_the_rest(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray) -> None:
+        """Give the bracket the heat that it had before it moved, from all over the mesh."""
+        content, bracket = self._content, departure.bracket
+        lost = content.of(old - self._base - bracket.values) + bdf.carry * self.budget.gained
+        # Tⁿ gets the same, or Δ would take the correction for heating, and extrapolate it.
+        departure.temperature -= bracket.values
+        departure.restored_globally = self._redistribution.add_globally(bracket, lost + content.drift() / bdf.rate)
+        departure.temperature += bracket.values
+
+    def _diffuse(self, bdf: _Bdf2, departure: _Departure) -> int:
+        solved, iterations = self._diffusion.solve(bdf.rate, self._base + departure.bracket.values)
+        self.change.dat.data_wo[:] = solved - self._base - departure.temperature
+        self._temperature.dat.data_wo[:] = solved
+        return iterations
+
+    def _close_budget(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray) -> None:
+        """Measure the flows and sources, hold the temperature to its bound, and see what heat is unaccounted for."""
+        content, Pe = self._content, float(self._model.Pe)
+        cmb_flow, surface_flow, residual = self._diffusion.totals()
+        heating = content.of(self._temperature.dat.data_ro - (self._base + departure.bracket.values))
+        raised_nodes, taken = self._raise_to_lowest()
+        sources = Pe * (bdf.rate * heating + content.drift()) - residual  # all that the form holds but ρ c_p DT/Dt
+        gained = content.of(self._temperature.dat.data_ro - old)
+        gain_rate = Pe * bdf.rate * (gained - bdf.carry * self.budget.gained)
+        self.budget = HeatBudget(
+            cmb_flow,
+            surface_flow,
+            gained,
+            imbalance=gain_rate - (cmb_flow - surface_flow + sources),
+            raised_nodes=raised_nodes,
+            local_correction=Pe * departure.restored_locally * content.mean_heat_capacity / bdf.size,
+            correction=Pe * (departure.restored_globally / bdf.size + bdf.rate * taken),
+        )
 
     def _raise_to_lowest(self) -> tuple[int, float]:
         """Raise the nodes below the model's lowest temperature, with heat from those around them.
@@ -177,31 +192,3 @@ class EnergySolver:
         field = self._advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
         placed = self._redistribution.add_locally(field, -self._redistribution.contents(raised))
         return count, self._redistribution.add_globally(field, -self._content.of(raised) - placed)
-
-    def _impose_boundary_values(self, temperature: fd.Function) -> None:
-        columns = self._constraints.shaped(temperature.dat.data)
-        for end, value in zip((0, -1), self._boundaries, strict=True):
-            if not isinstance(value, HeatFlux):
-                columns[:, end, 0] = wall_values(value, self._constraints.space, end)
-
-    def _solve(self) -> int:
-        b = -self._residual()
-        for end, sign, value in zip((0, -1), (1, -1), self._boundaries, strict=True):
-            if isinstance(value, HeatFlux):
-                inflow = sign * wall_values(value.upward, self._constraints.space, end) / float(self._model.Pe)
-                self._constraints.shaped(b)[:, end, 0] += inflow * self._layering.node_areas(end)
-        self._mat.assemble()
-        correction = self.krylov.solve(self._constraints.project(b))
-        self.krylov.require_convergence("energy", b, correction)
-        self._new.dat.data[:] += correction
-        iterations = int(self.krylov.ksp.its)
-        if iterations > _MOST_WITHOUT_MULTIGRID and not self._has_multigrid:  # diffusion outweighs the mass matrix
-            self.krylov = Krylov(self._mat, PREFIX, {**_OPTIONS, **python_pc("VCycle")})
-            self._has_multigrid = True
-        return iterations
-
-    def _totals(self) -> tuple[float, float, float]:
-        """What the weak form leaves over at the bottom and the top, which is the consistent flux, and in all."""
-        left_over = self._constraints.shaped(self._residual())[..., 0].sum(axis=0)
-        by_height = float(self._model.Pe) * total(self._layering.comm, left_over)
-        return float(by_height[0]), -float(by_height[-1]), float(by_height.sum())

@@ -10,6 +10,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from ..mesh.columns import over_layer
 from ..mesh.layering import Layering
 from ..physics.model import Model, require_scales
 from .settings import TimeSettings
@@ -46,17 +47,21 @@ class CourantRule:
     def __init__(self, layering: Layering) -> None:
         self._comm, self._nodes = layering.comm, layering.cell_columns(2)
         self._height = 2 * layering.layers + 1
-        corners = layering.lift(
-            layering.base.points[layering.base.nodes(1)[layering.owned_cells].ravel()], layering.radii
-        )
-        corners = corners.reshape(len(self._nodes), -1, *corners.shape[1:]).swapaxes(0, 1)
-        ends = [corner[:, side] for corner in corners for side in (slice(None, -1), slice(1, None))]
-        lengths = (np.linalg.norm(a - b, axis=-1) for a, b in itertools.combinations(ends, 2))
-        self._diameters = functools.reduce(np.maximum, lengths)
+        self._diameters = _cell_diameters(layering)
 
     def rate(self, velocity: fd.Function) -> float:
         """A step times this is its Courant number. Collective."""
         data = velocity.dat.data_ro_with_halos
-        squares = np.einsum("ij,ij->i", data, data).reshape(-1, self._height)[self._nodes].max(axis=1)
-        fastest = np.sqrt(np.maximum(np.maximum(squares[:, :-1:2], squares[:, 1::2]), squares[:, 2::2]))
+        squares = np.einsum("ij,ij->i", data, data).reshape(-1, self._height)
+        fastest = np.sqrt(over_layer(np.maximum, squares[self._nodes].max(axis=1)))
         return float(self._comm.allreduce((fastest / self._diameters).max(), MPI.MAX))
+
+
+def _cell_diameters(layering: Layering) -> np.ndarray:
+    """The greatest distance between two corners of each owned cell, as [base cell, layer]."""
+    vertices = layering.base.nodes(1)[layering.owned_cells]
+    # An upright edge of each column of cells is an array [base cell, interface, coordinate].
+    edges = [layering.lift(layering.base.points[vertex], layering.radii) for vertex in vertices.T]
+    corners = [edge[:, :-1] for edge in edges] + [edge[:, 1:] for edge in edges]
+    distances = (np.linalg.norm(a - b, axis=-1) for a, b in itertools.combinations(corners, 2))
+    return np.asarray(functools.reduce(np.maximum, distances))

@@ -11,9 +11,9 @@ from firedrake import DirichletBC
 from firedrake.functionspaceimpl import WithGeometry
 
 from ..errors import InputError
+from ..foundations.parallel import total
 from ..mesh.columns import columns_of
 from ..mesh.layering import layering_of
-from ..parallel import total
 
 
 class Wall(enum.Enum):

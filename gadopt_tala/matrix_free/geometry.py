@@ -16,7 +16,7 @@ from ufl.algorithms.analysis import extract_type, has_type
 from ufl.algorithms.domain_analysis import group_form_integrals
 from ufl.core.expr import Expr
 
-from .. import native
+from ..foundations import native
 from ..mesh.columns import columns_of
 from ..mesh.layering import Layering, layering_if_any
 

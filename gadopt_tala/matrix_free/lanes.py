@@ -1,6 +1,6 @@
 """Assemble a vector with TSFC's cell kernel running on one cell in each SIMD lane.
 
-Firedrake's own loop takes one cell at a time; benchmarks/throughput.py measures the difference.
+Firedrake's own loop takes one cell at a time; benchmarks/speed/throughput.py measures the difference.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from tsfc import kernel_args
 from tsfc.ufl_utils import extract_firedrake_constants
 from ufl import Form
 
-from .. import native
+from ..foundations import native
 from ..mesh.columns import Columns, NotInColumns, columns_of
 from .geometry import factored
 from .sweep import SweepSource

@@ -10,8 +10,8 @@ import ufl
 from numpy.typing import DTypeLike
 
 from ..errors import InputError, SlowPathWarning
+from ..foundations.timing import timed
 from ..mesh.columns import columns_of
-from ..timing import timed
 from .lanes import LaneAssembler
 from .translate import Unsupported
 

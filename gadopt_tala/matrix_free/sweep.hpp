@@ -1,7 +1,7 @@
 // A field's values on their way to and from a cell kernel. It follows lanes.hpp.
 // The includer defines `SLAB`: how many layers are buffered at a time.
 
-#ifndef TALA_KERNEL_ALONE  // benchmarks/throughput.py sets it, to time a kernel without gather and scatter
+#ifndef TALA_KERNEL_ALONE  // benchmarks/speed/throughput.py sets it, to time a kernel without gather and scatter
 #define TALA_KERNEL_ALONE 0
 #endif
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .. import native
+from ..foundations import native
 from ..mesh.columns import Columns
 from .geometry import Table
 

@@ -10,11 +10,11 @@ from mpi4py import MPI
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from .. import native
+from ..foundations import native
+from ..foundations.native import address
 from ..mesh.cells import INTERVAL
 from ..mesh.exchange import RemoteRows
 from ..mesh.layering import Layering
-from ..native import address
 
 
 @dataclass(frozen=True)

@@ -90,3 +90,8 @@ def _nodes_per_entity(space: WithGeometry) -> tuple[int, int]:
     if len(counts) != 1:
         raise NotInColumns(f"{space.ufl_element()} has columns of several heights")
     return counts.pop()
+
+
+def over_layer(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """From degree-2 values [column, height] to [column, layer], by combining the three heights of each layer."""
+    return np.asarray(operation(operation(values[:, :-1:2], values[:, 1::2]), values[:, 2::2]))

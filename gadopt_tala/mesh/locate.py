@@ -10,8 +10,8 @@ import ctypes
 import numpy as np
 from firedrake import Function
 
-from .. import native
-from ..native import address
+from ..foundations import native
+from ..foundations.native import address
 from .exchange import Exchange
 from .layering import Layering
 

@@ -7,7 +7,7 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..settings import Section, setting
+from ..foundations.settings import Section, setting
 
 _FOLDER = Path(__file__).with_name("named")
 
@@ -21,16 +21,21 @@ class MeshSettings(Section):
     name: str = setting(
         "demo", "A description in meshes/.", choices=tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
     )
-    geometry: str | None = setting(None, "The 3D shell, or its equatorial plane.", choices=("shell", "annulus"))
-    base: str = setting("cubed-sphere", "The shell's base mesh.", choices=("cubed-sphere", "icosahedral"))
+    geometry: str | None = setting(
+        None, "The 3D shell, or its equatorial plane.", choices=("shell", "annulus"), fixed=True
+    )
+    base: str = setting("cubed-sphere", "The shell's base mesh.", choices=("cubed-sphere", "icosahedral"), fixed=True)
     refinement: int | None = setting(
         None,
         "6·4ⁿ base cells on the cubed sphere, 20·4ⁿ on the icosahedron, 4·2ⁿ in the annulus.",
         at_least=0,
         at_most=20,
+        fixed=True,
     )
-    layers: int | None = setting(None, "The number of layers of cells.", at_least=1, at_most=10_000)
-    grading: float | None = setting(None, "The thickest layer, in the middle, over the thinnest.", at_least=1)
+    layers: int | None = setting(None, "The number of layers of cells.", at_least=1, at_most=10_000, fixed=True)
+    grading: float | None = setting(
+        None, "The thickest layer, in the middle, over the thinnest.", at_least=1, fixed=True
+    )
 
     def resolved(self) -> MeshSettings:
         named = tomllib.loads((_FOLDER / f"{self.name}.toml").read_text(encoding="utf-8"))

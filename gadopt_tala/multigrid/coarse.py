@@ -6,7 +6,7 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..krylov import Krylov, Options
+from ..foundations.krylov import Krylov, Options
 from ..matrix_free.assembled import AssembledForm
 from ..matrix_free.constraints import Constraints
 

@@ -12,11 +12,11 @@ from firedrake.petsc import PETSc
 from numpy.typing import DTypeLike
 
 from ..errors import InputError
+from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints
 from ..matrix_free.operators import Action
 from ..matrix_free.transfer import Transfer, interpolation
 from ..mesh.layering import Layering
-from ..parallel import total
 from .coarse import CoarseSolver
 from .coarsening import CoarseField, Coarsener, restate
 from .smoothers import Smoother

@@ -12,11 +12,11 @@ import numpy as np
 import ufl
 from numpy.typing import DTypeLike
 
-from .. import native
+from ..foundations import native
+from ..foundations.native import address
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import ColumnBands, Vector
 from ..matrix_free.sweep import lanes_header
-from ..native import address
 
 
 class Smoother:

@@ -8,10 +8,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import SlowPathWarning
-from ..krylov import Preconditioner, choice
+from ..foundations.krylov import Preconditioner, choice
+from ..foundations.timing import timed
 from ..matrix_free.matrix import FormMatrix, form_matrix_of
 from ..matrix_free.translate import Unsupported
-from ..timing import timed
 from .averaging import Average
 from .coarsening import coarser_meshes
 from .levels import Chebyshev, Multigrid

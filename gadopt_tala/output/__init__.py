@@ -1,1 +1,1 @@
-"""What a run writes: statistics, ParaView files, checkpoints and pictures."""
+"""What a run stores: its folder, checkpoints, statistics, frames, ParaView files and grids."""

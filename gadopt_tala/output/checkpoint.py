@@ -20,18 +20,17 @@ from firedrake.mesh import MeshGeometry
 from mpi4py import MPI
 
 from .. import __version__
-from ..diagnostics.snapshot import Snapshot
+from ..diagnostics.snapshot import FIELDS, Snapshot, boundary_forces_of, gravity_of, snapshot_of
 from ..errors import InputError
+from ..foundations.parallel import on_first_rank
 from ..mesh.exchange import Exchange
 from ..mesh.layering import Layering, layering_of
 from ..mesh.shapes import description_of, mesh_from
-from ..parallel import on_first_rank
 from ..physics.scales import Scales
 from .files import parallel_hdf5, partial_name, publish, writing
 from .migration import recovered_gravity
 
 FORMAT = 1
-_SNAPSHOT_FIELDS = ("temperature", "velocity", "pressure", "log_viscosity", "buoyancy")
 
 
 class DamagedCheckpoint(InputError):
@@ -42,16 +41,16 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
     """Save a snapshot, and the further `fields` and numbers that a restart needs. Collective."""
     layering = layering_of(snapshot.mesh)
     comm = layering.comm
-    named = {name: getattr(snapshot, name) for name in _SNAPSHOT_FIELDS} | {field.name(): field for field in fields}
+    named = {name: getattr(snapshot, name) for name in FIELDS} | {field.name(): field for field in fields}
     arrays = {name: _as_columns(field, layering) for name, field in named.items()}
-    arrays["boundary_forces"] = 2, snapshot._boundary_forces
+    arrays["boundary_forces"] = 2, boundary_forces_of(snapshot)
     arrays["base_points"] = 2, layering.base.points[layering.owned_numbers(2)]
     header = {
         "written_by": __version__,
         "step": snapshot.step,
         "mesh": description_of(snapshot.mesh),
         "scales": snapshot.scales and dataclasses.asdict(snapshot.scales),
-        "gravity": snapshot._gravity.tolist(),
+        "gravity": gravity_of(snapshot).tolist(),
         "statistics": snapshot.statistics,
         "plate_outlines": [outline.round(5).tolist() for outline in snapshot.plate_outlines],
         "history": history,
@@ -101,14 +100,14 @@ class Checkpoint:
         mesh: MeshGeometry = mesh_from(header["mesh"], self._comm)
         spaces = {"velocity": fd.VectorFunctionSpace(mesh, "CG", 2), "pressure": fd.FunctionSpace(mesh, "CG", 1)}
         scalars = fd.FunctionSpace(mesh, "CG", 2)
-        return Snapshot(
-            step=self.step,
-            scales=header["scales"] and Scales(**header["scales"]),
-            statistics=header["statistics"],
-            _gravity=np.array(header["gravity"]) if "gravity" in header else recovered_gravity(self.path, mesh),
-            _boundary_forces=self._rows("boundary_forces", layering_of(mesh), 2),
-            plate_outlines=[np.array(outline) for outline in header["plate_outlines"]],
-            **{name: self.read(fd.Function(spaces.get(name, scalars), name=name)) for name in _SNAPSHOT_FIELDS},
+        return snapshot_of(
+            self.step,
+            header["scales"] and Scales(**header["scales"]),
+            header["statistics"],
+            [np.array(outline) for outline in header["plate_outlines"]],
+            {name: self.read(fd.Function(spaces.get(name, scalars), name=name)) for name in FIELDS},
+            np.array(header["gravity"]) if "gravity" in header else recovered_gravity(self.path, mesh),
+            self._rows("boundary_forces", layering_of(mesh), 2),
         )
 
     def _rows(self, name: str, layering: Layering, degree: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from mpi4py import MPI
 
 from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError
-from ..parallel import on_first_rank
+from ..foundations.parallel import on_first_rank
 from . import paraview, table
 from .checkpoint import Checkpoint, DamagedCheckpoint
 from .files import write_whole, writing

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..diagnostics.snapshot import Snapshot
+from ..foundations.parallel import on_first_rank
 from ..mesh.layering import layering_of
-from ..parallel import on_first_rank
 from .files import write_whole
 from .folder import FRAMES
 

@@ -12,10 +12,10 @@ import numpy as np
 from firedrake.mesh import MeshGeometry
 
 from ..errors import InputError
+from ..foundations.parallel import on_first_rank
 from ..mesh.layering import layering_of
-from ..parallel import on_first_rank
 from ..physics.scales import Scales
-from ..profiles.reader import read_profile
+from ..profiles.reader import digest_of, read_profile
 
 
 def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
@@ -54,7 +54,7 @@ def _tabulated(folder: Path, depths: np.ndarray) -> np.ndarray | None:
         recorded = json.loads((folder / "run.json").read_text(encoding="utf-8"))["identity"]["gravity.profile"]
     except (OSError, KeyError, InputError, tomllib.TOMLDecodeError):
         return None
-    if recorded != [profile._digest]:
+    if recorded != [digest_of(profile)]:
         return None
     scales = Scales()
     return np.asarray(np.interp(scales.length_km * depths, profile.depths_km, profile.values) / scales.gravity_m_s2)

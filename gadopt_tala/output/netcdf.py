@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import __version__
-from ..diagnostics.snapshot import UNITS, Snapshot
+from ..diagnostics.snapshot import UNITS, Snapshot, sampler_of
 from ..errors import InputError
-from ..parallel import on_first_rank
+from ..foundations.parallel import on_first_rank
 from .files import partial_name, publish, writing
 
 _AXES: dict[str, dict[str, Any]] = {
@@ -54,7 +54,7 @@ def write_netcdf(
             one_depth = (1, len(axes["lat"]), len(axes["lon"]))
             variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True, chunksizes=one_depth)
             variable.setncatts({"long_name": name.replace("_", " "), "units": units})
-        sample, extremes = snapshot._sampler(field), []
+        sample, extremes = sampler_of(snapshot, field), []
         for index, depth in enumerate(axes["depth"]):
             values = sample(axes["lon"], axes["lat"][:, None], depth)
             extremes += [values.min(), values.max()]

@@ -12,8 +12,8 @@ import numpy as np
 from firedrake import Function
 
 from ..diagnostics.snapshot import Snapshot
+from ..foundations.parallel import on_first_rank
 from ..mesh.layering import Layering, layering_of
-from ..parallel import on_first_rank
 from .files import write_whole, writing
 
 INDEX, FOLDER = "fields.pvd", "fields"

@@ -15,8 +15,8 @@ import pygplates
 from mpi4py import MPI
 
 from ..errors import InputError
-from ..native import cache_folder
-from ..parallel import on_first_rank
+from ..foundations.native import cache_folder
+from ..foundations.parallel import on_first_rank
 from .download import LAYERS, download
 from .names import is_model_name
 

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from .frames import is_palaeomagnetic
 from .resolved import PlateFault, ResolvedPlates, Topologies
+from .settings import PlateSettings
 from .sources import Reconstruction, load_features
 
 
@@ -105,27 +106,6 @@ class PlateVelocity:
         nearest, _ = max(self._whole_ages(age_ma), key=lambda pair: pair[1])
         return self._resolved(nearest).outlines(spacing_km=100)
 
-    def _require_span(self, age_ma: float, myr: float) -> None:
-        """Refuse a fault within `myr` of model time from `age_ma`. Collective.
-
-        The ranks share out the ages that have not been looked at, and all name the oldest faulty one.
-        """
-        youngest = math.floor(max(age_ma - self.speed_factor * myr + 1e-9, self.end_age_ma))
-        ages = [age for age in range(math.ceil(age_ma), youngest - 1, -1) if age not in self._sound_ages]
-        faults = []
-        for age in ages[self._comm.rank :: self._comm.size]:
-            try:
-                ResolvedPlates(self._topologies, age)
-            except PlateFault as fault:
-                faults.append((age, str(fault)))
-                break
-        if ages and (faults := self._comm.allreduce(faults)):
-            age, message = max(faults)
-            raise PlateFault(
-                f"{message} The run would reach that age: set plates.end_age_ma = {age + 1} to stop before it.", age
-            )
-        self._sound_ages.update(ages)
-
     def _whole_ages(self, age_ma: float, name: str = "the age") -> list[tuple[int, float]]:
         """The whole ages around `age_ma`, with their weights."""
         youngest, oldest = self._topologies.youngest_ma, self._topologies.oldest_ma
@@ -153,3 +133,37 @@ class PlateVelocity:
             self._samples = {age: sample for age, sample in self._samples.items() if abs(age - age_ma) == 1}
             self._samples[age_ma] = velocity, holes
         return self._samples[age_ma]
+
+
+def require_span(plates: PlateVelocity, age_ma: float, myr: float) -> None:
+    """Refuse a fault within `myr` of model time from `age_ma`. Collective.
+
+    The ranks share out the ages that have not been looked at, and all name the oldest faulty one.
+    """
+    youngest = math.floor(max(age_ma - plates.speed_factor * myr + 1e-9, plates.end_age_ma))
+    ages = [age for age in range(math.ceil(age_ma), youngest - 1, -1) if age not in plates._sound_ages]
+    faults = []
+    for age in ages[plates._comm.rank :: plates._comm.size]:
+        try:
+            ResolvedPlates(plates._topologies, age)
+        except PlateFault as fault:
+            faults.append((age, str(fault)))
+            break
+    if ages and (faults := plates._comm.allreduce(faults)):
+        age, message = max(faults)
+        raise PlateFault(
+            f"{message} The run would reach that age: set plates.end_age_ma = {age + 1} to stop before it.", age
+        )
+    plates._sound_ages.update(ages)
+
+
+def settings_of(plates: PlateVelocity) -> PlateSettings:
+    return PlateSettings(
+        model=plates.name,
+        start_age_ma=float(plates.start_age_ma),
+        end_age_ma=float(plates.end_age_ma),
+        speed_factor=float(plates.speed_factor),
+        edge_taper_km=float(plates.edge_taper_km),
+        anchor_plate=plates._anchor_plate,
+        remove_net_rotation=plates._remove_net_rotation,
+    )

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..text import read_text
+from ..foundations.text import read_text
 from .cells import as_numbers, is_data, is_label, is_numeric, number_and_unit, split
 from .table import Table
 

@@ -35,10 +35,10 @@ class RadialProfile:
     description: str
     """What each column was taken to be."""
 
-    @property
-    def _digest(self) -> str:
-        """By which a run's folder knows it."""
-        return hashlib.sha256(np.concatenate([self.depths_km, self.values]).astype(np.float32).tobytes()).hexdigest()
+
+def digest_of(profile: RadialProfile) -> str:
+    """By which a run's folder knows it."""
+    return hashlib.sha256(np.concatenate([profile.depths_km, profile.values]).astype(np.float32).tobytes()).hexdigest()
 
 
 def read_profile(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..settings import Section, setting
+from ..foundations.settings import Section, setting
 
 COORDINATES = ("depth-km", "depth-m", "radius-km", "radius-m", "depth", "height", "radius", "radius-over-surface")
 

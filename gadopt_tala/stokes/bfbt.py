@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from ..errors import InputError
-from ..krylov import Krylov
+from ..foundations.krylov import Krylov
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, python_matrix
 from ..matrix_free.quadrature import QuadratureField

@@ -6,7 +6,7 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..krylov import Krylov, Preconditioner, conjugate_gradients, python_pc
+from ..foundations.krylov import Krylov, Preconditioner, conjugate_gradients, python_pc
 from .bfbt import PressurePoisson, Sandwich, bfbt
 from .system import system_of
 

@@ -7,9 +7,9 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import InputError
-from ..krylov import Krylov, Preconditioner
+from ..foundations.krylov import Krylov, Preconditioner
+from ..foundations.timing import timed
 from ..matrix_free.assembled import AssembledForm
-from ..timing import timed
 from .system import system_of
 
 _LARGEST_3D_PROBLEM = 100_000

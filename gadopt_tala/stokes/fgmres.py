@@ -13,11 +13,11 @@ import numpy as np
 import scipy.linalg
 from firedrake.petsc import PETSc
 
-from .. import native
 from ..errors import InputError
+from ..foundations import native
+from ..foundations.native import address
+from ..foundations.parallel import total
 from ..multigrid.v_cycle import precision_for
-from ..native import address
-from ..parallel import total
 from .system import system_of
 
 _MOST_GAINED_IN_FLOAT32 = 1e-5

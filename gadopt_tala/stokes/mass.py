@@ -7,7 +7,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
-from ..krylov import Krylov, Preconditioner, conjugate_gradients
+from ..foundations.krylov import Krylov, Preconditioner, conjugate_gradients
 from ..matrix_free.constraints import Constraints
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.quadrature import QuadratureField, per_cell_volume

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..krylov import Krylov, conjugate_gradients, python_pc
+from ..foundations.krylov import Krylov, conjugate_gradients, python_pc
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector

@@ -6,7 +6,7 @@ from typing import Any
 
 from firedrake.petsc import PETSc
 
-from ..krylov import conjugate_gradients, python_pc
+from ..foundations.krylov import conjugate_gradients, python_pc
 from .fgmres import CompactFGMRES
 from .settings import SCHUR_CLASSES, SolverSettings
 

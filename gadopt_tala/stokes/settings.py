@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..settings import Section, setting
+from ..foundations.settings import Section, setting
 
 SCHUR_CLASSES = {
     "mass": "InverseViscosityMass",

@@ -13,15 +13,15 @@ import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from ..errors import InputError, SolverError
-from ..krylov import Krylov
+from ..foundations.krylov import Krylov
+from ..foundations.parallel import norm
+from ..foundations.timing import timed
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
-from ..parallel import norm
 from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model
 from ..physics.state import State, evaluate
-from ..timing import timed
 from .anderson import Anderson
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity
 from .direct import require_small_enough

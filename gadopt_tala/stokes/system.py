@@ -14,10 +14,10 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from ..errors import InputError
+from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
 from ..matrix_free.operators import Action, AffineAction, Vector
-from ..parallel import total
 
 
 class StokesSystem:

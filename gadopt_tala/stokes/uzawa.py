@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..krylov import Krylov, Preconditioner, choice, python_pc
-from ..timing import timed
+from ..foundations.krylov import Krylov, Preconditioner, choice, python_pc
+from ..foundations.timing import timed
 from .system import system_of
 
 

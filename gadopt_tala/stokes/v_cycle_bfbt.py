@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..krylov import Krylov, Preconditioner, conjugate_gradients, python_pc
+from ..foundations.krylov import Krylov, Preconditioner, conjugate_gradients, python_pc
 from ..multigrid.levels import Chebyshev
 from ..multigrid.v_cycle import Hierarchy
 from .bfbt import Sandwich, bfbt

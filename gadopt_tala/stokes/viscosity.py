@@ -8,13 +8,13 @@ import ufl
 from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
+from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
 from ..matrix_free.quadrature import QuadratureField
 from ..mesh.layering import Layering, layering_of
 from ..mesh.locate import Locator
 from ..multigrid.averaging import Average
 from ..multigrid.coarsening import CoarseField, restate
-from ..parallel import total
 
 
 class Viscosity:

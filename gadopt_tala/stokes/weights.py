@@ -5,10 +5,10 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 
+from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
 from ..matrix_free.transfer import Transfer, embedding
 from ..mesh.layering import Layering
-from ..parallel import total
 from .viscosity import Viscosity
 
 _MASS_WEIGHT = 10

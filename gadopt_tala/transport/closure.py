@@ -8,9 +8,9 @@ import ufl
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
+from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
-from ..parallel import total
 
 _MOST_THROUGH_WALLS = 1e-6
 _MOST_DIVERGENCE = 1e-2

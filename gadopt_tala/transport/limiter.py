@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
+from ..mesh.columns import over_layer
 from ..mesh.layering import Layering
 from ..mesh.locate import LocatedPoints
 
@@ -70,24 +71,29 @@ class LocalBounds:
 
     def _at_vertices(self, data: np.ndarray) -> np.ndarray:
         """The lower and upper bound at each vertex, given nodal data. Both include ghosts. Collective."""
-        nodes = data.reshape(-1, self._height)[self._nodes]
-        highest, lowest = (_over_layer(extreme, extreme.reduce(nodes, axis=1)) for extreme in (np.maximum, np.minimum))
-        linear = self._vertex_shares @ nodes[:, : len(self._vertex_shares), ::2]
-        bulge = _over_layer(np.add, nodes.mean(axis=1)) / 3 - (linear[:, :-1] + linear[:, 1:]) / 2
+        nodes = data.reshape(-1, self._height)[self._nodes]  # [base cell, its node, height]
+        highest, lowest = (over_layer(extreme, extreme.reduce(nodes, axis=1)) for extreme in (np.maximum, np.minimum))
+        bulge = self._bulge(nodes)
+        # With these signs all four are maxima, and so cross the ranks in one message.
+        maxima = self._max_around_vertices(np.stack([-lowest, highest, bulge, -bulge], axis=-1))
+        # A trough is as deep as its shallowest cell, and there is none unless all cells sag. Likewise a peak.
+        trough_and_peak = -np.minimum(np.nan_to_num(maxima[..., 2:], neginf=0), 0)
+        reaches = maxima[..., :2] + _MARGIN * trough_and_peak
+        return np.asarray(reaches * [-1, 1]).reshape(-1, 2)
 
-        # With these signs, all four are maxima over the cells around a vertex.
-        around = np.stack([-lowest, highest, bulge, -bulge], axis=-1)[self._cells_around].max(axis=1)
-        around = np.concatenate([around[:, :1], np.maximum(around[:, :-1], around[:, 1:]), around[:, -1:]], axis=1)
+    def _bulge(self, nodes: np.ndarray) -> np.ndarray:
+        """By how much a cell's nodes exceed the degree-1 field through its corners, on average."""
+        linear = self._vertex_shares @ nodes[:, : len(self._vertex_shares), ::2]  # at each interface between layers
+        return np.asarray(over_layer(np.add, nodes.mean(axis=1)) / 3 - (linear[:, :-1] + linear[:, 1:]) / 2)
+
+    def _max_around_vertices(self, by_cell: np.ndarray) -> np.ndarray:
+        """From [owned base cell, layer, quantity] to [vertex column, interface, quantity], with ghosts. Collective."""
+        beside = by_cell[self._cells_around].max(axis=1)
+        below, above = np.concatenate([beside[:, :1], beside], axis=1), np.concatenate([beside, beside[:, -1:]], axis=1)
         columns = self._columns
-        maxima = np.full((columns.owned_count + columns.ghost_count, columns.height, 4), -np.inf)
-        maxima[self._touched] = around
+        maxima = np.full((columns.owned_count + columns.ghost_count, columns.height, by_cell.shape[-1]), -np.inf)
+        maxima[self._touched] = np.maximum(below, above)
         owned, ghosts = maxima[: columns.owned_count], maxima[columns.owned_count :]
         columns.merge_ghosts(ghosts, owned, np.maximum)
         columns.fill_ghosts(owned, ghosts)
-        widths = maxima[..., :2] - _MARGIN * np.minimum(np.nan_to_num(maxima[..., 2:], neginf=0), 0)
-        return np.asarray(widths * [-1, 1]).reshape(-1, 2)
-
-
-def _over_layer(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
-    """Combine the three heights of each layer."""
-    return np.asarray(operation(operation(values[:, :-1:2], values[:, 1::2]), values[:, 2::2]))
+        return maxima

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..foundations.parallel import total
 from ..matrix_free.transfer import Transfer, embedding
 from ..mesh.layering import Layering
-from ..parallel import total
 from .limiter import Bounded
 
 _PASSES = 3

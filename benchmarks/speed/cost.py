@@ -1,0 +1,74 @@
+"""Time and memory of the Earth problem on one mesh: a first Stokes solve, then time steps with plates.
+
+    mpiexec -n 2 python benchmarks/speed/cost.py [--refinement 4] [--layers 16] [--steps 5]
+
+scaling.py runs this over sizes and rank counts. Run it twice if the kernel cache is cold.
+"""
+
+import re
+import time
+from pathlib import Path
+
+from harness import parse, peak_bytes, report, resident_bytes
+
+arguments = parse(
+    __doc__,
+    refinement=(4, "of the mesh"),
+    layers=(16, "of the mesh"),
+    steps=(5, "to take; the first is not timed"),
+    grading=(1.0, "of the layers"),
+    yardstick=(False, "also give the first solve's time in Firedrake's own matrix-free actions"),
+)
+
+import firedrake as fd
+import numpy as np
+import problems
+
+import gadopt_tala as tala
+
+mesh = tala.spherical_shell(arguments.refinement, arguments.layers, grading=arguments.grading)
+comm, start = mesh.comm, problems.nodal(mesh, problems.earth_temperature)
+simulation = tala.Simulation(
+    mesh, tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=400), initial_temperature=start
+)
+unknowns = simulation.velocity.function_space().dim() + simulation.pressure.function_space().dim()
+steps, resident, libraries = [], [], []
+for step in simulation.steps(arguments.steps):
+    simulation.statistics()
+    steps.append(step)
+    resident.append(comm.allreduce(resident_bytes()))
+    if step.number in (2, arguments.steps):
+        libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
+
+first, later = steps[0].stokes, steps[2:] or steps[-1:]
+results = {
+    "unknowns": unknowns,
+    "first_iterations": first.iterations,
+    "first_seconds": first.seconds[-1] - first.seconds[0],
+    "step_iterations": np.mean([step.stokes.iterations for step in later]),
+    "step_seconds": np.mean([step.seconds for step in later]),
+    "peak_bytes": comm.allreduce(peak_bytes()),
+}
+results["share_outside_stokes"] = 1 - np.mean([step.stokes.seconds[-1] for step in later]) / results["step_seconds"]
+results["core_us_per_unknown_step"] = 1e6 * comm.size * results["step_seconds"] / unknowns
+results["bytes_per_unknown"] = results["peak_bytes"] / unknowns
+if arguments.steps > 2:  # a kernel is a library, whether it is Firedrake's or ours
+    results["kernels_loaded_after_step_2"] = comm.allreduce(len(libraries[-1] - libraries[0]), max)
+if arguments.steps > 10:
+    results["memory_growth_after_step_10"] = resident[-1] / resident[10] - 1
+    results["resident_mb_every_tenth_step"] = [round(size / 1e6) for size in resident[::10]]
+if arguments.yardstick:
+    before = time.perf_counter()
+    still = problems.earth(mesh, "fast")
+    still.solve_stokes()
+    solve_seconds = time.perf_counter() - before
+    u, v = fd.TrialFunction(still.velocity.function_space()), fd.TestFunction(still.velocity.function_space())
+    form = 2 * still.state.viscosity * fd.inner(fd.dev(fd.sym(fd.grad(u))), fd.grad(v)) * still.state.dx
+    stock = fd.assemble(form, mat_type="matfree").petscmat
+    x, y = stock.createVecs()
+    stock.mult(x, y)
+    before = time.perf_counter()
+    for _ in range(20):
+        stock.mult(x, y)
+    results["solve_in_firedrake_actions"] = solve_seconds / ((time.perf_counter() - before) / 20)
+report(["quantity", "value"], results.items(), results)

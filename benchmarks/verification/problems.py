@@ -1,0 +1,1 @@
+../common/problems.py

@@ -1,0 +1,45 @@
+"""Make a snapshot of a model's state."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+
+from ..foundations.parallel import total
+from ..matrix_free.operators import Vector
+from ..mesh.layering import Layering, layering_of
+from ..physics import forms
+from ..physics.grad_div import stabilised_momentum
+from ..physics.model import Model
+from ..physics.state import State, evaluate
+from .snapshot import Snapshot, snapshot_of
+
+
+class SnapshotMaker:
+    """Copies a state into a `Snapshot`."""
+
+    def __init__(self, model: Model, state: State) -> None:
+        self._model, self._state = model, state
+        self._derived = {
+            "log_viscosity": fd.ln(evaluate(model.viscosity, state)),
+            "buoyancy": forms.buoyancy(model, state),
+        }
+        self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space())))
+
+    def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
+        state, space = self._state, self._state.temperature.function_space()
+        layering = layering_of(space.mesh())
+        forces = self._forces().reshape(-1, 2 * layering.layers + 1, layering.dimension)[:, [0, -1]]
+        fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
+        fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}
+        return snapshot_of(
+            step, self._model.scales, statistics, plate_outlines, fields, self._gravity(layering), forces
+        )
+
+    def _gravity(self, layering: Layering) -> np.ndarray:
+        height, state = 2 * layering.layers + 1, self._state
+        if isinstance(self._model.gravity, float | int):
+            return np.full(height, float(self._model.gravity))
+        nodal = fd.Function(state.temperature.function_space()).interpolate(self._model.at("gravity", state.depth))
+        columns = nodal.dat.data_ro.reshape(-1, height)
+        return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))

@@ -1,0 +1,97 @@
+"""The implicit part of a step of the energy equation: all but advection."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+
+from ..errors import InputError
+from ..foundations.krylov import Krylov, Options, python_pc
+from ..foundations.parallel import total
+from ..matrix_free.constraints import Constraints, Wall
+from ..matrix_free.matrix import FormMatrix
+from ..matrix_free.operators import Vector
+from ..mesh.layering import layering_of
+from ..physics.model import HeatFlux, Model
+from ..physics.state import State
+from .walls import wall_values
+
+PREFIX = "energy_"
+_OPTIONS: Options = {
+    "ksp_type": "bcgs",
+    "ksp_pc_side": "right",
+    "pc_type": "jacobi",
+    "ksp_rtol": 1e-6,
+    "ksp_max_it": 5000,
+}
+"""The tolerance is relative to one step's change by diffusion and heating, not to the temperature."""
+_MOST_WITHOUT_MULTIGRID = 50
+
+
+class Diffusion:
+    """Solves the model's energy form for T, where DT/Dt = rate (T − history) + u·∇adiabat. Collective."""
+
+    def __init__(self, model: Model, state: State, adiabat: fd.Function | None) -> None:
+        space = state.temperature.function_space()
+        self._model, self._layering = model, layering_of(space.mesh())
+        self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
+        derivative = self._rate * (self._new - self._history)
+        if adiabat is not None:
+            derivative += ufl.dot(state.velocity, ufl.grad(adiabat))
+        residual = model.energy(
+            model, dataclasses.replace(state, temperature=self._new), derivative, fd.TestFunction(space)
+        )
+        matrix = expand_derivatives(ufl.derivative(residual, self._new, fd.TrialFunction(space)))
+        if matrix.empty() or self._new in matrix.coefficients():
+            raise InputError("the model's energy form must be linear in the temperature.")
+        self._boundaries = {0: model.cmb_temperature, -1: model.surface_temperature}
+        self.held_ends = [end for end, value in self._boundaries.items() if not isinstance(value, HeatFlux)]
+        """Those of the bottom (0) and the top (−1) that have a given temperature."""
+        bottom, top = (Wall.FIXED if end in self.held_ends else Wall.OPEN for end in (0, -1))
+        self._constraints = Constraints(space, bottom, top)
+        self._residual, self._mat = Vector(residual), FormMatrix(matrix, self._constraints).as_mat()
+        self._krylov, self._has_multigrid = Krylov(self._mat, PREFIX, _OPTIONS), False
+
+    def impose_boundary_values(self, temperature: fd.Function) -> None:
+        columns = self._constraints.shaped(temperature.dat.data)
+        for end in self.held_ends:
+            columns[:, end, 0] = wall_values(self._boundaries[end], self._constraints.space, end)
+
+    def solve(self, rate: float, history: np.ndarray) -> tuple[np.ndarray, int]:
+        """The new temperature, and the iterations that it took."""
+        self._rate.assign(rate)
+        self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
+        self.impose_boundary_values(self._new)
+        b = self._right_hand_side()
+        self._mat.assemble()
+        correction = self._krylov.solve(self._constraints.project(b))
+        self._krylov.require_convergence("energy", b, correction)
+        self._new.dat.data[:] += correction
+        iterations = int(self._krylov.ksp.its)
+        if iterations > _MOST_WITHOUT_MULTIGRID and not self._has_multigrid:  # diffusion outweighs the mass matrix
+            self._krylov = Krylov(self._mat, PREFIX, {**_OPTIONS, **python_pc("VCycle")})
+            self._has_multigrid = True
+        return self._new.dat.data_ro, iterations
+
+    def take_as_steady(self, temperature: fd.Function) -> None:
+        """In place of a solve, for `totals`."""
+        self._rate.assign(0)
+        self._new.assign(temperature)
+
+    def totals(self) -> tuple[float, float, float]:
+        """What the weak form leaves over at the bottom and the top, which is the consistent flux, and in all."""
+        left_over = self._constraints.shaped(self._residual())[..., 0].sum(axis=0)
+        by_height = float(self._model.Pe) * total(self._layering.comm, left_over)
+        return float(by_height[0]), -float(by_height[-1]), float(by_height.sum())
+
+    def _right_hand_side(self) -> np.ndarray:
+        b = -self._residual()
+        for (end, value), sign in zip(self._boundaries.items(), (1, -1), strict=True):
+            if isinstance(value, HeatFlux):
+                inflow = sign * wall_values(value.upward, self._constraints.space, end) / float(self._model.Pe)
+                self._constraints.shaped(b)[:, end, 0] += inflow * self._layering.node_areas(end)
+        return b

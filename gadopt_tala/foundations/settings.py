@@ -1,0 +1,118 @@
+"""Declare a setting once, with its type, range and meaning. Checks, help and docs follow from that."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import typing
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What a setting means and may be."""
+
+    meaning: str
+    choices: tuple[str, ...] = ()
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    fixed: bool = False
+    """Whether a resumed run must keep it."""
+    kind: type = object
+
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        noun = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[self.kind]
+        limits = {"at least": self.at_least, "above": self.above, "at most": self.at_most, "below": self.below}
+        bounds = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
+        return f"{noun}, {bounds}" if bounds else noun
+
+    def accepts(self, value: Any) -> bool:
+        if self.kind in (str, bool):
+            return isinstance(value, self.kind) and (not self.choices or value in self.choices)
+        number: Any = Integral if self.kind is int else Real
+        return (
+            isinstance(value, number)
+            and not isinstance(value, bool)
+            and math.isfinite(value)
+            and (self.at_least is None or value >= self.at_least)
+            and (self.above is None or value > self.above)
+            and (self.at_most is None or value <= self.at_most)
+            and (self.below is None or value < self.below)
+        )
+
+
+def setting(
+    default: Any,
+    meaning: str,
+    *,
+    choices: tuple[str, ...] = (),
+    at_least: float | None = None,
+    above: float | None = None,
+    at_most: float | None = None,
+    below: float | None = None,
+    fixed: bool = False,
+) -> Any:
+    """A field of a `Section`. Where the default is None, the meaning says what that stands for."""
+    declaration = Declaration(meaning, choices, at_least, above, at_most, below, fixed)
+    return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """A group of settings, checked when it is made."""
+
+    _section: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, declaration in declarations_of(self).items():
+            value = getattr(self, name)
+            if not (declaration.accepts(value) or (value is None and getattr(type(self), name) is None)):
+                raise InputError(f"{self._section}.{name} must be {declaration.allowed}, not {value!r}.")
+
+
+def declarations_of(section: Section | type[Section]) -> dict[str, Declaration]:
+    hints = typing.get_type_hints(section if isinstance(section, type) else type(section))
+    return {
+        field.name: dataclasses.replace(
+            field.metadata["declaration"], kind=(typing.get_args(hints[field.name]) or [hints[field.name]])[0]
+        )
+        for field in dataclasses.fields(section)
+        if "declaration" in field.metadata
+    }
+
+
+def name_of(section: Section | type[Section]) -> str:
+    """Its heading in a case file."""
+    return section._section
+
+
+def fixed_values(section: Section) -> dict[str, Any]:
+    """What a resumed run must keep of it, by key."""
+    names = [name for name, declaration in declarations_of(section).items() if declaration.fixed]
+    return {f"{name_of(section)}.{name}": getattr(section, name) for name in names}
+
+
+def as_toml(sections: Iterable[Section]) -> str:
+    """A case file with every setting that has a value."""
+    blocks = []
+    for section in sections:
+        values = {name: getattr(section, name) for name in declarations_of(section)}
+        lines = [
+            f"{name} = {json.dumps(value, ensure_ascii=False, default=lambda number: number.item())}\n"
+            for name, value in values.items()
+            if value is not None
+        ]
+        if lines:
+            blocks.append(f"[{name_of(section)}]\n" + "".join(lines))
+    return "\n".join(blocks)

@@ -1,0 +1,57 @@
+"""Numbers by which laws and forms, which are Python functions, are told apart. All of it is collective."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from ..foundations.parallel import total
+from ..matrix_free.operators import Vector
+from ..mesh.layering import Layering
+from ..physics import forms
+from ..physics.model import Model
+from ..physics.state import State
+from .integrals import Integrals
+
+
+def of_laws(layering: Layering, state: State, laws_at: Callable[[State], dict[str, Expr]]) -> dict[str, float]:
+    """Each law's integral over a made-up state, with the weight 1 + depth."""
+    depth, x = layering.depth, ufl.SpatialCoordinate(layering.mesh)
+    made_up = dataclasses.replace(
+        state, temperature=0.2 + 0.6 * depth, pressure=depth, velocity=x[0] * x, viscosity=None
+    )
+    integrals = Integrals(layering, {name: (1 + depth) * law for name, law in laws_at(made_up).items()})()
+    return {name: float(np.nan_to_num(value)) for name, value in integrals.items()}
+
+
+def of_form(model: Model, name: str, state: State, tested: fd.Function, takes_rate: bool = False) -> list[float]:
+    """A user's form's residual at a made-up state. Ours are left empty, which spares compiling them.
+
+    The form is tested in the space of `tested`. If it `takes_rate`, that is its third argument.
+    """
+    form = getattr(model, name)
+    if form is getattr(forms, name):
+        return []
+    made_up = dataclasses.replace(
+        state,
+        velocity=_waves(state.velocity, 1),
+        pressure=_waves(state.pressure, 2),
+        temperature=_waves(state.temperature, 3),
+        viscosity=_waves(state.temperature, 4),
+    )
+    weights, rate = _waves(tested, 5), [_waves(tested, 6)] if takes_rate else []
+    residual = Vector(form(model, made_up, *rate, fd.TestFunction(tested.function_space())))()
+    return [float(np.nan_to_num(total(tested.comm, residual @ weights.dat.data_ro.ravel())))]
+
+
+def _waves(like: fd.Function, number: int) -> fd.Function:
+    """Positive values with no symmetry, by which a term could cancel."""
+    x = ufl.SpatialCoordinate(like.function_space().mesh())
+    slopes = np.sin(number + np.arange(len(x) ** 2)).reshape(len(x), -1)
+    waves = [0.5 + 0.3 * ufl.sin(1 + ufl.dot(fd.Constant(slope), x)) for slope in slopes]
+    return fd.Function(like.function_space()).interpolate(ufl.as_vector(waves) if like.ufl_shape else waves[0])

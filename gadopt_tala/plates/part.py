@@ -1,0 +1,68 @@
+"""The plates, as a part of a simulation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import firedrake as fd
+from firedrake.functionspaceimpl import WithGeometry
+
+from ..errors import InputError
+from ..foundations.settings import fixed_values
+from ..foundations.timing import timed
+from ..mesh.layering import layering_of
+from ..parts.part import Part, Tick
+from ..parts.units import Units
+from ..physics.scales import Scales
+from .velocity import PlateVelocity, require_span, settings_of
+
+
+class Plates(Part):
+    """Keeps the top nodes of `velocity` at the motion of `model` for `age_ma`."""
+
+    def __init__(self, model: PlateVelocity, space: WithGeometry, scales: Scales) -> None:
+        self.model, self._scales, self._layering = model, scales, layering_of(space.mesh())
+        if self._layering.base.is_flat:
+            raise InputError("plates need a shell or an annulus.")
+        self.velocity = fd.Function(space)
+        self._ma_per_time = model.speed_factor * scales.time_myr
+        self._move_to(model.start_age_ma)
+
+    @property
+    def time_left(self) -> float:
+        """The nondimensional time to the end age."""
+        return (self.age_ma - self.model.end_age_ma) / self._ma_per_time
+
+    def require_span(self, time: float) -> None:
+        """Refuse a fault of the model within this much time from now."""
+        with timed("plates"):
+            require_span(self.model, self.age_ma, time * self._scales.time_myr)
+
+    def advance(self, tick: Tick) -> None:
+        age, end = self.age_ma - tick.size * self._ma_per_time, self.model.end_age_ma
+        self._move_to(age if age > end + 1e-9 else end)
+
+    def saved_numbers(self) -> dict[str, Any]:
+        return {"speed_factor": self.model.speed_factor}
+
+    def restore(self, numbers: dict[str, Any], scheme: dict[str, object]) -> bool:
+        self._move_to(numbers["step"]["plate_age_ma"])
+        return bool(numbers["speed_factor"] != self.model.speed_factor)
+
+    def identity(self) -> dict[str, Any]:
+        return {"plates.model": sorted(self.model.file_hashes.values())} | fixed_values(settings_of(self.model))
+
+    def report(self, integrals: dict[str, float], units: Units) -> dict[str, float]:
+        return {"plate_age_ma": self.age_ma, "plate_holes": self._holes}
+
+    def notes(self, row: dict[str, float]) -> dict[str, str]:
+        filled = f"{self._holes} surface node(s) lay on no plate and were filled from around them"
+        return {"holes": filled} if self._holes else {}
+
+    def _move_to(self, age_ma: float) -> None:
+        with timed("plates"):
+            normals, height = self._layering.normals(2), 2 * self._layering.layers + 1
+            velocity = self.model.velocity_cm_yr(normals, age_ma) / self._scales.velocity_cm_yr
+            self.velocity.dat.data[height - 1 :: height] = velocity
+            self.age_ma = float(age_ma)
+            self._holes: int = self._layering.comm.allreduce(int(self.model.holes(normals, age_ma).sum()))

@@ -1,0 +1,1 @@
+"""A time step, and the loop around it."""

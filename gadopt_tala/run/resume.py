@@ -1,0 +1,76 @@
+"""Save, restore and identify a simulation, through what its parts declare. All of it is collective."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ufl.core.expr import Expr
+
+from ..diagnostics.snapshot import Snapshot
+from ..mesh.shapes import description_of
+from ..output.checkpoint import Checkpoint, write_checkpoint
+from ..parts import fingerprints
+from ..physics.state import State
+from .stepper import Step, Stepper
+
+
+def identity_of(stepper: Stepper) -> dict[str, Any]:
+    """What must not change on a resume: plain data, by the name to report if it does."""
+    model, time = stepper.model, stepper.state.time
+    identity = {f"mesh.{key}": value for key, value in description_of(stepper.layering.mesh).items()}
+    identity |= {f"model.{name}": float(getattr(model, name)) for name in ("Ra", "Pe", "Di")}
+    identity["model.approximation"] = model.approximation
+    identity["model.scales"] = model.scales and dataclasses.asdict(model.scales)
+
+    def laws_at(state: State) -> dict[str, Expr]:
+        return {name: law for part in stepper.parts for name, law in part.laws(state).items()}
+
+    now = float(time)
+    time.assign(0)
+    try:
+        identity |= fingerprints.of_laws(stepper.layering, stepper.state, laws_at)
+        for part in reversed(stepper.parts):
+            identity |= part.identity()
+    finally:
+        time.assign(now)
+    return identity
+
+
+def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
+    numbers = {"step": dataclasses.asdict(stepper.last_step()), "scheme": _scheme_of(stepper)}
+    for part in stepper.parts:
+        numbers |= part.saved_numbers()
+    write_checkpoint(path, snapshot, [field for part in stepper.parts for field in part.saved_fields()], numbers)
+
+
+def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]) -> None:
+    numbers = checkpoint.history
+    saved_scheme: dict[str, object] = {}
+    for part in stepper.parts:
+        saved_scheme |= part.earliest_scheme
+        for field in part.saved_fields():
+            checkpoint.read(field)
+    saved_scheme |= numbers.get("scheme", {})
+    stepper.state.time.assign(numbers["step"]["time"])
+    outdates_flow = [part.restore(numbers, saved_scheme) for part in stepper.parts]
+    stepper.step = Step(**numbers["step"] | {"stokes": stepper.flow.last_solve})
+    if stepper.is_finished:
+        return
+    if numbers.get("scheme") != _scheme_of(stepper):
+        say(_scheme_note(saved_scheme, _scheme_of(stepper)))
+    if any(outdates_flow):
+        stepper.flow.solve_anew()
+
+
+def _scheme_of(stepper: Stepper) -> dict[str, object]:
+    return {key: value for part in stepper.parts for key, value in part.scheme().items()}
+
+
+def _scheme_note(saved: dict[str, object], scheme: dict[str, object]) -> str:
+    before, now = (" and ".join(f"{key} = {each[key]}" for key in sorted(each)) for each in (saved, scheme))
+    if saved == scheme:
+        return f"Note: this run goes on with the scheme that it had, {now}."
+    return f"Note: this run goes on with the scheme {now}. So far it had {before}; set those to keep it."

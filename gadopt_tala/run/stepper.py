@@ -1,0 +1,145 @@
+"""Take the parts of a simulation through time together."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time as clock
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ..diagnostics.capture import SnapshotMaker
+from ..diagnostics.snapshot import Snapshot
+from ..energy.part import Heat
+from ..energy.settings import TimeSettings
+from ..energy.step_size import CourantRule, end_time, next_step
+from ..errors import SolverError
+from ..foundations.timing import timed
+from ..mesh.layering import layering_of
+from ..parts.part import Part, Tick
+from ..physics.model import Model
+from ..plates.part import Plates
+from ..stokes.part import Flow
+from ..stokes.solver import StokesReport
+from .statistics import Statistics
+
+
+@dataclass(frozen=True)
+class Step:
+    """Where a simulation stands, and what it took to get there from the step before."""
+
+    number: int
+    time: float
+    size: float
+    """Nondimensional, like the time. Zero at step 0."""
+    plate_age_ma: float | None
+    stokes: StokesReport
+    energy_iterations: int
+    seconds: float
+
+
+class Stepper:
+    """Every method is collective. `carried` holds any further parts that the flow carries, as it does the heat."""
+
+    def __init__(
+        self,
+        model: Model,
+        stepping: TimeSettings,
+        flow: Flow,
+        heat: Heat,
+        plates: Plates | None,
+        carried: Sequence[Part] = (),
+    ) -> None:
+        self.model, self.stepping, self.flow, self.plates, self._heat = model, stepping, flow, plates, heat
+        self.parts: list[Part] = [*carried, heat, *([plates] if plates else []), flow]
+        """In the order in which they advance. The flow comes last, so that it fits all the others."""
+        self.state = flow.state
+        self.layering = layering_of(self.state.velocity.function_space().mesh())
+        self.step: Step | None = None
+
+    def steps(self, until: int | None = None) -> Iterator[Step]:
+        while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
+            last, started = self.step, clock.perf_counter()
+            number, size = (0, 0.0) if last is None else (last.number + 1, self._next_size(last))
+            time = size if last is None else last.time + size
+            self._look_ahead(number, size, until)
+            try:
+                self._start() if last is None else self._advance(time, Tick(size, last.size))
+            except SolverError as error:
+                raise SolverError(f"step {number}: {error}") from None
+            age, seconds = self.plates.age_ma if self.plates else None, clock.perf_counter() - started
+            self.step = Step(number, time, size, age, self.flow.last_solve, self._heat.iterations, seconds)
+            PETSc.garbage_cleanup(self.layering.comm)
+            yield self.step
+
+    def _start(self) -> None:
+        for part in self.parts:
+            part.start()
+        for part in self.parts:
+            part.measure_start()
+
+    def _advance(self, time: float, tick: Tick) -> None:
+        self.state.time.assign(time)
+        for part in self.parts:
+            part.predict(tick)
+        for part in self.parts:
+            part.advance(tick)
+
+    @property
+    def is_finished(self) -> bool:
+        step, stepping = self.step, self.stepping
+        if step is None:
+            return False
+        if stepping.steady_tolerance is not None and step.number > 1:
+            change = self._heat.largest_change() * float(self.model.Pe)
+            if change < stepping.steady_tolerance * step.size:
+                return True
+        return self.time_left <= 0 or (stepping.steps is not None and step.number >= stepping.steps)
+
+    @property
+    def time_left(self) -> float:
+        now = 0.0 if self.step is None else self.step.time
+        left = min(end_time(self.stepping, self.model) - now, self.plates.time_left if self.plates else math.inf)
+        return left if left > 1e-12 * now else 0.0
+
+    def last_step(self) -> Step:
+        """Step 0 is taken if it has not been."""
+        return self.step or next(self.steps(until=0))
+
+    def statistics(self) -> dict[str, float]:
+        step = self.last_step()
+        with timed("statistics"):
+            return self._statistics(step.number, step.time, step.size, step.seconds)
+
+    def snapshot(self) -> Snapshot:
+        step = self.last_step()
+        outlines: list[np.ndarray] = self.plates.model.outlines(self.plates.age_ma) if self.plates else []
+        return self._snapshot_maker(step.number, self.statistics(), outlines)
+
+    def _next_size(self, last: Step) -> float:
+        return next_step(self.stepping, self.model, self._courant.rate(self.state.velocity), last.size, self.time_left)
+
+    def _look_ahead(self, number: int, size: float, until: int | None) -> None:
+        """Refuse a fault of the plates that the run would reach, even if its steps shrank to a quarter of `size`."""
+        if self.plates is None:
+            return
+        ends = [end for end in (until, self.stepping.steps) if end is not None]
+        if self.stepping.steady_tolerance:
+            ends.append(number)
+        span = size * max(1, (min(ends) - number + 1) / 4) if ends else math.inf
+        self.plates.require_span(min(span, self.time_left))
+
+    @functools.cached_property
+    def _courant(self) -> CourantRule:
+        return CourantRule(self.layering)
+
+    @functools.cached_property
+    def _statistics(self) -> Statistics:
+        return Statistics(self.layering, self.model.scales, self.parts)
+
+    @functools.cached_property
+    def _snapshot_maker(self) -> SnapshotMaker:
+        return SnapshotMaker(self.model, self.state)

@@ -1,0 +1,135 @@
+"""The flow, as a part of a simulation."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any, ClassVar
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from ..mesh.layering import layering_of
+from ..parts import fingerprints
+from ..parts.part import Part, Tick
+from ..parts.units import Units
+from ..physics import forms
+from ..physics.model import Model
+from ..physics.state import State, evaluate
+from .prescribed import PrescribedFlow
+from .solver import StokesReport, StokesSolver
+
+
+class Flow(Part):
+    """`state.velocity` and `state.pressure`, and their values a step earlier."""
+
+    def __init__(
+        self, model: Model, state: State, solver: StokesSolver | PrescribedFlow, walls: dict[str, object]
+    ) -> None:
+        self.solver, self._model, self._walls = solver, model, walls
+        self.state = dataclasses.replace(state, viscosity=solver.viscosity.function)
+        self._layering = layering_of(state.velocity.function_space().mesh())
+        self.earlier_velocity = fd.Function(state.velocity.function_space(), name="earlier_velocity")
+        earlier_pressure = fd.Function(state.pressure.function_space(), name="earlier_pressure")
+        self._now_and_earlier = [(state.velocity, self.earlier_velocity), (state.pressure, earlier_pressure)]
+        self.last_solve = StokesReport(0, 0, [], [], {}, {})
+
+    @property
+    def obeys_density(self) -> bool:
+        """Whether div ρu = 0 is known to hold."""
+        return isinstance(self.solver, StokesSolver) and self._model.mass is forms.mass
+
+    def start(self) -> None:
+        self.last_solve = self.solver.solve()
+
+    def predict(self, tick: Tick) -> None:
+        """Extrapolate, for transport and as the solver's first guess."""
+        ratio = tick.size / tick.last_size if tick.last_size else 0
+        for field, earlier in self._now_and_earlier:
+            change = ratio * (field.dat.data_ro - earlier.dat.data_ro)
+            earlier.dat.data_wo[:] = field.dat.data_ro
+            field.dat.data[:] += change
+
+    def advance(self, tick: Tick) -> None:
+        self.last_solve = self.solver.solve()
+
+    def solve_anew(self) -> None:
+        """After a change of its conditions. The next step must see the new flow, and not the jump to it."""
+        before = [field.dat.data_ro.copy() for field, _ in self._now_and_earlier]
+        self.solver.solve()
+        for (field, earlier), old in zip(self._now_and_earlier, before, strict=True):
+            earlier.dat.data[:] += field.dat.data_ro - old
+
+    earliest_scheme: ClassVar[dict[str, object]] = {"model.grad_div": 0.0}
+
+    def scheme(self) -> dict[str, object]:
+        return {"model.grad_div": float(self._model.grad_div)}
+
+    def saved_fields(self) -> list[fd.Function]:
+        return [field for pair in self._now_and_earlier for field in pair]
+
+    def restore(self, numbers: dict[str, Any], scheme: dict[str, object]) -> bool:
+        self.last_solve = StokesReport(**numbers["step"]["stokes"])
+        self.solver.viscosity.update()
+        return scheme["model.grad_div"] != float(self._model.grad_div)
+
+    def identity(self) -> dict[str, Any]:
+        model, state = self._model, self.state
+        identity = {
+            "model.deviatoric_factor": model.deviatoric_factor,
+            "model.momentum": fingerprints.of_form(model, "momentum", state, state.velocity),
+            "model.mass": fingerprints.of_form(model, "mass", state, state.pressure),
+            **{name: type(wall).__name__ for name, wall in self._walls.items()},
+        }
+        return identity | ({"model.compressibility": None} if model.compressibility is None else {})
+
+    def laws(self, state: State) -> dict[str, Expr]:
+        names = ["density", "reference_temperature", "expansivity", "gravity"]
+        names += [] if self._model.compressibility is None else ["compressibility"]
+        profiles = {f"model.{name}": self._model.at(name, state.depth) for name in names}
+        return profiles | {"model.viscosity": evaluate(self._model.viscosity, state)}
+
+    def integrands(self) -> dict[str, Expr]:
+        model, state, u = self._model, self.state, self.state.velocity
+        return {
+            "squared_speed": u**2,
+            "dissipation": ufl.inner(forms.stress(model, state), ufl.grad(u)),
+            "work": forms.buoyancy(model, state) * ufl.dot(u, state.up),
+        }
+
+    def report(self, integrals: dict[str, float], units: Units) -> dict[str, float]:
+        model, solve = self._model, self.last_solve
+        speeds = {
+            "vrms": np.sqrt(integrals["squared_speed"] / integrals["volume"]),
+            "surface_vrms": self._surface_rms(),
+        }
+        # As heat, in the units of the flows. Without Di these terms heat nothing, but still balance each other.
+        to_heat = float(model.Pe) ** 2 * (float(model.Di) or 1) / (float(model.Ra) or 1)
+        return {
+            **units.columns("speed", speeds),
+            **units.columns("power", {name: to_heat * integrals[name] for name in ("dissipation", "work")}),
+            "stokes_iterations": solve.iterations,
+            "stokes_linearisations": solve.linearisations,
+            "stokes_inner_shortfalls": sum(solve.inner_shortfalls.values()),
+        }
+
+    def notes(self, row: dict[str, float]) -> dict[str, str]:
+        return {
+            prefix: f"the inner solver '{prefix}' stopped short of its tolerance {count} time(s)"
+            for prefix, count in self.last_solve.inner_shortfalls.items()
+        }
+
+    def _surface_rms(self) -> float:
+        velocity, square = self._surface_square
+        height = 2 * self._layering.layers + 1
+        velocity.dat.data_wo[:] = self.state.velocity.dat.data_ro[height - 1 :: height]
+        area = self._layering.comm.allreduce(self._layering.footprint.node_areas.sum())
+        return float(np.sqrt(fd.assemble(square) / area))
+
+    @functools.cached_property
+    def _surface_square(self) -> tuple[fd.Function, ufl.Form]:
+        layering = self._layering
+        velocity = fd.Function(fd.VectorFunctionSpace(layering.footprint.curved, "CG", 2, dim=layering.dimension))
+        return velocity, velocity**2 * ufl.dx(degree=4)
