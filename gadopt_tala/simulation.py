@@ -105,7 +105,7 @@ class Simulation:
             motion.obeys_density,
             stokes.viscosity.update,
         )
-        self._stepper = Stepper(model, stepping, motion, heat, plates)
+        self._stepper = Stepper(model, stepping, motion, heat, plates, others=[])
 
     @property
     def solver(self) -> SolverSettings:

@@ -1,14 +1,26 @@
 import os
+import runpy
 import sys
 from pathlib import Path
 
-import launching  # noqa: F401 (it copies the environment before MPI starts)
+import hypothesis
 import pytest
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-sys.argv[1:] = []  # or PETSc would take pytest's options for its own
 ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT / "benchmarks"))
+HELPERS = ROOT / "tests/helpers"
+# Meshes are tiny, so compiling costs more than running. The fixture `optimised` gives the users' flags back.
+os.environ.setdefault("GADOPT_TALA_CXXFLAGS", "-Og")
+os.environ.setdefault("PYOP2_CFLAGS", "-O1")
+os.environ.setdefault("LOOPY_NO_CACHE", "1")  # Firedrake has its own
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(HELPERS)]))
+runpy.run_path(str(HELPERS / "sitecustomize.py"))
+sys.argv[1:] = []  # or PETSc would take pytest's options for its own
+sys.path[:0] = [str(HELPERS), str(ROOT / "benchmarks/verification"), str(ROOT / "benchmarks/speed")]
+hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
+hypothesis.settings.load_profile("seeded")
+
+from launching import SHELL, tala  # noqa: E402 (it copies the environment, before MPI starts)
 
 
 def pytest_configure(config):
@@ -30,3 +42,17 @@ def shared():
         return path
 
     return find
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """Compile our kernels as users do."""
+    monkeypatch.delenv("GADOPT_TALA_CXXFLAGS")
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The folder of a short run in the shell, and what it printed."""
+    folder = tmp_path_factory.mktemp("runs") / "première run"
+    result = tala("run", "--output", folder, *SHELL, "time.steps=4", "-ksp_view", "-log_view", "-energy_ksp_monitor")
+    return folder, result.stdout

@@ -93,6 +93,7 @@ def load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
         flags.append("-mprefer-vector-width=512")
     if "__clang__" not in macros:
         flags += ["-fschedule-insns", "-fsched-pressure"]  # fewer registers are spilled
+    flags += shlex.split(os.environ.get("GADOPT_TALA_CXXFLAGS", ""))
     key = hashlib.sha256("\0".join([source, macros, *flags]).encode()).hexdigest()[:32]
     path = cache_folder() / "kernels" / f"{key}.so"
     if comm.allreduce(not path.exists(), MPI.LOR):

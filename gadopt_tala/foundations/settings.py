@@ -108,11 +108,12 @@ def as_toml(sections: Iterable[Section]) -> str:
     blocks = []
     for section in sections:
         values = {name: getattr(section, name) for name in declarations_of(section)}
-        lines = [
-            f"{name} = {json.dumps(value, ensure_ascii=False, default=lambda number: number.item())}\n"
-            for name, value in values.items()
-            if value is not None
-        ]
+        lines = [f"{name} = {_toml_value(value)}\n" for name, value in values.items() if value is not None]
         if lines:
             blocks.append(f"[{name_of(section)}]\n" + "".join(lines))
     return "\n".join(blocks)
+
+
+def _toml_value(value: Any) -> str:
+    """JSON's is TOML's, but for the character DEL, which only TOML needs escaped."""
+    return json.dumps(value, ensure_ascii=False, default=lambda number: number.item()).replace("\x7f", "\\u007f")

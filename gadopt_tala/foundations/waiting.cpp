@@ -1,6 +1,7 @@
 // Called by Open MPI over and over while a rank waits.
 #include <sched.h>
 
+#include <algorithm>
 #include <chrono>
 #include <thread>
 
@@ -11,9 +12,10 @@ extern "C" int wait_politely() {
   const auto now = steady_clock::now();
   if (now - last_call > 10us) waiting_since = now;
   last_call = now;
-  if (now - waiting_since < 15us) return 0;
-  if (now < crowded_until) {
-    std::this_thread::sleep_for(1us);
+  const auto waited = now - waiting_since;
+  if (waited < 15us) return 0;
+  if (now < crowded_until || waited > 20ms) {
+    std::this_thread::sleep_for(std::min<nanoseconds>(waited / 32, 1ms));
     last_call = steady_clock::now();
   } else {
     sched_yield();  // which returns at once unless another process wants this core

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from mpi4py import MPI
 
 from ..diagnostics.harmonics import geoid_m, power_spectrum
 from ..diagnostics.snapshot import Snapshot
 from ..diagnostics.topography import dynamic_topography_m
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
+from ..foundations.waiting import wait_politely
 from ..mesh.layering import layering_of
 from ..output import frames
 from ..output.folder import FRAMES, read_snapshot
@@ -30,6 +32,7 @@ def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None
     """Collective. All ranks sample, and rank 0 draws."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a run's folder.")
+    wait_politely(MPI.COMM_WORLD)
     snapshot = read_snapshot(folder)
     comm, plots, is_globe = snapshot.mesh.comm, folder / "plots", frames.has_maps(snapshot)
     if netcdf and not is_globe:

@@ -42,7 +42,7 @@ class Step:
 
 
 class Stepper:
-    """Every method is collective. `carried` holds any further parts that the flow carries, as it does the heat."""
+    """Every method is collective. It knows the flow, the heat and the plates by name, and any other part as a part."""
 
     def __init__(
         self,
@@ -51,10 +51,10 @@ class Stepper:
         flow: Flow,
         heat: Heat,
         plates: Plates | None,
-        carried: Sequence[Part] = (),
+        others: Sequence[Part],
     ) -> None:
         self.model, self.stepping, self.flow, self.plates, self._heat = model, stepping, flow, plates, heat
-        self.parts: list[Part] = [*carried, heat, *([plates] if plates else []), flow]
+        self.parts: list[Part] = [*others, heat, *([plates] if plates else []), flow]
         """In the order in which they advance. The flow comes last, so that it fits all the others."""
         self.state = flow.state
         self.layering = layering_of(self.state.velocity.function_space().mesh())

@@ -34,7 +34,7 @@ class InverseViscosityMass(Preconditioner):
     """Ŝ = ∫ p q / ((1 + γ) η), where γ weights the grad-div term. Its KSP has the prefix `mass_`."""
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
-        self._system = system = system_of(pc.getOperators()[1])
+        self.system = system = system_of(pc.getOperators()[1])
         self._mass = WeightedMass(
             system.pressure_constraints, 1 / ((1 + system.grad_div) * system.viscosity), prefix + "mass_", 1e-2
         )
@@ -44,4 +44,4 @@ class InverseViscosityMass(Preconditioner):
         self._mass.update()
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
-        self._system.centre(self._mass.solver.solve(x, y))
+        self.system.centre(self._mass.solver.solve(x, y))

@@ -37,7 +37,7 @@ class MassDarcy(InverseViscosityMass):
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         super().initialize(pc, prefix)
-        system, layering = self._system, self._system.layering
+        system, layering = self.system, self.system.layering
         space = fd.FunctionSpace(layering.mesh, "CG", 2)
         bottom, top = (Wall.FIXED if wall is Wall.FIXED else Wall.OPEN for wall in system.constraints.walls)
         constraints = Constraints(space, bottom, top)
@@ -66,4 +66,4 @@ class MassDarcy(InverseViscosityMass):
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         super().precondition(x, y)
-        y += _GAIN * self._system.centre(self._darcy.solve(x))
+        y += _GAIN * self.system.centre(self._darcy.solve(x))

@@ -4,31 +4,16 @@ import firedrake as fd
 import numpy as np
 import pytest
 from firedrake.tsfc_interface import compile_form
-from scipy import sparse
+from matrices import TOLERANCES, assembled, assert_close
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
 from gadopt_tala.foundations import native
-from gadopt_tala.matrix_free.constraints import Constraints, Wall
 from gadopt_tala.matrix_free.geometry import factored
 from gadopt_tala.matrix_free.operators import ColumnBands, Vector
-from gadopt_tala.matrix_free.transfer import Transfer, interpolation
 from gadopt_tala.mesh.layering import layering_of
-from gadopt_tala.multigrid.averaging import Average
-from gadopt_tala.multigrid.coarsening import coarser_meshes
-from gadopt_tala.multigrid.smoothers import LineSmoother
 
-TOLERANCES = {"float64": 1e-12, "float32": 2e-5}
-
-
-def assembled(form):
-    matrix = fd.assemble(form, mat_type="aij").petscmat
-    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
-
-
-def assert_close(result, expected, dtype="float64"):
-    assert result.dtype == dtype
-    assert abs(result - expected).max() <= TOLERANCES[dtype] * abs(expected).max()
+pytestmark = pytest.mark.usefixtures("optimised")
 
 
 def assert_action(form, dtype="float64"):
@@ -160,95 +145,3 @@ def test_bands_within_columns(degree):
     for offset in range(degree + 1):
         expected = np.pad(matrix.diagonal(offset), (0, offset)).reshape(-1, height)[:, : height - offset]
         assert_close(bands[:, : height - offset, offset], expected)
-
-
-@pytest.mark.parametrize("width", [16, 64])
-def test_the_line_smoother_solves_each_column_exactly(width, monkeypatch):
-    monkeypatch.setenv("GADOPT_TALA_SIMD_BYTES", str(width))
-    space = fd.FunctionSpace(tala.spherical_shell(0, 9), "CG", 2)
-    form = fd.dot(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space))) * fd.dx(degree=4)
-    smoother = LineSmoother(form, Constraints(space, Wall.OPEN, Wall.FIXED), "float64")
-    smoother.update()
-    r, d, x = np.random.default_rng(0).normal(size=(3, 26, 19))
-    blocks = np.einsum("iaib->iab", assembled(form).toarray().reshape(26, 19, 26, 19))
-    expected = 0.3 * d
-    expected[:, :-1] -= 0.7 * np.linalg.solve(blocks[:, :-1, :-1], r[:, :-1, None])[..., 0]
-    total = x + expected
-    smoother.step(0.3, 0.7, r, d, x)
-    assert_close(np.stack([d, x]), np.stack([expected, total]))
-
-
-@pytest.mark.parametrize("keep_layers", [True, False])
-@pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize("kind", KINDS)
-def test_transfers_are_adjoint_and_keep_constants(kind, degree, keep_layers):
-    fine = layering_of(small_mesh(kind, 5))
-    coarse = coarser_meshes(fine, 0, keep_layers)[0]
-    shapes = [(mesh.columns(degree).owned_count, 2 * mesh.columns(degree).height) for mesh in (fine, coarse)]
-    r, x = (np.random.default_rng(0).normal(size=shape).astype("float32") for shape in shapes)
-    prolonged, restricted = np.empty_like(r), np.empty_like(x)
-    transfer = Transfer(interpolation(fine, coarse, degree), 2, fine.comm, "float32")
-    transfer.prolong(x, prolonged), transfer.restrict(r, restricted)
-    assert np.vdot(prolonged, r) == pytest.approx(np.vdot(x, restricted), rel=1e-4)
-    transfer.prolong(np.ones_like(x), prolonged)
-    np.testing.assert_allclose(prolonged, 1, rtol=1e-6)
-
-
-@pytest.mark.parametrize("degree", [1, 2])
-def test_prolongation_gives_firedrakes_coarse_matrix(degree):
-    """In a box the spaces nest exactly, so Pᵀ A P is the coarse mesh's own matrix."""
-    fine = layering_of(tala.box(6, [1, 2, 1, 3, 1]))
-    coarse = coarser_meshes(fine, 0, keep_layers=False)[0]
-    spaces = [fd.FunctionSpace(level.mesh, "CG", degree) for level in (fine, coarse)]
-    pairs = ((fd.TrialFunction(space), fd.TestFunction(space)) for space in spaces)
-    A, expected = (assembled((u * v + fd.dot(fd.grad(u), fd.grad(v))) * fd.dx(degree=4)).toarray() for u, v in pairs)
-    transfer, P = (
-        Transfer(interpolation(fine, coarse, degree), 1, fine.comm, "float64"),
-        np.empty((len(expected), len(A))),
-    )
-    for unit, column in zip(np.eye(len(expected)), P, strict=True):
-        transfer.prolong(
-            unit.reshape(-1, coarse.columns(degree).height), column.reshape(-1, fine.columns(degree).height)
-        )
-    assert_close(P @ A @ P.T, expected)
-
-
-@pytest.mark.parametrize("kind", ["shell", "prisms"])
-def test_prolongation_on_the_sphere_is_firedrakes_point_evaluation(kind):
-    """Up to the distance between the two curved meshes, which is of third order."""
-    fine = layering_of(tala.spherical_shell(3, 3, base="icosahedral" if kind == "prisms" else "cubed-sphere"))
-    coarse = coarser_meshes(fine, 0, keep_layers=False)[0]
-    field = fd.Function(fd.FunctionSpace(coarse.mesh, "CG", 2))
-    field.dat.data_wo[:] = coarse.noise(0)
-    prolonged = np.empty((fine.columns(2).owned_count, 7))
-    Transfer(interpolation(fine, coarse, 2), 1, fine.comm, "float64").prolong(field.dat.data.reshape(-1, 5), prolonged)
-    points = fine.node_points().reshape(-1, 7, 3)[::11, 1:-1]
-    expected = fd.PointEvaluator(coarse.mesh, points.reshape(-1, 3)).evaluate(field)
-    np.testing.assert_allclose(prolonged[::11, 1:-1].ravel(), expected, atol=0.03)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_averaged_coefficients_stay_in_place_and_within_bounds(kind):
-    fine = layering_of(small_mesh(kind, 4))
-    coarse = coarser_meshes(fine, 0, keep_layers=False)[0]
-    for axis in range(fine.dimension):
-        here, there = (
-            fd.Function(m.quadrature_space).interpolate(fd.SpatialCoordinate(m.mesh)[axis]) for m in (fine, coarse)
-        )
-        average = Average(here, coarse)
-        average.update()
-        assert here.dat.data_ro.min() <= average.function.dat.data_ro.min()
-        assert abs(average.function.dat.data_ro - there.dat.data_ro).max() < 0.1 * np.ptp(here.dat.data_ro)
-
-
-def test_a_kernel_is_compiled_once(tmp_path, monkeypatch):
-    monkeypatch.setenv("GADOPT_TALA_CACHE", str(tmp_path))
-    source = 'extern "C" int answer() { return 6 * 7; }'
-    assert native.load(source, fd.COMM_WORLD).answer() == 42
-    (library,) = tmp_path.glob("kernels/*.so")
-    written = library.stat().st_mtime_ns
-    native.load(source, fd.COMM_WORLD)
-    assert library.stat().st_mtime_ns == written
-    with pytest.raises(tala.InputError, match="compiler failed"):
-        native.load("not C++", fd.COMM_WORLD)
-    assert list(tmp_path.glob("kernels/*.so")) == [library]

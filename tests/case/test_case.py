@@ -75,7 +75,3 @@ def test_help_and_bad_input_answer_without_firedrake():
         assert result.returncode == (2 if "--set" in words else 0)
         if "--help" in words:
             assert all(key.partition(".")[2] in result.stdout for key in declarations())
-
-
-def test_every_public_name_loads():
-    assert all(getattr(tala, name) is not None for name in tala.__all__)

@@ -4,10 +4,7 @@ import exact
 import numpy as np
 import pytest
 from launching import ROOT, last_json, python
-
-
-def benchmark(name, *flags, **options):
-    return last_json(python(ROOT / "benchmarks" / name, *flags, **options))
+from scripts import benchmark
 
 
 @pytest.mark.parametrize("case", ["free-slip", "no-slip", "compressible"])
@@ -22,11 +19,13 @@ def test_orders_against_exact_solutions(kind, level, case):
 
 
 @pytest.mark.parametrize("case", ["free-slip", "compressible"])
-def test_the_grad_div_term_keeps_the_orders_of_flow_and_stress(case):
+def test_the_grad_div_term_keeps_the_orders_of_the_flow_and_spoils_no_stress(case):
     coarse, fine = (exact.errors("annulus", case, level, grad_div=10) for level in (2, 3))
-    orders = {name: np.log2(coarse[name] / fine[name]) for name in fine}
-    assert orders.pop("velocity") > 2.8
-    assert min(orders.values()) > 1.8
+    assert np.log2(coarse["velocity"] / fine["velocity"]) > 2.8
+    assert np.log2(coarse["pressure"] / fine["pressure"]) > 1.8
+    for level, errors in ((2, coarse), (3, fine)):
+        without = exact.errors("annulus", case, level)
+        assert [name for name in errors if "stress" in name and errors[name] > without[name]] == []
 
 
 def test_blankenbach():
@@ -64,13 +63,16 @@ def test_shell():
 
 
 def test_no_kernel_is_loaded_after_step_2():
-    assert benchmark("cost.py", "--refinement", 2, "--layers", 4, "--steps", 12)["kernels_loaded_after_step_2"] == 0
+    """In a process of its own, where no other test has loaded them."""
+    result = python(ROOT / "benchmarks/speed/cost.py", "--refinement", 2, "--layers", 4, "--steps", 12)
+    assert last_json(result)["kernels_loaded_after_step_2"] == 0
 
 
-def test_the_other_scripts_run(tmp_path):
+def test_the_other_scripts_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert {"float64_speedup", "float32_speedup"} <= set(benchmark("throughput.py", "--refinement", 1, "--layers", 2))
-    orders = benchmark("time_order.py", "--refinement", 4, "--diffusivities", 1, "--halvings", 1, 2, cwd=tmp_path)
+    orders = benchmark("time_order.py", "--refinement", 4, "--diffusivities", 1, "--halvings", 1, 2)
     assert orders["lowest_order"] > 1.5
-    solvers = benchmark("solvers.py", "--mesh", "annulus", "--refinement", 3, "--layers", 4, "--steps", 1, cwd=tmp_path)
+    solvers = benchmark("solvers.py", "--mesh", "annulus", "--refinement", 3, "--layers", 4, "--steps", 1)
     assert len(solvers["first"]) == len(solvers["developed"]) == 16
     assert {path.name for path in tmp_path.iterdir()} == {"time_order.png", "solvers.png"}

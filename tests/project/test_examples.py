@@ -22,13 +22,14 @@ def shrunk(source):
     return re.sub(rf"\b({'|'.join(sizes)}) = (\d+|\"demo\")", lambda found: f"{found[1]} = {sizes[found[1]]}", source)
 
 
-@pytest.mark.parametrize("path", sorted((launching.ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_example(path, tmp_path):
-    result = launching.python("-c", shrunk(path.read_text()), ranks=2, cwd=tmp_path)
-    if picture := EXAMPLES[path.name]:
+def test_the_examples_on_two_ranks(tmp_path):
+    """In one launch, each with names of its own."""
+    paths = sorted((launching.ROOT / "examples").glob("*.py"))
+    script = "\n".join(f"exec(compile({shrunk(path.read_text())!r}, {path.name!r}, 'exec'), {{}})" for path in paths)
+    result = launching.python("-c", script, ranks=2, cwd=tmp_path)
+    for picture in filter(None, (EXAMPLES[path.name] for path in paths)):
         assert (tmp_path / picture).stat().st_size > 10_000
-    else:
-        assert "converged due to CONVERGED_RTOL" in result.stdout
+    assert "converged due to CONVERGED_RTOL" in result.stdout  # from plain_firedrake.py
     assert "Warning" not in result.stderr
     assert not list(tmp_path.glob("*.log"))
 

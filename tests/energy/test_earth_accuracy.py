@@ -5,7 +5,7 @@ import dataclasses
 import earth_runs
 import firedrake as fd
 import pytest
-from launching import ROOT, last_json, python
+from scripts import benchmark
 
 import gadopt_tala as tala
 from gadopt_tala.energy.resolution import ResolutionWatch
@@ -46,7 +46,7 @@ def test_the_budget_closes_with_a_varying_heat_capacity_and_raised_nodes():
 
 def test_a_coarse_annulus_agrees_with_one_twice_as_fine():
     flags = ("--meshes", "4x16", "5x32", "--noise", 0, "--myr", 40)
-    coarse, fine = last_json(python(ROOT / "benchmarks/verification/convergence.py", *flags)).values()
+    coarse, fine = benchmark("convergence.py", *flags).values()
     for name in ("vrms_cm_yr", "cmb_heat_flow"):  # the surface's flow needs finer meshes
         assert coarse[name] == pytest.approx(fine[name], rel=0.05), name
     assert coarse["final_mean_k"] == pytest.approx(fine["final_mean_k"], abs=3)

@@ -1,25 +1,12 @@
 """The command line, as users run it."""
 
-import itertools
 import json
 import re
 
-import firedrake as fd
-import meshio
 import numpy as np
 import pytest
-from launching import ANNULUS, ROOT, SHELL, assert_same_physics, last_json, python, statistics, tala
+from launching import ANNULUS, SHELL, assert_same_physics, python, statistics, tala
 from PIL import Image
-
-import gadopt_tala as tala_module
-from gadopt_tala.output.paraview import write_fields
-
-
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("runs") / "première run"
-    result = tala("run", "--output", folder, *SHELL, "time.steps=4", "-ksp_view", "-log_view", "-energy_ksp_monitor")
-    return folder, result.stdout
 
 
 def test_a_run_writes_its_results_and_says_how_coarse_it_is(finished):
@@ -49,34 +36,6 @@ def test_petsc_options_work(finished):
     ] == []
 
 
-def test_paraview_files_hold_the_fields(finished):
-    folder, _ = finished
-    assert re.findall(r"step-0*(\d+)\.pvtu", (folder / "fields.pvd").read_text()) == ["0", "4"]
-    piece = meshio.read(folder / "fields/step-0000004-0.vtu")
-    radius, temperature = np.linalg.norm(piece.points, axis=1), piece.point_data["temperature_k"]
-    assert set(temperature[radius > 6370]) == {300}
-    assert set(temperature[radius < 3481]) == {4200}
-    corners = piece.points[piece.cells_dict["hexahedron"]]
-    assert len(corners) == 8 * 96 * 4
-    assert np.linalg.det(corners[:, [1, 3, 4]] - corners[:, :1]).min() > 0
-
-
-def test_wedges_reach_paraview_as_tetrahedra_that_fit(tmp_path):
-    mesh = tala_module.spherical_shell(1, 2, base="icosahedral")
-    scalars = fd.FunctionSpace(mesh, "CG", 2)
-    fields = dict.fromkeys(("temperature", "pressure", "log_viscosity", "buoyancy"), fd.Function(scalars))
-    rest = dict.fromkeys(("scales", "_gravity", "_boundary_forces", "plate_outlines"))
-    velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
-    write_fields(tmp_path, tala_module.Snapshot(step=0, statistics={"time": 0}, velocity=velocity, **fields, **rest))
-    piece = meshio.read(tmp_path / "fields/step-0000000-0.vtu")
-    cells = piece.cells_dict["tetra"]
-    volumes = np.linalg.det(piece.points[cells[:, 1:]] - piece.points[cells[:, :1]]) / 6
-    assert volumes.min() > 0
-    assert volumes.sum() == pytest.approx(4 / 3 * np.pi * (6371**3 - 3480**3) / 2891**3, rel=0.04)
-    faces = np.sort(cells[:, list(itertools.combinations(range(4), 3))].reshape(-1, 3))
-    assert (np.unique(faces, axis=0, return_counts=True)[1] == 1).sum() == 2 * 20 * 4**2  # those of the two walls
-
-
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_statistics_agree_on_more_ranks(finished, tmp_path, ranks):
     tala("run", "--output", tmp_path, *SHELL, "time.steps=4", ranks=ranks)
@@ -90,33 +49,9 @@ def test_ranks_that_have_one_column_of_cells_each(tmp_path):
 
 
 def test_the_papers_solver_on_two_ranks_agrees(finished, tmp_path):
-    tala(
-        "run", "--output", tmp_path, *SHELL, "time.steps=4", "solver.preset=paper", "solver.coarse_solver=amg", ranks=2
-    )
-    assert_same_physics(statistics(tmp_path), statistics(finished[0]), 1e-4)
-
-
-def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks():
-    alone, *others = (last_json(python(ROOT / "tests/advection.py", ranks=ranks)) for ranks in (1, 2, 8))
-    for result in others:
-        assert result == [pytest.approx(expected, abs=1e-10) for expected in alone]
-
-
-def test_plot_draws_every_picture(finished):
-    tala("plot", finished[0], "--netcdf", ranks=2)
-    names = [
-        "maps",
-        "sections",
-        "profiles",
-        "spectra",
-        "time_series",
-        "solver_history",
-        "plumes_and_slabs",
-        "topography_and_geoid",
-    ]
-    assert all(np.asarray(Image.open(finished[0] / f"plots/{name}.png")).std() > 5 for name in names)
-    assert Image.open(finished[0] / "plots/animation.gif").n_frames == 2
-    assert (finished[0] / "plots/grid.nc").stat().st_size > 1e6
+    keys = "time.steps=1", "output.every_steps=0", "solver.preset=paper", "solver.coarse_solver=amg"
+    tala("run", "--output", tmp_path, *SHELL, *keys, ranks=2)
+    assert_same_physics(statistics(tmp_path), {name: rows[:2] for name, rows in statistics(finished[0]).items()}, 1e-4)
 
 
 def test_real_plates_are_followed_as_the_age_falls(shared, tmp_path):

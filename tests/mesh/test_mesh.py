@@ -1,6 +1,9 @@
 import firedrake as fd
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
@@ -50,16 +53,23 @@ def test_fields_are_exact_at_nodes_edges_and_boundaries(kind, degree):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_any_point_is_found_from_any_first_guess(kind):
-    layering, random = layering_of(small_mesh(kind)), np.random.default_rng(0)
+@given(
+    directions=arrays(float, (20, 3), elements=st.floats(-1, 1, allow_subnormal=False), fill=st.just(0.0)),
+    heights=arrays(float, 20, elements=st.floats(0.05, 0.95)),
+    seed=st.integers(0, 2**32),
+)
+def test_a_located_point_maps_back_to_itself_from_any_first_guess(kind, directions, heights, seed):
+    """Hypothesis favours zeros and ones, which are on edges and corners."""
+    layering, random = layering_of(small_mesh(kind)), np.random.default_rng(seed)
+    directions = np.vstack([directions, random.uniform(-1, 1, (20, 3)), np.eye(3)])[:, : layering.dimension]
+    directions = directions[np.linalg.norm(directions, axis=1) > 1e-3]
+    radii = layering.radii[0] + np.resize(heights, len(directions))
     if kind == "box":
-        points = random.uniform(0, [2, 1], (500, 2))
+        points = np.column_stack([1 + directions[:, 0], radii])
     else:
-        points = np.vstack([random.normal(size=(500, layering.dimension)), np.eye(layering.dimension)])
-        points *= random.uniform(1.25, 2.15, (len(points), 1)) / np.linalg.norm(points, axis=1, keepdims=True)
-    position = fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2)).interpolate(layering.mesh.coordinates)
-    guesses = random.integers(layering.base.cell_count, size=len(points))
-    np.testing.assert_allclose(Locator(layering).locate(points, guesses).evaluate(position), points, atol=1e-9)
+        points = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+    located = Locator(layering).locate(points, random.integers(layering.base.cell_count, size=len(points)))
+    np.testing.assert_allclose(located.evaluate_nodal(layering.node_points(), 2), points, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 # A copy from before MPI starts in this process, which adds variables that would confuse mpiexec.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTEST_CURRENT_TEST"}
 ANNULUS = ("--set", "mesh.geometry=annulus", "mesh.refinement=4", "mesh.layers=6", "mesh.grading=2")

@@ -1,5 +1,6 @@
 """A sharp-edged cap, carried once round the shell and over both poles. As a script it prints the result."""
 
+import functools
 import json
 
 import firedrake as fd
@@ -8,6 +9,7 @@ import numpy as np
 import gadopt_tala as tala
 
 
+@functools.cache
 def carry_round(refinement, courant):
     mesh = tala.spherical_shell(refinement, 2)
     x = fd.SpatialCoordinate(mesh)

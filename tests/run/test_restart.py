@@ -4,27 +4,16 @@ import shutil
 import signal
 import subprocess
 import time
-import zlib
-from pathlib import Path
 
 import firedrake as fd
 import h5py
 import launching
 import numpy as np
 import pytest
-from dragged import dragged_run
-from launching import ANNULUS, assert_same_physics, statistics
+from launching import assert_same_physics, statistics
+from runs import KEYS, run
 
 import gadopt_tala as tala
-from gadopt_tala.case.launch import run_case
-from gadopt_tala.case.read import declarations, read_case
-
-KEYS = [*ANNULUS[1:], "checkpoint.every_steps=1", "output.every_steps=1"]
-
-
-def run(folder, *keys, overwrite=False):
-    run_case(read_case(None, [*KEYS, *keys]), folder, overwrite, fd.COMM_WORLD)
-    return statistics(folder)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +40,10 @@ def indexed_steps(folder):
 def test_resuming_through_three_changes_of_ranks(whole, tmp_path):
     tmp_path = tmp_path / "nfs:12:30"  # MPI-IO reads a colon as the end of a file system's name
     for steps, ranks in ((2, 2), (4, 3), (6, 1), (8, 4)):
-        launching.tala("run", "--output", tmp_path, "--set", *KEYS, f"time.steps={steps}", ranks=ranks)
+        if ranks == 1:
+            run(tmp_path, f"time.steps={steps}")
+        else:
+            launching.tala("run", "--output", tmp_path, "--set", *KEYS, f"time.steps={steps}", ranks=ranks)
     assert_same_physics(statistics(tmp_path), whole)
     assert abs(statistics(tmp_path)["stokes_iterations"] - whole["stokes_iterations"]).max() <= 1
     assert indexed_steps(tmp_path) == list(range(9))
@@ -114,24 +106,6 @@ def test_limits_on_wall_time(tmp_path, capsys):
         "checkpoint.keep=9",
     )
     assert len(list(tmp_path.glob("b/checkpoints/*.h5"))) == 4
-
-
-def test_a_mantle_hotter_than_its_core_is_mentioned_once(tmp_path, capsys):
-    run(tmp_path / "plain", "time.steps=1")
-    assert "well above the CMB's" not in capsys.readouterr().out
-    run(tmp_path / "hot", "time.steps=1", "model.cmb_temperature_k=2000")
-    assert capsys.readouterr().out.count("well above the CMB's") == 1
-
-
-def test_an_under_resolved_run_says_so_once(tmp_path, capsys):
-    run(tmp_path, "time.steps=7", "mesh.refinement=3", "mesh.layers=4", "output.every_steps=0")
-    assert capsys.readouterr().out.count("the heat that transport loses and puts back is") == 1
-
-
-def test_plate_settings_without_plates_are_mentioned(tmp_path, capsys):
-    for name, age, count in (("plain", 60, 0), ("idle", 50, 1)):
-        run(tmp_path / name, "time.steps=0", "plates.model=none", f"plates.start_age_ma={age}")
-        assert capsys.readouterr().out.count("have no effect") == count
 
 
 def test_a_run_ends_exactly_at_its_end_age_and_is_not_run_twice(folder):
@@ -230,104 +204,3 @@ def test_python_runs_refuse_other_forms_and_other_plates(tmp_path):
     spin.assign(1)
     simulation(2).run(tmp_path)
     assert statistics(tmp_path)["step"].tolist() == [0, 1, 2]
-
-
-def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path, capsys):
-    """The folder must never be written anew: it stands for what users have on their disks."""
-    folder = shutil.copytree(Path(__file__).with_name("data") / "format-1", tmp_path / "run")
-    saved, snapshot = statistics(folder), tala.read_snapshot(folder)
-    mean = fd.assemble(snapshot.temperature * fd.dx(degree=4)) / fd.assemble(1 * fd.dx(snapshot.mesh, degree=4))
-    assert (snapshot.step, 3900 * mean) == (2, pytest.approx(saved["temperature_mean_k"][2], rel=1e-10))
-    case = read_case(folder / "settings.toml", ["time.steps=3", "model.grad_div=0", "time.transport=plain"])
-    for path in (folder, tmp_path / "new"):
-        run_case(case, path, False, fd.COMM_WORLD)
-    assert_same_physics(statistics(folder), statistics(tmp_path / "new"), 1e-4)
-    assert capsys.readouterr().out.count("goes on with the scheme that it had") == 1
-
-
-@pytest.mark.parametrize("origin", ["format-1", "format-1-python"])
-def test_a_run_of_format_1_goes_on_with_the_default_scheme_and_says_so_once(tmp_path, capsys, origin):
-    folder = shutil.copytree(Path(__file__).with_name("data") / origin, tmp_path / "run")
-    keys, saved = folder.parent / "case.toml", statistics(folder)
-    shutil.copy(folder / "settings.toml", keys)
-    for steps in (4, 5):
-        if origin == "format-1":
-            run_case(read_case(keys, [f"time.steps={steps}"]), folder, False, fd.COMM_WORLD)
-        else:
-            dragged_run(folder, steps)
-    assert capsys.readouterr().out.count("goes on with the scheme model.grad_div = 10") == 1
-    table = statistics(folder)
-    assert all(table[name][:3].tolist() == saved[name].tolist() for name in saved)
-    assert np.isnan(table["transport_correction_w_m"]).tolist() == [True] * 3 + [False] * 3
-    assert abs(table["energy_imbalance_w_m"] / table["surface_heat_flow_w_m"])[3:].max() < 1e-3
-
-
-def test_a_checkpoint_that_lacks_gravity_finds_it_in_its_folder(tmp_path):
-    (tmp_path / "g").write_text("0 10\n2891 12\n")
-    run(tmp_path / "run", "time.steps=0", "output.every_steps=0", f"gravity.profile={tmp_path / 'g'}")
-
-    def anomalies():
-        return tala.read_snapshot(tmp_path / "run").sample("density_anomaly", 10, 0, [300, 2600])
-
-    expected = anomalies()
-    with h5py.File(tmp_path / "run/checkpoints/step-0000000.h5", "r+") as file:
-        text = file["header"][:].tobytes().replace(b'"gravity":', b'"ignored":')
-        file["header"][:], file.attrs["header_crc32"] = np.frombuffer(text, np.uint8), zlib.crc32(text)
-    np.testing.assert_allclose(anomalies(), expected, rtol=1e-4)
-    (tmp_path / "g").write_text("0 10\n2891 15\n")
-    with pytest.warns(UserWarning, match="use its mean"):
-        np.testing.assert_allclose(anomalies() / expected, np.array([10.21, 11.8]) / 11.01, rtol=5e-3)
-
-
-CHANGES = {
-    "time": {"courant": 0.1, "max_step_myr": 0.5, "max_step": 0.01, "end_myr": 0.5, "end": 0.01, "transport": "plain"},
-    "plates": {
-        "start_age_ma": 150,
-        "speed_factor": 1,
-        "edge_taper_km": 900,
-        "anchor_plate": 101,
-        "remove_net_rotation": True,
-    },
-    "model": {
-        "approximation": "ala",
-        "surface_temperature_k": 400,
-        "cmb_temperature_k": 3500,
-        "potential_temperature_k": 1500,
-        "internal_heating_w_kg": 1e-10,
-        "shear_heating_below_km": 0,
-        "deviatoric_factor": 0.3,
-        "grad_div": 0,
-    },
-    "viscosity": {"activation_energy": 3, "activation_volume": 1, "min_pa_s": 1e22, "max_pa_s": 1e22},
-    "initial": {"boundary_layer_km": 300, "noise": 0, "seed": 1},
-    "boundary": {"cmb": "no-slip"},
-    "mesh": {"grading": 1},
-}
-PROFILES = {
-    "density": 4000,
-    "reference_temperature": 2000,
-    "expansivity": 3e-5,
-    "conductivity": 9,
-    "heat_capacity": 900,
-}
-PROFILES |= {"gravity": 11, "internal_heating": 1e-10, "viscosity": 1e22}
-
-
-def test_every_physical_key_has_an_effect(tmp_path):
-    keys = [f"{section}.{name}={value}" for section, changes in CHANGES.items() for name, value in changes.items()]
-    for quantity, value in PROFILES.items():
-        (tmp_path / quantity).write_text(f"0 {value}\n2891 {1.1 * value}\n")
-        keys.append(f"{quantity}.profile={tmp_path / quantity}")
-    assert {key for key in declarations() if key.startswith(("model.", "boundary.c"))} <= {
-        key.partition("=")[0] for key in keys
-    }
-
-    def outcome(*keys):
-        table = run(
-            tmp_path / "run", "time.steps=1", "output.every_steps=0", "solver.preset=direct", *keys, overwrite=True
-        )
-        pressure = tala.read_snapshot(tmp_path / "run").pressure.dat.data_ro
-        return [table["vrms_cm_yr"][1], table["temperature_mean_k"][1], np.linalg.norm(pressure)]
-
-    plain = outcome()
-    assert [key for key in keys if np.allclose(outcome(key), plain, rtol=1e-7)] == []

@@ -1,6 +1,5 @@
 """Setting up and starting ranks, on other machines than this one."""
 
-import os
 import runpy
 import shutil
 import signal
@@ -12,10 +11,9 @@ import tomllib
 import launching
 import pytest
 from launching import ROOT
-from mpi4py import MPI
 
 import gadopt_tala as tala
-from gadopt_tala.foundations import launcher, native, versions
+from gadopt_tala.foundations import versions
 
 
 @pytest.mark.parametrize(
@@ -60,40 +58,6 @@ time.sleep(200)
     assert ranks == []
 
 
-def test_copies_that_each_take_themselves_for_the_job_are_noticed(tmp_path, monkeypatch):
-    for command, status in (("run", 2), ("check", 1)):
-        result = launching.tala(command, cwd=tmp_path, env={"PMI_SIZE": "4"}, check=False)
-        assert (result.returncode, "started 4 processes" in result.stdout + result.stderr) == (status, True)
-    assert list(tmp_path.iterdir()) == []
-    monkeypatch.setattr(os, "environ", {"SLURM_NTASKS": "4", "SLURM_PROCID": "0"})  # a batch script's own process
-    launcher.require_one_job(1)
-    os.environ["SLURM_STEP_NUM_TASKS"] = "4"
-    launcher.require_one_job(4)
-    with pytest.raises(tala.InputError, match="--mpi=pmix"):
-        launcher.require_one_job(1)
-
-
-def test_a_waiting_rank_leaves_a_crowded_core_to_others():
-    if not hasattr(os, "sched_setaffinity") or "Open MPI" not in MPI.Get_library_version():
-        pytest.skip("needs Linux and Open MPI")
-    script = """
-import os, resource, time
-from mpi4py import MPI
-from gadopt_tala.foundations.waiting import wait_politely
-comm = MPI.COMM_WORLD
-wait_politely(comm)
-os.sched_setaffinity(0, {comm.bcast(min(os.sched_getaffinity(0)))})
-before, end = resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw, time.process_time() + 0.5
-while comm.rank == 1 and time.process_time() < end:
-    pass
-comm.Barrier()
-if comm.rank == 0:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw - before)
-"""
-    sleeps = int(launching.python("-c", script, ranks=2).stdout)
-    assert sleeps > 20
-
-
 def test_an_untested_python_or_firedrake_is_refused(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     require_python = runpy.run_path(str(ROOT / "setup/make_environment.py"))["require_python"]
@@ -107,27 +71,3 @@ def test_an_untested_python_or_firedrake_is_refused(monkeypatch):
             require_python()
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert f"firedrake=={versions.dotted(versions.FIREDRAKE)}.*" in needs
-
-
-def test_an_old_gcc_is_refused_by_name(tmp_path, monkeypatch):
-    (tmp_path / "g++").write_text('#!/bin/sh\necho "#define __GNUC__ 10"\n')
-    (tmp_path / "g++").chmod(0o755)
-    monkeypatch.setenv("GADOPT_TALA_CXX", str(tmp_path / "g++"))
-    with pytest.raises(tala.InputError, match=r"is GCC 10\. Set GADOPT_TALA_CXX"):
-        native.load("", MPI.COMM_SELF)
-
-
-def test_the_first_writer_of_a_kernel_wins(tmp_path, monkeypatch):
-    monkeypatch.setenv("GADOPT_TALA_CACHE", str(tmp_path))
-    source, run, rivals = 'extern "C" int answer() { return 7; }', subprocess.run, []
-
-    def race(words, **options):
-        if "-shared" in words and not rivals:  # another machine finishes while this one compiles
-            rivals.append(None)
-            native.load(source, MPI.COMM_SELF)
-            rivals[0] = next(tmp_path.glob("kernels/*.so")).stat().st_ino
-        return run(words, **options)
-
-    monkeypatch.setattr(subprocess, "run", race)
-    assert native.load(source, MPI.COMM_SELF).answer() == 7
-    assert [path.stat().st_ino for path in tmp_path.glob("kernels/*.so")] == rivals

@@ -169,7 +169,8 @@ def test_samples_stay_within_the_range_of_a_sharp_field(snapshot):
         np.testing.assert_allclose([values.min(), values.max()], ends)
     assert sharp.sample("speed", *grid).max() == pytest.approx(SCALES.velocity_cm_yr)
     assert section(sharp)["section_temperature"].min() == pytest.approx(390)
-    assert sharp.at_points(front, np.linspace([-1, 1.5, 0], [1, 1.5, 0], 99), bounded=False).min() < 0.05
+    circle = 1.8 * np.array([[np.cos(angle), 0, np.sin(angle)] for angle in np.linspace(0, 6, 999)])
+    assert sharp.at_points(front, circle, bounded=False).min() < 0.05
 
 
 def test_topography_goes_into_a_grid_in_metres(snapshot, tmp_path):

@@ -2,7 +2,8 @@
 
 import dataclasses
 import inspect
-from pathlib import Path
+
+from launching import ROOT
 
 import gadopt_tala as tala
 from gadopt_tala.case.read import declarations
@@ -11,7 +12,7 @@ from gadopt_tala.profiles.reader import RadialProfile
 from gadopt_tala.simulation import Step
 from gadopt_tala.stokes.solver import StokesReport
 
-LISTED = Path(__file__).with_name("data") / "interface.txt"
+LISTED = ROOT / "tests/data/interface.txt"
 ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile)
 
 
@@ -53,5 +54,9 @@ def test_the_public_interface_is_the_one_that_is_listed():
 
 
 def test_the_manual_names_all_of_it():
-    page = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    page = (ROOT / "docs/python.md").read_text()
     assert [name for name in tala.__all__ if f"`{name}" not in page] == []
+
+
+def test_every_public_name_loads():
+    assert all(getattr(tala, name) is not None for name in tala.__all__)

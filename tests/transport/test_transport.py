@@ -2,6 +2,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from advection import carry_round
+from launching import ROOT, last_json, python
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
@@ -109,3 +110,10 @@ def test_a_flow_that_does_not_keep_its_mass_is_not_made_to_keep_its_heat(kind):
         speed, came_from = y * (1 - y), y / (y + (1 - y) * np.exp(0.25))
     result = carried(mesh, fd.as_vector([0, speed]), y**3, 0.25)
     assert fd.assemble(abs(result - came_from**3) * fd.dx(degree=4)) < 1e-4
+
+
+def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks():
+    alone = [carry_round(3, courant) for courant in (0.5, 3)]
+    for ranks in (2, 8):
+        result = last_json(python(ROOT / "tests/helpers/advection.py", ranks=ranks))
+        assert result == [pytest.approx(expected, abs=1e-10) for expected in alone]

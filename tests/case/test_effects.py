@@ -1,0 +1,72 @@
+import firedrake as fd
+import numpy as np
+from runs import KEYS
+
+from gadopt_tala.case.launch import run_case
+from gadopt_tala.case.read import declarations, read_case
+from gadopt_tala.run.loop import Run
+
+CHANGES = {
+    "time": {"courant": 0.1, "max_step_myr": 0.5, "max_step": 0.01, "end_myr": 0.5, "end": 0.01, "transport": "plain"},
+    "plates": {
+        "start_age_ma": 150,
+        "speed_factor": 1,
+        "edge_taper_km": 900,
+        "anchor_plate": 101,
+        "remove_net_rotation": True,
+    },
+    "model": {
+        "approximation": "ala",
+        "surface_temperature_k": 400,
+        "cmb_temperature_k": 3500,
+        "potential_temperature_k": 1500,
+        "internal_heating_w_kg": 1e-10,
+        "shear_heating_below_km": 0,
+        "deviatoric_factor": 0.3,
+        "grad_div": 0,
+    },
+    "viscosity": {"activation_energy": 3, "activation_volume": 1, "min_pa_s": 1e22, "max_pa_s": 1e22},
+    "initial": {"boundary_layer_km": 300, "noise": 0, "seed": 1},
+    "boundary": {"cmb": "no-slip"},
+    "mesh": {"grading": 1},
+}
+PROFILES = {
+    "density": 4000,
+    "reference_temperature": 2000,
+    "expansivity": 3e-5,
+    "conductivity": 9,
+    "heat_capacity": 900,
+}
+PROFILES |= {"gravity": 11, "internal_heating": 1e-10, "viscosity": 1e22}
+
+
+def test_every_physical_key_has_an_effect(tmp_path, monkeypatch):
+    keys = [f"{section}.{name}={value}" for section, changes in CHANGES.items() for name, value in changes.items()]
+    for quantity, value in PROFILES.items():
+        (tmp_path / quantity).write_text(f"0 {value}\n2891 {1.1 * value}\n")
+        keys.append(f"{quantity}.profile={tmp_path / quantity}")
+    assert {key for key in declarations() if key.startswith(("model.", "boundary.c"))} <= {
+        key.partition("=")[0] for key in keys
+    }
+
+    def first_step(run, stepper, *_):
+        """In place of the loop with its output, whose kernels would be compiled anew for each key."""
+        list(stepper.steps())
+        state = stepper.state
+        outcomes.append(
+            [np.linalg.norm(field.dat.data_ro) for field in (state.velocity, state.temperature, state.pressure)]
+        )
+
+    def outcome(*keys):
+        run_case(
+            read_case(None, [*KEYS, "time.steps=1", "solver.preset=direct", *keys]),
+            tmp_path / "run",
+            False,
+            fd.COMM_WORLD,
+        )
+        return outcomes.pop()
+
+    outcomes = []
+    monkeypatch.setattr(Run, "complete", first_step)
+    plain = outcome()
+    assert [key for key in keys if np.allclose(outcome(key), plain, rtol=1e-7)] == []

@@ -1,0 +1,37 @@
+import tomllib
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gadopt_tala.case.sections import SECTIONS
+from gadopt_tala.errors import InputError
+from gadopt_tala.foundations.settings import as_toml, declarations_of, name_of
+
+
+def values(declaration):
+    if declaration.choices:
+        return st.sampled_from(declaration.choices)
+    if declaration.kind in (str, bool):
+        return st.text() if declaration.kind is str else st.booleans()
+    lowest = declaration.above if declaration.at_least is None else declaration.at_least
+    highest = declaration.below if declaration.at_most is None else declaration.at_most
+    numbers = (
+        st.integers(lowest, highest) if declaration.kind is int else st.floats(lowest, highest, allow_subnormal=False)
+    )
+    return numbers.filter(declaration.accepts)
+
+
+@st.composite
+def sections(draw):
+    kind = draw(st.sampled_from(list(SECTIONS.values())))
+    changes = {name: values(declaration) for name, declaration in declarations_of(kind).items()}
+    try:
+        return kind(**draw(st.fixed_dictionaries({}, optional=changes)))
+    except InputError:  # the settings contradict each other
+        return kind()
+
+
+@settings(max_examples=200)
+@given(sections())
+def test_any_settings_survive_toml(section):
+    assert type(section)(**tomllib.loads(as_toml([section])).get(name_of(section), {})) == section

@@ -1,0 +1,16 @@
+from unittest import mock
+
+import firedrake as fd
+from launching import ANNULUS, statistics
+
+from gadopt_tala.case.launch import run_case
+from gadopt_tala.case.read import read_case
+
+KEYS = [*ANNULUS[1:], "checkpoint.every_steps=1", "output.every_steps=1"]
+
+
+def run(folder, *keys, overwrite=False):
+    """A short run in the annulus, in this process. It leaves out the picture, which takes longer than the run."""
+    with mock.patch("gadopt_tala.run.loop.draw_summary"):
+        run_case(read_case(None, [*KEYS, *keys]), folder, overwrite, fd.COMM_WORLD)
+    return statistics(folder)

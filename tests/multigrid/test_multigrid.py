@@ -1,0 +1,44 @@
+import firedrake as fd
+import numpy as np
+import pytest
+from matrices import assembled, assert_close
+from shapes import KINDS, small_mesh
+
+import gadopt_tala as tala
+from gadopt_tala.matrix_free.constraints import Constraints, Wall
+from gadopt_tala.mesh.layering import layering_of
+from gadopt_tala.multigrid.averaging import Average
+from gadopt_tala.multigrid.coarsening import coarser_meshes
+from gadopt_tala.multigrid.smoothers import LineSmoother
+
+pytestmark = pytest.mark.usefixtures("optimised")
+
+
+@pytest.mark.parametrize("width", [16, 64])
+def test_the_line_smoother_solves_each_column_exactly(width, monkeypatch):
+    monkeypatch.setenv("GADOPT_TALA_SIMD_BYTES", str(width))
+    space = fd.FunctionSpace(tala.spherical_shell(0, 9), "CG", 2)
+    form = fd.dot(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space))) * fd.dx(degree=4)
+    smoother = LineSmoother(form, Constraints(space, Wall.OPEN, Wall.FIXED), "float64")
+    smoother.update()
+    r, d, x = np.random.default_rng(0).normal(size=(3, 26, 19))
+    blocks = np.einsum("iaib->iab", assembled(form).toarray().reshape(26, 19, 26, 19))
+    expected = 0.3 * d
+    expected[:, :-1] -= 0.7 * np.linalg.solve(blocks[:, :-1, :-1], r[:, :-1, None])[..., 0]
+    total = x + expected
+    smoother.step(0.3, 0.7, r, d, x)
+    assert_close(np.stack([d, x]), np.stack([expected, total]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_averaged_coefficients_stay_in_place_and_within_bounds(kind):
+    fine = layering_of(small_mesh(kind, 4))
+    coarse = coarser_meshes(fine, 0, keep_layers=False)[0]
+    for axis in range(fine.dimension):
+        here, there = (
+            fd.Function(m.quadrature_space).interpolate(fd.SpatialCoordinate(m.mesh)[axis]) for m in (fine, coarse)
+        )
+        average = Average(here, coarse)
+        average.update()
+        assert here.dat.data_ro.min() <= average.function.dat.data_ro.min()
+        assert abs(average.function.dat.data_ro - there.dat.data_ro).max() < 0.1 * np.ptp(here.dat.data_ro)
