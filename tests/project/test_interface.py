@@ -1,6 +1,7 @@
 """What is released has to keep working, so a change to the public names must be a decision."""
 
 import dataclasses
+import importlib
 import inspect
 
 from launching import ROOT
@@ -51,6 +52,16 @@ def interface():
 def test_the_public_interface_is_the_one_that_is_listed():
     """Add a new name to the list. A line that was released may only gain optional arguments."""
     assert sorted(interface()) == sorted(LISTED.read_text().splitlines())
+
+
+def test_the_module_paths_that_scripts_name():
+    kept = {"errors": "InputError", "simulation": "Simulation"}
+    assert all(
+        getattr(importlib.import_module(f"gadopt_tala.{path}"), kept[path]) is getattr(tala, kept[path])
+        for path in kept
+    )
+    assert importlib.import_module("gadopt_tala.physics.forms") is tala.forms
+    assert callable(importlib.import_module("gadopt_tala.cli").main)
 
 
 def test_the_manual_names_all_of_it():
