@@ -1,3 +1,4 @@
+import base64
 import itertools
 import re
 
@@ -8,6 +9,13 @@ import pytest
 
 import gadopt_tala as tala
 from gadopt_tala.output.paraview import write_fields
+
+
+@pytest.fixture(autouse=True)
+def base64_that_stops_at_padding(monkeypatch):
+    """meshio joins raw arrays as pieces of Base64, and relies on this. Recent Pythons read on."""
+    decode = base64.b64decode
+    monkeypatch.setattr(base64, "b64decode", lambda text: decode(re.match("[^=]*=*", text)[0]))
 
 
 def test_paraview_files_hold_the_fields(finished):

@@ -1,5 +1,6 @@
 """Setting up and starting ranks, on other machines than this one."""
 
+import os
 import runpy
 import shutil
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import time
 import tomllib
+from pathlib import Path
 
 import launching
 import pytest
@@ -33,7 +35,12 @@ def test_each_launcher_gets_only_the_flags_that_it_knows(tmp_path, version, flag
 
 
 def is_running(pid):
-    return subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout.strip()[:1] not in b"Z"
+    """A process that has ended counts as gone, even if nothing has reaped it."""
+    try:
+        os.kill(pid, 0)
+        return sys.platform != "linux" or ") Z " not in Path(f"/proc/{pid}/stat").read_text()
+    except (ProcessLookupError, FileNotFoundError):
+        return False
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)

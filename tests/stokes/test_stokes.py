@@ -292,7 +292,7 @@ def test_a_boundary_term_falls_back_to_firedrake_and_says_so():
 def test_iterations_on_the_earth_problem():
     mesh = tala.spherical_shell(4, 16)
     assert problems.earth(mesh, "fast").solve_stokes().iterations <= 40
-    once = tala.SolverSettings(velocity_tolerance=1e-6, relative_tolerance=0.9, schur="mass")
+    once = tala.SolverSettings(velocity_tolerance=1e-6, relative_tolerance=0.9, schur="mass", residual_norm="plain")
     report = problems.earth(mesh, once, PLAIN).solve_stokes()
     assert report.iterations == 1
     assert report.inner_iterations["stokes_velocity_"] <= 12
