@@ -78,7 +78,7 @@ def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
 
 
 def _tabulate(layering: Layering, degree: int) -> list[Table]:
-    """The two factors of the inverse Jacobian, of the determinant and of the position."""
+    """The two factors of the inverse Jacobian, of the determinant and of the position; then |N| and N/|N|."""
     coordinates, radii, n = layering.mesh.coordinates, layering.radii, layering.dimension - 1
     across, up = coordinates.function_space().finat_element.factors
     points, heights = (make_quadrature(element.cell, degree).point_set.points for element in (across, up))
@@ -94,17 +94,38 @@ def _tabulate(layering: Layering, degree: int) -> list[Table]:
         (abs(np.linalg.det(jacobian)), radius**n * thickness),
         (jacobian[..., n].copy(), radius),
     ]
-    return [Table(layering, degree, pair[by_layer], by_layer) for pair in pairs for by_layer in (False, True)]
+    tables = [Table(layering, degree, pair[by_layer], by_layer) for pair in pairs for by_layer in (False, True)]
+    length = np.linalg.norm(jacobian[..., n], axis=-1)
+    return tables + [Table(layering, degree, each, False) for each in (length, jacobian[..., n] / length[..., None])]
 
 
 def _substitute(integrand: Expr, gradients: set[Expr], layering: Layering, factors: list[Expr]) -> Expr:
     """UFL cancels each J that is put in here against the inverse that it makes of a gradient or of dx."""
-    base_inverse, scales, base_volume, layer_volume, direction, radius = factors
+    base_inverse, scales, base_volume, layer_volume, direction, radius, length, up = factors
     mesh, n = layering.mesh, layering.dimension - 1
     inverse = ufl.as_matrix([[scales[k // n] * base_inverse[k, i] for i in range(n + 1)] for k in range(n + 1)])
     changes = {ufl.SpatialCoordinate(mesh): radius * direction, ufl.JacobianInverse(mesh): inverse}
     changes |= {gradient: ufl.dot(ufl.dot(gradient, ufl.Jacobian(mesh)), inverse) for gradient in gradients}
+    distances = set(filter(_is_distance, extract_type(integrand, classes.Sqrt)))
+    changes |= dict.fromkeys(distances, radius * length)
+    for quotient in extract_type(integrand, classes.Division):
+        above, below = quotient.ufl_operands
+        if below in distances and _is_coordinate(above):
+            changes[quotient] = classes.Indexed(up, above.ufl_operands[1])
     changed = ufl.replace(integrand, changes)
     if has_type(integrand, classes.JacobianDeterminant):  # the form may cancel the measure itself
         return changed
     return changed * (base_volume * layer_volume) * (1 / abs(ufl.JacobianDeterminant(mesh)))
+
+
+def _is_coordinate(expression: Expr) -> bool:
+    return isinstance(expression, classes.Indexed) and isinstance(expression.ufl_operands[0], classes.SpatialCoordinate)
+
+
+def _is_distance(root: Expr) -> bool:
+    """Whether a square root is √(xᵢ xᵢ). A kernel would wait for that, and for a division by it, at every point."""
+    (square,) = root.ufl_operands
+    if not isinstance(square, classes.IndexSum) or not isinstance(square.ufl_operands[0], classes.Product):
+        return False
+    first, second = square.ufl_operands[0].ufl_operands
+    return _is_coordinate(first) and bool(first == second)

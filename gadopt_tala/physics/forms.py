@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ufl import Form, Identity, diff, div, dot, grad, inner, tr, variable
+from ufl.classes import Exp, Product
 from ufl.core.expr import Expr
 
 from .state import State
@@ -67,5 +68,11 @@ def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Fo
 def _compression(model: Model, state: State) -> Expr:
     """The rise of log ρ with depth."""
     depth = variable(state.depth)
-    density = model.at("density", depth)
-    return diff(density, depth) / density
+    return _slope_of_logarithm(model.at("density", depth), depth)
+
+
+def _slope_of_logarithm(value: Expr, depth: Expr) -> Expr:
+    """Exponentials are cancelled by hand, or they would take a third of the viscous operator's time."""
+    if isinstance(value, Product):
+        return sum(_slope_of_logarithm(factor, depth) for factor in value.ufl_operands)
+    return diff(value.ufl_operands[0], depth) if isinstance(value, Exp) else diff(value, depth) / value
