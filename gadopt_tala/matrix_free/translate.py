@@ -11,6 +11,8 @@ import loopy
 import numpy as np
 from pymbolic import primitives
 
+from .products import ProductOrder
+
 _FUNCTIONS = {
     *("abs", "min", "max", "sqrt", "exp", "log", "pow", "erf"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
@@ -34,6 +36,7 @@ def translate(kernel: loopy.LoopKernel) -> str:
     """
     depth = {name: level for nest in kernel.loop_priority for level, name in enumerate(nest)}
     nest = [_Block()]
+    reordered = ProductOrder(getattr(instruction, "expression", None) for instruction in kernel.instructions)
 
     def close_loop() -> None:
         loop = nest.pop()
@@ -50,7 +53,7 @@ def translate(kernel: loopy.LoopKernel) -> str:
         nest += [_Block(name) for name in sorted(opened, key=lambda name: (depth.get(name, 0), name))]
         target = kernel.temporary_variables.get(instruction.assignee_name)
         is_mask = target is not None and target.dtype.numpy_dtype.kind != "f"
-        value = _value(instruction.expression) if is_mask else _lanes(instruction.expression)
+        value = _value(instruction.expression) if is_mask else _lanes(reordered(instruction.expression))
         nest[-1].add_assignment(_value(instruction.assignee), value)
     while len(nest) > 1:
         close_loop()
