@@ -14,12 +14,14 @@ from ..matrix_free.operators import Vector
 from .bfbt import PressurePoisson
 from .mass import InverseViscosityMass
 
-_GAIN = 1.5
-"""Tuned on the Earth problem, like the default wavenumber. Halving or doubling either costs a few iterations."""
+
+def _gain(grad_div: float) -> float:
+    """Tuned on the Earth problem for γ = 0 and 10, like the wavenumber. Doubling either costs a few iterations."""
+    return 1.5 / (1 + 0.4 * grad_div)
 
 
 class MassDarcy(InverseViscosityMass):
-    """Ŝ⁻¹ = M⁻¹ + 1.5 K⁻¹, with M = ∫ p q / η and K = ∫ κ ∇p·∇q.
+    """Ŝ⁻¹ = M⁻¹ + 1.5 K⁻¹ / (1 + 0.4 γ), with M = ∫ p q / ((1 + γ) η) and K = ∫ κ ∇p·∇q.
 
     M assumes that fluid can give way to a pressure in any direction. In a weak layer between stiff
     ones it can only flow along the layer, as in Darcy's law, so M is too large by up to the
@@ -66,4 +68,4 @@ class MassDarcy(InverseViscosityMass):
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         super().precondition(x, y)
-        y += _GAIN * self.system.centre(self._darcy.solve(x))
+        y += _gain(self.system.grad_div) * self.system.centre(self._darcy.solve(x))
