@@ -1,7 +1,8 @@
 """Flexible GMRES that stores its two bases in float32.
 
-PETSc's own keeps them in float64, at 290 bytes an unknown, which is as much as all the rest of a large run.
-These take 135. The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
+PETSc's own keeps them in float64 for good, at 290 bytes an unknown, which is more than all the rest of a large run.
+These take up to 135, and only during a solve.
+The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
 """
 
 from __future__ import annotations
@@ -35,6 +36,7 @@ class CompactFGMRES:
         if self._restart < 1:
             raise InputError(f"the option -{ksp.getOptionsPrefix()}ksp_gmres_restart must be at least 1.")
         self._cycle: _Cycle | None = None
+        self._libraries: dict[str, ctypes.CDLL] = {}
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
 
@@ -43,11 +45,19 @@ class CompactFGMRES:
             viewer.printfASCII(f"Krylov type: fgmres, restart={self._restart}, with bases in the V-cycle's precision\n")
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        dtype = precision_for(system_of(ksp.getOperators()[0]).A)
+        if dtype not in self._libraries:
+            source = native.preamble(dtype) + native.source_beside(__file__, "fgmres.cpp")
+            self._libraries[dtype] = native.load(source, b.comm.tompi4py())
+        self._cycle = _Cycle(self._restart, b, dtype, self._libraries[dtype])
+        try:
+            self._iterate(ksp, self._cycle, b, x)
+        finally:  # the rest of a time step needs the room
+            self._cycle.destroy()
+            self._cycle = None
+
+    def _iterate(self, ksp: PETSc.KSP, cycle: _Cycle, b: PETSc.Vec, x: PETSc.Vec) -> None:
         mat = ksp.getOperators()[0]
-        dtype = precision_for(system_of(mat).A)
-        if self._cycle is None or self._cycle.dtype != dtype:
-            self._cycle = _Cycle(self._restart, b, dtype)
-        cycle = self._cycle
         ksp.its = 0
         while True:
             mat.mult(x, cycle.w)
@@ -89,12 +99,16 @@ class CompactFGMRES:
 class _Cycle:
     """The Arnoldi relation A Z = V H from one restart to the next, with H made triangular by rotations."""
 
-    def __init__(self, restart: int, like: PETSc.Vec, dtype: str) -> None:
-        self.dtype, self.w, self.z = dtype, like.duplicate(), like.duplicate()
+    def __init__(self, restart: int, like: PETSc.Vec, dtype: str, library: ctypes.CDLL) -> None:
+        self.w, self.z = like.duplicate(), like.duplicate()
         self._comm, self._least = like.comm.tompi4py(), _MOST_GAINED_IN_FLOAT32 if dtype == "float32" else 0
-        self._library = native.load(native.preamble(dtype) + native.source_beside(__file__, "fgmres.cpp"), self._comm)
+        self._library = library
         self._V, self._Z = (np.empty((restart, like.local_size), dtype) for _ in range(2))
         self._R, self._count = np.zeros((restart, restart)), 0
+
+    def destroy(self) -> None:
+        self.w.destroy()
+        self.z.destroy()
 
     @property
     def is_spent(self) -> bool:
