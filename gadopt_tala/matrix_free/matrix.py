@@ -24,6 +24,7 @@ class FormMatrix:
         self.form, self.constraints, self._contrast_like = form, constraints, contrast_like
         self.version = 0
         """Counts the times that the coefficients were declared changed."""
+        self._contrast = (-1, 1.0)
         self.hierarchy: Any = None
         """Multigrid's levels, kept here so that several preconditioners can share them."""
         self.coarsener: Any = None
@@ -49,6 +50,11 @@ class FormMatrix:
         """The largest ratio between two values of a positive coefficient, here or in `contrast_like`. Collective."""
         if self._contrast_like is not None:
             return self._contrast_like.contrast()
+        if self._contrast[0] != self.version:
+            self._contrast = self.version, self._measure_contrast()
+        return self._contrast[1]
+
+    def _measure_contrast(self) -> float:
         parts = [part.dat.data_ro for coefficient in self.form.coefficients() for part in coefficient.subfunctions]
         ends = np.array([[-part.min(initial=np.inf), part.max(initial=0)] for part in parts], dtype=float)
         self.constraints.layering.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)

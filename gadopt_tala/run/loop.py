@@ -120,7 +120,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
         with timed("output"):
             on_first_rank(self._comm, lambda: table.append_row(folder.path, row))
             if saves or draws:
-                snapshot = stepper.snapshot()
+                snapshot = stepper.snapshot(row)
             if draws:
                 paraview.write_fields(folder.path, snapshot)
                 write_frame(folder.path, snapshot, self._files.map_depth_km)

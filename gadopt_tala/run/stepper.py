@@ -114,10 +114,11 @@ class Stepper:
         with timed("statistics"):
             return self._statistics(step.number, step.time, step.size, step.seconds)
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, statistics: dict[str, float] | None = None) -> Snapshot:
+        """Pass the step's `statistics` if they are at hand."""
         step = self.last_step()
         outlines: list[np.ndarray] = self.plates.model.outlines(self.plates.age_ma) if self.plates else []
-        return self._snapshot_maker(step.number, self.statistics(), outlines)
+        return self._snapshot_maker(step.number, statistics or self.statistics(), outlines)
 
     def _next_size(self, last: Step) -> float:
         return next_step(self.stepping, self.model, self._courant.rate(self.state.velocity), last.size, self.time_left)
