@@ -15,6 +15,7 @@ from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector
+from ..matrix_free.reaction import StoredReaction
 from ..mesh.layering import layering_of
 from ..physics.model import HeatFlux, Model
 from ..physics.state import State
@@ -53,7 +54,8 @@ class Diffusion:
         """Those of the bottom (0) and the top (−1) that have a given temperature."""
         bottom, top = (Wall.FIXED if end in self.held_ends else Wall.OPEN for end in (0, -1))
         self._constraints = Constraints(space, bottom, top)
-        self._residual, self._mat = Vector(residual), FormMatrix(matrix, self._constraints).as_mat()
+        self._reaction = StoredReaction(matrix, self._layering)
+        self._residual, self._mat = Vector(residual), FormMatrix(self._reaction.form, self._constraints).as_mat()
         self._krylov, self._has_multigrid = Krylov(self._mat, PREFIX, _OPTIONS), False
 
     def impose_boundary_values(self, temperature: fd.Function) -> None:
@@ -67,6 +69,7 @@ class Diffusion:
         self._history.dat.data_wo[:] = self._new.dat.data_wo[:] = history
         self.impose_boundary_values(self._new)
         b = self._right_hand_side()
+        self._reaction.update()
         self._mat.assemble()
         correction = self._krylov.solve(self._constraints.project(b))
         self._krylov.require_convergence("energy", b, correction)

@@ -64,17 +64,21 @@ def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:
     for integral in group_form_integrals(expand_derivatives(form), form.ufl_domains(), False).integrals():
         degree, integrand = integral.metadata().get("quadrature_degree"), integral.integrand()
         has_plain_rule = isinstance(degree, int) and len(integral.metadata()) == 1
-        gradients = extract_type(integrand, classes.Grad)
-        is_first_order = all(isinstance(gradient.ufl_operands[0], classes.FormArgument) for gradient in gradients)
-        if has_plain_rule and is_first_order and not has_type(integrand, classes.CellAvg):
+        if has_plain_rule and is_pointwise(integrand):
             if degree not in known:
                 known[degree] = _tabulate(layering, degree)
             # New coefficients sort last, so a form gives the same kernel whenever it is made.
             factors = {ufl.Coefficient(table.space): table for table in known[degree]}
-            integrand = _substitute(integrand, gradients, layering, list(factors))
+            integrand = _substitute(integrand, layering, list(factors))
             tables |= factors
         integrals.append(integral.reconstruct(integrand, subdomain_id="everywhere"))
     return (ufl.Form(integrals), tables) if integrals else (form, {})
+
+
+def is_pointwise(integrand: Expr) -> bool:
+    """Whether it reads only values and first derivatives at each point. Its derivatives must be expanded."""
+    operands = (gradient.ufl_operands[0] for gradient in extract_type(integrand, classes.Grad))
+    return all(isinstance(each, classes.FormArgument) for each in operands) and not has_type(integrand, classes.CellAvg)
 
 
 def _tabulate(layering: Layering, degree: int) -> list[Table]:
@@ -99,12 +103,13 @@ def _tabulate(layering: Layering, degree: int) -> list[Table]:
     return tables + [Table(layering, degree, each, False) for each in (length, jacobian[..., n] / length[..., None])]
 
 
-def _substitute(integrand: Expr, gradients: set[Expr], layering: Layering, factors: list[Expr]) -> Expr:
+def _substitute(integrand: Expr, layering: Layering, factors: list[Expr]) -> Expr:
     """UFL cancels each J that is put in here against the inverse that it makes of a gradient or of dx."""
     base_inverse, scales, base_volume, layer_volume, direction, radius, length, up = factors
     mesh, n = layering.mesh, layering.dimension - 1
     inverse = ufl.as_matrix([[scales[k // n] * base_inverse[k, i] for i in range(n + 1)] for k in range(n + 1)])
     changes = {ufl.SpatialCoordinate(mesh): radius * direction, ufl.JacobianInverse(mesh): inverse}
+    gradients = extract_type(integrand, classes.Grad)
     changes |= {gradient: ufl.dot(ufl.dot(gradient, ufl.Jacobian(mesh)), inverse) for gradient in gradients}
     distances = set(filter(_is_distance, extract_type(integrand, classes.Sqrt)))
     changes |= dict.fromkeys(distances, radius * length)

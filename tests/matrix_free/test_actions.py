@@ -6,11 +6,15 @@ import pytest
 from firedrake.tsfc_interface import compile_form
 from matrices import TOLERANCES, assembled, assert_close
 from shapes import KINDS, small_mesh
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import has_type
+from ufl.classes import Sqrt
 
 import gadopt_tala as tala
 from gadopt_tala.foundations import native
 from gadopt_tala.matrix_free.geometry import factored
 from gadopt_tala.matrix_free.operators import ColumnBands, Vector
+from gadopt_tala.matrix_free.reaction import StoredReaction
 from gadopt_tala.mesh.layering import layering_of
 
 pytestmark = pytest.mark.usefixtures("optimised")
@@ -85,6 +89,28 @@ def test_a_moved_mesh_keeps_its_action_right_and_is_refused_by_the_solvers():
     assert_action(form)
     with pytest.raises(tala.InputError, match="coordinates must not be changed"):
         tala.Simulation(mesh, tala.earth_model())
+
+
+def test_the_depth_and_the_upward_direction_need_no_root():
+    layering = layering_of(small_mesh("shell"))
+    space = fd.FunctionSpace(layering.mesh, "CG", 1)
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
+    form = layering.depth * fd.dot(layering.up, fd.grad(u)) * v * layering.dx
+    assert not has_type(factored(form)[0], Sqrt)
+    assert_action(form)
+
+
+def test_a_stored_reaction_leaves_the_matrix_as_it_was():
+    layering = layering_of(small_mesh("annulus"))
+    space, rate = fd.FunctionSpace(layering.mesh, "CG", 2), fd.Constant(1)
+    u, v, x = fd.TrialFunction(space), fd.TestFunction(space), fd.SpatialCoordinate(layering.mesh)
+    mixed = (rate * u + x[0] * u.dx(1)) * (x[1] * v + v.dx(0))
+    form = expand_derivatives(mixed * layering.dx + fd.div(fd.grad(u)) * v * layering.dx + u * v * fd.ds_t(degree=4))
+    stored = StoredReaction(form, layering)
+    assert len(stored.form.coefficients()) == 1
+    rate.assign(3)
+    stored.update()
+    assert_close(assembled(stored.form).toarray(), assembled(form).toarray())
 
 
 def test_rectangular_blocks():
