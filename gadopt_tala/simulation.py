@@ -25,7 +25,7 @@ from .plates.part import Plates
 from .plates.velocity import PlateVelocity
 from .run.loop import Run
 from .run.stepper import Step, Stepper
-from .stokes.boundaries import Boundary, FreeSlip, NoSlip, PrescribedVelocity
+from .stokes.boundaries import Boundary, FreeSlip, NoSlip, WallVelocity
 from .stokes.part import Flow
 from .stokes.prescribed import PrescribedFlow
 from .stokes.settings import SolverSettings
@@ -84,13 +84,16 @@ class Simulation:
             dx=layering.dx,
         )
         plates = None
+        top: Boundary | WallVelocity
         if isinstance(surface, PlateVelocity):
-            plates = Plates(surface, self.velocity.function_space(), require_scales(model, "a run with plates"))
-            surface = PrescribedVelocity(plates.velocity)
+            plates = Plates(surface, layering, require_scales(model, "a run with plates"))
+            top = WallVelocity(plates.velocity)
+        else:
+            top = surface
         with timed("start-up"):
             settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
             stokes: StokesSolver | PrescribedFlow = (
-                StokesSolver(model, state, cmb, surface, settings)
+                StokesSolver(model, state, cmb, top, settings)
                 if flow is None
                 else PrescribedFlow(model, state, flow, settings)
             )

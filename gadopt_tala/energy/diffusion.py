@@ -11,6 +11,7 @@ from ufl.algorithms import expand_derivatives
 
 from ..errors import InputError
 from ..foundations.krylov import Krylov, Options, python_pc
+from ..foundations.memory import release
 from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
@@ -55,7 +56,8 @@ class Diffusion:
         bottom, top = (Wall.FIXED if end in self.held_ends else Wall.OPEN for end in (0, -1))
         self._constraints = Constraints(space, bottom, top)
         self._reaction = StoredReaction(matrix, self._layering)
-        self._residual, self._mat = Vector(residual), FormMatrix(self._reaction.form, self._constraints).as_mat()
+        self._residual, self._matrix = Vector(residual), FormMatrix(self._reaction.form, self._constraints)
+        self._mat = self._matrix.as_mat()
         self._krylov, self._has_multigrid = Krylov(self._mat, PREFIX, _OPTIONS), False
 
     def impose_boundary_values(self, temperature: fd.Function) -> None:
@@ -79,6 +81,12 @@ class Diffusion:
             self._krylov = Krylov(self._mat, PREFIX, {**_OPTIONS, **python_pc("VCycle")})
             self._has_multigrid = True
         return self._new.dat.data_ro, iterations
+
+    def rest(self) -> None:
+        """Give up the last solve's room, once its `totals` are read."""
+        for owner in (self._krylov, self._matrix, self._reaction):
+            owner.rest()
+        release(self._history.dat.data_wo, self._new.dat.data_wo)
 
     def take_as_steady(self, temperature: fd.Function) -> None:
         """In place of a solve, for `totals`."""

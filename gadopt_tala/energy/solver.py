@@ -118,6 +118,7 @@ class EnergySolver:
         with timed("diffusion"):
             iterations = self._diffuse(bdf, departure)
             self._close_budget(bdf, departure, old)
+            self._diffusion.rest()
         return iterations
 
     @property

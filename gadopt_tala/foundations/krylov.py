@@ -94,6 +94,13 @@ class Krylov:
         self.shortfalls += self.ksp.reason < 0
         return x
 
+    def rest(self) -> None:
+        """Free PETSc's work vectors until the next solve."""
+        operators = self.ksp.getOperators()
+        self.ksp.reset()
+        self.ksp.setOperators(*operators)
+        self._is_set_up = False
+
     def require_convergence(self, name: str, b: np.ndarray, x: np.ndarray) -> None:
         """Raise a `SolverError` unless the last solve, which gave x for b, reached its tolerance."""
         reason, comm = self.ksp.reason, self.ksp.comm.tompi4py()

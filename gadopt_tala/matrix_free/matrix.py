@@ -46,6 +46,11 @@ class FormMatrix:
         """P A x, for an x that obeys the constraints."""
         return self.constraints.project(self.action(x, out))
 
+    def rest(self) -> None:
+        """Give up the room that only a solve needs."""
+        if self.hierarchy is not None:
+            self.hierarchy.multigrid.rest()
+
     def contrast(self) -> float:
         """The largest ratio between two values of a positive coefficient, here or in `contrast_like`. Collective."""
         if self._contrast_like is not None:

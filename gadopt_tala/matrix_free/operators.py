@@ -61,8 +61,8 @@ class Vector:
         self._assembler = _assembler(form, None, dtype)
         self._rows, self._dtype = _row_count(form), dtype
 
-    def __call__(self) -> np.ndarray:
-        out = np.empty(self._rows, self._dtype)
+    def __call__(self, out: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty(self._rows, self._dtype) if out is None else out
         self._assembler.assemble(None, out, overwrite=True)
         return out
 

@@ -26,4 +26,4 @@ class QuadratureField:
         self._values = Vector(unweighted * layering.dx)
 
     def update(self) -> None:
-        self.function.dat.data_wo[:] = self._values()
+        self._values(self.function.dat.data_wo)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ufl
 from ufl.classes import Zero
 
+from ..foundations.memory import release
 from ..mesh.layering import Layering
 from .geometry import is_pointwise
 from .quadrature import QuadratureField
@@ -23,6 +24,10 @@ class StoredReaction:
     def update(self) -> None:
         for field in self._fields:
             field.update()
+
+    def rest(self) -> None:
+        """Give up the values until the next update."""
+        release(*(field.function.dat.data_wo for field in self._fields))
 
     def _restated(self, integral: ufl.Integral, form: ufl.Form, layering: Layering) -> ufl.Integral:
         is_ours = integral.integral_type() == "cell" and integral.metadata() == layering.dx.metadata()

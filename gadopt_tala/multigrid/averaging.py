@@ -44,12 +44,16 @@ class Average:
             self._shapes = [(-1, mesh.layers, across_cell, up_cell) for mesh in meshes]
         self.function = fd.Function(fd.FunctionSpace(coarse_mesh.mesh, element), name=fine.name())
         self._transfer = Transfer(factors, space.block_size, fine_mesh.comm, np.float64)
-        self._total_weights = self._sum(np.ones_like(self._fine.dat.data_ro))
+        # The weights are products, and so are their sums, of one factor across the columns and one within each.
+        sums = self._sum(np.ones_like(self._fine.dat.data_ro))
+        self._across_sums, self._within_sums = sums[:, :1, :, :1] / sums[0, 0, 0, 0], sums[:1, :, :1].copy()
 
     def update(self) -> None:
         if self._sampled is not None:
             self._sampled.update()
-        self.function.dat.data_wo[:] = self._sum(self._fine.dat.data_ro) / self._total_weights
+        averages = self.function.dat.data_wo.reshape(self._shapes[1])
+        np.divide(self._sum(self._fine.dat.data_ro), self._across_sums, out=averages)
+        averages /= self._within_sums
 
     def _sum(self, data: np.ndarray) -> np.ndarray:
         # Firedrake stores quadrature points as [cell, layer, point across, point up]; a transfer wants columns.
@@ -57,7 +61,7 @@ class Average:
         columns = data.reshape(fine_shape).swapaxes(1, 2).reshape(-1, fine_shape[1] * fine_shape[3])
         total = np.empty((self.function.dat.data_ro.size // (layers * up), layers * up))
         self._transfer.restrict(np.ascontiguousarray(columns), total)
-        return total.reshape(-1, across, layers, up).swapaxes(1, 2).reshape(self.function.dat.data_ro.shape)
+        return total.reshape(-1, across, layers, up).swapaxes(1, 2)
 
 
 def _rule(cell: ReferenceCell) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 from numpy.typing import DTypeLike
 
 from ..errors import InputError
+from ..foundations.memory import release
 from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints
 from ..matrix_free.operators import Action
@@ -140,6 +141,11 @@ class Multigrid:
         for level in self.levels:
             level.update()
         self.coarse.update()
+
+    def rest(self) -> None:
+        """Give up the vectors' room until the next cycle."""
+        for level in self.levels:
+            release(level.r, level.d, level.x)
 
     def cycle(self, b: np.ndarray, x: np.ndarray, polynomial: Chebyshev) -> None:
         """One V-cycle for A x = b from a zero guess, with the same smoothing before and after."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import h5py
@@ -42,7 +42,12 @@ def publish(path: Path) -> None:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
+    write_in_parts(path, [content.encode() if isinstance(content, str) else content])
+
+
+def write_in_parts(path: Path, parts: Iterable[bytes | memoryview]) -> None:
     with writing(path):
         path.parent.mkdir(exist_ok=True)
-        partial_name(path).write_bytes(content.encode() if isinstance(content, str) else content)
+        with partial_name(path).open("wb") as file:
+            file.writelines(parts)
     publish(path)

@@ -6,6 +6,7 @@ Firedrake's VTKFile needs the vtk package, which is 570 MB, and its index cannot
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from firedrake import Function
 from ..diagnostics.snapshot import Snapshot
 from ..foundations.parallel import on_first_rank
 from ..mesh.layering import Layering, layering_of
-from .files import write_whole, writing
+from .files import write_in_parts, write_whole, writing
 
 INDEX, FOLDER = "fields.pvd", "fields"
 _VTK_TYPES = {"float32": "Float32", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
@@ -26,13 +27,13 @@ def write_fields(folder: Path, snapshot: Snapshot) -> None:
     comm, name = layering.comm, f"step-{snapshot.step:07d}"
     used, corners = np.unique(layering.cell_columns(2)[:, layering.base.cell.children], return_inverse=True)
     numbers = layering.footprint.node_numbers[2][used]
-    points = layering.lift(layering.base.points[numbers], layering.node_radii)
+    radii, length = layering.node_radii, snapshot.scales.length_km if snapshot.scales else 1
     groups = {
-        "Points": {"points": _flat(points * (snapshot.scales.length_km if snapshot.scales else 1))},
+        "Points": {"points": _flat(length * layering.lift(layering.base.points[numbers], radii))},
         "Cells": _cells(corners.reshape(-1, layering.base.cell.vertex_count), numbers, layering),
-        "PointData": {key: _flat(columns[used]) for key, columns in _fields(snapshot, layering).items()},
+        "PointData": {key: _flat(columns[used]) for key, columns in _fields(snapshot, layering)},
     }
-    write_whole(folder / FOLDER / f"{name}-{comm.rank}.vtu", _piece(groups))
+    write_in_parts(folder / FOLDER / f"{name}-{comm.rank}.vtu", _piece(groups))
     comm.barrier()
     time = snapshot.statistics["time_myr" if snapshot.scales else "time"]
 
@@ -73,7 +74,7 @@ def _write_entries(folder: Path, entries: list[str]) -> None:
     write_whole(folder / INDEX, _document("Collection", "".join(f"{entry}\n" for entry in entries)) + "</VTKFile>\n")
 
 
-def _fields(snapshot: Snapshot, layering: Layering) -> dict[str, np.ndarray]:
+def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, np.ndarray]]:
     scales, space = snapshot.scales, snapshot.temperature.function_space()
     pressure = Function(space).interpolate(snapshot.pressure)
     fields = [
@@ -83,17 +84,16 @@ def _fields(snapshot: Snapshot, layering: Layering) -> dict[str, np.ndarray]:
         ("pressure", "_pa", pressure, scales and scales.pressure_pa),
         ("viscosity", "_pa_s", snapshot.log_viscosity, scales and scales.viscosity_pa_s),
     ]
-    columns = {}
     for name, suffix, function, unit in fields:
         data = function.dat.data_ro_with_halos.reshape(-1, 2 * layering.layers + 1, *function.ufl_shape)
-        columns[name + suffix if scales else name] = (unit or 1) * (np.exp(data) if name == "viscosity" else data)
-    return columns
+        values = np.exp(data) if name == "viscosity" else data
+        yield name + suffix if scales else name, np.multiply(unit or 1, values, out=np.empty(data.shape, np.float32))
 
 
 def _flat(columns: np.ndarray) -> np.ndarray:
     """One row for each node, with three components if it is a vector."""
-    values = columns.astype(np.float32).reshape(-1, *columns.shape[2:])
-    return values if values.ndim == 1 else np.pad(values, [(0, 0), (0, 3 - values.shape[1])])
+    values = columns.astype(np.float32, copy=False).reshape(-1, *columns.shape[2:])
+    return np.pad(values, [(0, 0), (0, 1)]) if values.shape[1:] == (2,) else values
 
 
 def _cells(corners: np.ndarray, numbers: np.ndarray, layering: Layering) -> dict[str, np.ndarray]:
@@ -139,16 +139,16 @@ def _document(kind: str, body: str) -> str:
     return f'<?xml version="1.0"?>\n{head}\n<{kind}>\n{body}</{kind}>\n'
 
 
-def _piece(groups: dict[str, dict[str, np.ndarray]]) -> bytes:
+def _piece(groups: dict[str, dict[str, np.ndarray]]) -> list[bytes | memoryview]:
     body = (
         f'<Piece NumberOfPoints="{len(groups["Points"]["points"])}" NumberOfCells="{len(groups["Cells"]["types"])}">\n'
     )
-    blocks: list[bytes] = []
+    blocks: list[bytes | memoryview] = []
     for group, arrays in groups.items():
         body += f"<{group}>\n"
         for name, array in arrays.items():
             body += f'<DataArray {_attributes(name, array)} format="appended" offset="{sum(map(len, blocks))}"/>\n'
-            blocks += [np.uint64(array.nbytes).tobytes(), array.tobytes()]
+            blocks += [np.uint64(array.nbytes).tobytes(), np.ascontiguousarray(array).data.cast("B")]
         body += f"</{group}>\n"
     head = _document("UnstructuredGrid", body + "</Piece>\n") + '<AppendedData encoding="raw">\n_'
-    return b"".join([head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
+    return [head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"]

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import firedrake as fd
-from firedrake.functionspaceimpl import WithGeometry
+import numpy as np
 
 from ..errors import InputError
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
-from ..mesh.layering import layering_of
+from ..mesh.layering import Layering
 from ..parts.part import Part, Tick
 from ..parts.units import Units
 from ..physics.scales import Scales
@@ -18,13 +17,13 @@ from .velocity import PlateVelocity, require_span, settings_of
 
 
 class Plates(Part):
-    """Keeps the top nodes of `velocity` at the motion of `model` for `age_ma`."""
+    """Keeps `velocity`, which has a row for each owned column, at the motion of `model` for `age_ma`."""
 
-    def __init__(self, model: PlateVelocity, space: WithGeometry, scales: Scales) -> None:
-        self.model, self._scales, self._layering = model, scales, layering_of(space.mesh())
+    def __init__(self, model: PlateVelocity, layering: Layering, scales: Scales) -> None:
+        self.model, self._scales, self._layering = model, scales, layering
         if self._layering.base.is_flat:
             raise InputError("plates need a shell or an annulus.")
-        self.velocity = fd.Function(space)
+        self.velocity = np.zeros_like(layering.normals(2))
         self._ma_per_time = model.speed_factor * scales.time_myr
         self._move_to(model.start_age_ma)
 
@@ -61,8 +60,7 @@ class Plates(Part):
 
     def _move_to(self, age_ma: float) -> None:
         with timed("plates"):
-            normals, height = self._layering.normals(2), 2 * self._layering.layers + 1
-            velocity = self.model.velocity_cm_yr(normals, age_ma) / self._scales.velocity_cm_yr
-            self.velocity.dat.data[height - 1 :: height] = velocity
+            normals = self._layering.normals(2)
+            self.velocity[:] = self.model.velocity_cm_yr(normals, age_ma) / self._scales.velocity_cm_yr
             self.age_ma = float(age_ma)
             self._holes: int = self._layering.comm.allreduce(int(self.model.holes(normals, age_ma).sum()))

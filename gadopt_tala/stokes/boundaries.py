@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 from ufl.core.expr import Expr
 
 
@@ -22,6 +23,13 @@ class PrescribedVelocity:
     """A nondimensional velocity as a UFL expression or `Function`, read anew for each solve."""
 
     value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class WallVelocity:
+    """The same, as an array [owned column, component]. It takes no room for the nodes between the walls."""
+
+    values: np.ndarray
 
 
 Boundary = FreeSlip | NoSlip | PrescribedVelocity

@@ -23,6 +23,8 @@ from .system import system_of
 
 _MOST_GAINED_IN_FLOAT32 = 1e-5
 """Beyond this reduction within one cycle, rounding would spoil the estimate of the residual."""
+_SHORT_CYCLE, _ENOUGH_GAINED = 5, 0.03
+"""A cycle that has gained this much after so many iterations ends early. Rows that are never written take no memory."""
 
 
 class CompactFGMRES:
@@ -112,15 +114,19 @@ class _Cycle:
 
     @property
     def is_spent(self) -> bool:
-        return self._count == len(self._Z) or abs(self._rotations[self._count, 0]) <= self._least
+        gained = abs(self._rotations[self._count, 0])
+        is_enough = self._count >= _SHORT_CYCLE and gained <= _ENOUGH_GAINED
+        return self._count == len(self._Z) or gained <= self._least or is_enough
 
     def start(self) -> float:
         """Turn the residual in w into the first basis vector, and return its norm."""
         self._count, self._rotations = 0, np.eye(len(self._V) + 1)
-        self._first_norm = self._append()
+        self._first_norm = self._normalise()
         return self._first_norm
 
     def round_and_keep(self) -> None:
+        """Add w and z, which is its preconditioned image, to the bases."""
+        self._V[self._count] = self.w.array_r
         self._Z[self._count] = self.z.array_r
         self.z.array_w[:] = self._Z[self._count]
 
@@ -131,7 +137,7 @@ class _Cycle:
         h = total(self._comm, h)
         self._call(self._library.combine, self._V, self.w.array, -h)
         self._count += 1
-        norm, column = self._append(), self._rotations[: k + 1, : k + 1] @ h
+        norm, column = self._normalise(), self._rotations[: k + 1, : k + 1] @ h
         diagonal = np.hypot(column[k], norm)
         if not 0 < diagonal < np.inf:
             return float("nan")
@@ -145,11 +151,10 @@ class _Cycle:
             weights = scipy.linalg.solve_triangular(self._R[:k, :k], self._first_norm * self._rotations[:k, 0])
             self._call(self._library.combine, self._Z, x.array, weights)
 
-    def _append(self) -> float:
+    def _normalise(self) -> float:
         norm = float(self.w.norm())
-        if 0 < norm < np.inf and self._count < len(self._V):
+        if 0 < norm < np.inf:
             self.w.scale(1 / norm)
-            self._V[self._count] = self.w.array_r
         return norm
 
     def _call(self, routine: Callable[..., None], basis: np.ndarray, w: np.ndarray, h: np.ndarray) -> None:

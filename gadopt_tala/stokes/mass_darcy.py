@@ -8,6 +8,7 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..foundations.krylov import Krylov, conjugate_gradients, python_pc
+from ..foundations.memory import release
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector
@@ -46,7 +47,8 @@ class MassDarcy(InverseViscosityMass):
         wavenumber = fd.Constant(PETSc.Options(prefix).getReal("darcy_wavenumber", 2) / np.ptp(layering.radii))
         trial, test = fd.TrialFunction(space), fd.TestFunction(space)
         form = system.viscosity * (ufl.dot(ufl.grad(trial), ufl.grad(test)) + wavenumber**2 * trial * test)
-        self._mobility_mat = FormMatrix(form * layering.dx, constraints).as_mat()
+        self._mobility_matrix = FormMatrix(form * layering.dx, constraints)
+        self._mobility_mat = self._mobility_matrix.as_mat()
         self._force = constraints.project(Vector(test * layering.dx)())
         defaults = {**conjugate_gradients(0.1, 20), **python_pc("VCycle")}
         self._mobility_solver = Krylov(self._mobility_mat, prefix + "mobility_", defaults)
@@ -65,6 +67,9 @@ class MassDarcy(InverseViscosityMass):
         self._mobility_mat.assemble()
         self._mobility_solver.solve(self._force, self._mobility.dat.data_wo)
         self._poisson.update()
+        self._mobility_solver.rest()
+        self._mobility_matrix.rest()
+        release(self._mobility.dat.data_wo)
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         super().precondition(x, y)

@@ -13,6 +13,7 @@ import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from ..errors import InputError, SolverError
+from ..foundations import memory
 from ..foundations.krylov import Krylov
 from ..foundations.parallel import norm
 from ..foundations.timing import timed
@@ -23,7 +24,7 @@ from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model
 from ..physics.state import State, evaluate
 from .anderson import Anderson
-from .boundaries import Boundary, FreeSlip, PrescribedVelocity
+from .boundaries import Boundary, FreeSlip, PrescribedVelocity, WallVelocity
 from .direct import require_small_enough
 from .options import options_for
 from .rotation import NetRotation
@@ -56,7 +57,9 @@ class StokesReport:
 class StokesSolver:
     """Updates `state.velocity` and `state.pressure`, which also are the first guess."""
 
-    def __init__(self, model: Model, state: State, cmb: Boundary, surface: Boundary, settings: SolverSettings) -> None:
+    def __init__(
+        self, model: Model, state: State, cmb: Boundary, surface: Boundary | WallVelocity, settings: SolverSettings
+    ) -> None:
         self._u, self._p, self._boundaries = state.velocity, state.pressure, (cmb, surface)
         self.settings = settings.resolved()
         space = self._u.function_space()
@@ -78,15 +81,12 @@ class StokesSolver:
         if self._p in mass.coefficients():
             raise InputError("the model's mass form must not depend on the pressure.")
 
-        # The unknown is the velocity less `lift`, which has the boundary values and is zero elsewhere.
-        self._lift = fd.Function(space)
-        at_lift = {self._u: self._lift, self._p: ufl.zero()}
+        self._frozen_sources: Vector | None = None
         if settings.mass_balance == "frozen":
             mass_balance = fd.adjoint(gradient)
-            mass += ufl.action(mass_balance, self._lift) - ufl.action(mass_balance, self._u)
-        else:
-            mass = ufl.replace(mass, at_lift)
-        self._residuals_at_lift = Vector(ufl.replace(self.momentum, at_lift)), Vector(mass)
+            divergence = ufl.action(mass_balance, self._u)
+            mass, self._frozen_sources = divergence, Vector(mass - divergence)
+        self._residuals = Vector(self.momentum), Vector(mass)
 
         self.system = StokesSystem(
             viscous, gradient, mass_balance, self._constraints, self.viscosity.function, model.grad_div
@@ -108,12 +108,12 @@ class StokesSolver:
         for solver in (self.krylov, *self.krylov.nested()):
             solver.iterations = solver.shortfalls = 0
         x = np.concatenate([self._constraints.project(self._u.dat.data_ro.flatten()), self._p.dat.data_ro])
-        self._set_boundary_values()
+        self._wall_values = self._read_walls()
         linearisations = 1
         if self.is_nonlinear:
             linearisations = self._solve_nonlinear(x)
         else:
-            self._store(self._solve_linear(self._linearise(), x))
+            self._store(self._solve_linear(self._linearise(x), x))
         iterations, shortfalls = Counter[str](), Counter[str]()
         for solver in self.krylov.nested():
             iterations[solver.prefix] += solver.iterations
@@ -130,7 +130,7 @@ class StokesSolver:
         try:
             for count in range(1, settings.max_nonlinear_iterations + 2):
                 self._store(x)
-                b = self._linearise()
+                b = self._linearise(x)
                 size = norm(comm, b)
                 residual = norm(comm, b - self.system.apply(x)) / size if size else float(norm(comm, x) > 0)
                 # A first guess must pass the linear tolerance too, or its error would stay from step to step.
@@ -145,18 +145,27 @@ class StokesSolver:
             f"solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = {settings.max_nonlinear_iterations}."
         )
 
-    def _linearise(self) -> np.ndarray:
-        """Bring the matrix up to date with the state, and return the right-hand side."""
+    def _linearise(self, x: np.ndarray) -> np.ndarray:
+        """Bring the matrix up to date with the state, which x stands for, and return the right-hand side."""
         system, constraints = self.system, self._constraints
         with timed("viscosity and forces"):
             self.viscosity.update()
             self._mat.assemble()
-            f, g = (-residual() for residual in self._residuals_at_lift)
+            f, g = self._forces(x)
             constraints.remove_null_modes(constraints.project(f))
             system.row_scale = self.viscosity.typical
             if self._row_weights is not None:
                 system.node_weights, system.row_scale = self._row_weights(f)
             return np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
+
+    def _forces(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Minus the residuals of the flow that x is counted from: the walls' values, and zero elsewhere."""
+        sources = 0 if self._frozen_sources is None else self._frozen_sources()
+        self._p.dat.data_wo[:] = 0
+        self._set_velocity(0)
+        f, g = (residual() for residual in self._residuals)
+        self._store(x)
+        return np.negative(f, out=f), -(g + sources)
 
     def _solve_linear(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Improve x in place."""
@@ -166,19 +175,26 @@ class StokesSolver:
         with timed("start-up"):
             self.krylov.set_up()
         self._history.clear()
+        memory.trim()
         with timed("outer Stokes iteration"):
             self.krylov.solve(b, x, from_guess=size > 0)
         self.krylov.require_convergence("Stokes", b, x)
+        self.system.rest()
         self._size = size or 1
         return x
 
     def _store(self, x: np.ndarray) -> None:
         u, p = self.system.split(x)
-        self._constraints.project(u)
-        np.add(u.reshape(self._lift.dat.data_ro.shape), self._lift.dat.data_ro, out=self._u.dat.data_wo)
+        self._set_velocity(self._constraints.shaped(self._constraints.project(u)))
         self._p.dat.data_wo[:] = self.system.centre(p)
         if self._net_rotation is not None:
             self._net_rotation.remove()
+
+    def _set_velocity(self, inside: np.ndarray | float) -> None:
+        columns = self._constraints.shaped(self._u.dat.data_wo)
+        columns[:] = inside
+        for end, values in self._wall_values.items():
+            columns[:, end] = values
 
     def _block(self, form: ufl.Form, unknown: fd.Function, name: str) -> ufl.Form:
         block = expand_derivatives(fd.derivative(form, unknown))
@@ -188,11 +204,15 @@ class StokesSolver:
             )
         return block
 
-    def _set_boundary_values(self) -> None:
-        values = self._constraints.shaped(self._lift.dat.data)
+    def _read_walls(self) -> dict[int, np.ndarray]:
+        """The given velocities at the bottom (0) and the top (−1), as [column, component]."""
+        values, space = {}, self._u.function_space()
         for end, boundary in zip((0, -1), self._boundaries, strict=True):
-            if isinstance(boundary, PrescribedVelocity):
+            if isinstance(boundary, WallVelocity):
+                values[end] = boundary.values
+            elif isinstance(boundary, PrescribedVelocity):
                 given = boundary.value
-                if not isinstance(given, fd.Function) or given.function_space() != self._lift.function_space():
-                    given = fd.Function(self._lift.function_space()).interpolate(given)
-                values[:, end] = self._constraints.shaped(given.dat.data_ro)[:, end]
+                if not isinstance(given, fd.Function) or given.function_space() != space:
+                    given = fd.Function(space).interpolate(given)
+                values[end] = self._constraints.shaped(given.dat.data_ro)[:, end].copy()
+        return values

@@ -14,6 +14,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from ..errors import InputError
+from ..foundations.memory import release
 from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
@@ -56,6 +57,11 @@ class StokesSystem:
 
     def as_mat(self) -> PETSc.Mat:
         return python_matrix(self, self.constraints.size + self.pressure_constraints.size, self.layering.comm)
+
+    def rest(self) -> None:
+        """Give up the room that only a solve needs."""
+        release(self.scratch)
+        self.A.rest()
 
     def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return x[: self.constraints.size], x[self.constraints.size :]

@@ -47,12 +47,11 @@ class Advection:
         Their data includes ghosts. `conserve` needs a density, and a flow whose `Closure` holds. Collective.
         """
         paths = self._characteristics.trace(step)
-        points = self._characteristics.departure_points(paths)
-        carried = [self.bounds.read(points, data, within) for data, within in zip(fields, ranges, strict=True)]
-        del points
+        carried = self._read(fields, ranges, paths)
         if not conserve:
             return carried, [0.0] * len(carried)
         pairs = zip(carried, self._losses(fields, carried, paths, step), strict=True)
+        del paths
         return carried, [self._redistribution.add_locally(self.hold_walls(field), lost) for field, lost in pairs]
 
     def hold_walls(self, field: Bounded) -> Bounded:
@@ -62,6 +61,15 @@ class Advection:
             wall = slice(end % height, None, height)
             field.lower[wall] = field.upper[wall] = field.values[wall]
         return field
+
+    def _read(self, fields: Sequence[np.ndarray], ranges: Sequence[Range], paths: Paths) -> list[Bounded]:
+        readers = [self.bounds.reader(data, within) for data, within in zip(fields, ranges, strict=True)]
+        carried = [Bounded(*(np.empty(len(paths.shifts)) for _ in range(3))) for _ in fields]
+        for rows, points in self._characteristics.departure_points(paths):
+            for field, read in zip(carried, readers, strict=True):
+                block = read(points)
+                field.values[rows], field.lower[rows], field.upper[rows] = block.values, block.lower, block.upper
+        return carried
 
     def _losses(self, fields: Sequence[np.ndarray], carried: list[Bounded], paths: Paths, step: float) -> np.ndarray:
         """What each field lost around each vertex. A longer step reads the fields at more moments within it."""
@@ -73,7 +81,10 @@ class Advection:
             elif fraction == 1:
                 moment = [field.values for field in carried]
             else:
-                points = self._characteristics.departure_points(paths, fraction)
-                moment = [points.evaluate_nodal(data, degree=2) for data in fields]
+                moment = [np.empty(len(paths.shifts)) for _ in fields]
+                for rows, points in self._characteristics.departure_points(paths, fraction):
+                    for values, data in zip(moment, fields, strict=True):
+                        values[rows] = points.evaluate_nodal(data, degree=2)
             losses = losses + [self._ledger.entry(values, fraction, weight * step) for values in moment]
+        self._ledger.rest()
         return losses

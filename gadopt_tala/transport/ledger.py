@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from ..foundations.memory import release
 from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering
 
@@ -41,6 +42,10 @@ class Ledger:
         self._span.assign(span)
         self._fraction.assign(fraction)
         return self._entry()
+
+    def rest(self) -> None:
+        """Give up the room of the last entry's field."""
+        release(self._field.dat.data_wo)
 
 
 def simpson_rule(panels: int) -> list[tuple[float, float]]:

@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 
 import gadopt_tala as tala
+from gadopt_tala.transport import characteristics
 
 
 @functools.cache
@@ -32,4 +33,5 @@ def carry_round(refinement, courant):
 
 
 if __name__ == "__main__":
+    characteristics._BLOCK = 700  # as on a large mesh, nodes are traced in several blocks
     fd.PETSc.Sys.Print(json.dumps([carry_round(3, courant) for courant in (0.5, 3)]))

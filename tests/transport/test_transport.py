@@ -112,7 +112,7 @@ def test_a_flow_that_does_not_keep_its_mass_is_not_made_to_keep_its_heat(kind):
     assert fd.assemble(abs(result - came_from**3) * fd.dx(degree=4)) < 1e-4
 
 
-def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks():
+def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks_and_in_blocks():
     alone = [carry_round(3, courant) for courant in (0.5, 3)]
     for ranks in (2, 8):
         result = last_json(python(ROOT / "tests/helpers/advection.py", ranks=ranks))
