@@ -39,10 +39,13 @@ cells, grading, courant, steadiness = (new or old for new, old in zip(chosen, nu
 given = (arguments.ra, arguments.width, arguments.b, arguments.c)
 Ra, width, b, c = numbers = tuple(old if new is None else new for new, old in zip(given, defaults, strict=True))
 meshes = [tala.box(max(round(n * width), 2), n, width=width, grading=grading) for n in halvings(cells, 16)]
-# With a strong contrast, conduction breaks up into two cells. The published state has one, so b rises in stages.
+# With a strong contrast or a high Ra, conduction breaks up into several cells. The published states have one,
+# so b and Ra rise in stages.
+stages = [(lower, 0) for lower in (1e4, 1e5) if 2 * lower < Ra]
+stages += [(Ra, share * b) for share in ([1 / 3, 2 / 3, 1] if b > 3 else [1])]
 models = [
-    tala.Model(Ra=Ra, approximation="boussinesq", viscosity=tala.laws.frank_kamenetskii(share * b, c))
-    for share in ([1 / 3, 2 / 3, 1] if b > 3 else [1])
+    tala.Model(Ra=rayleigh, approximation="boussinesq", viscosity=tala.laws.frank_kamenetskii(fall, c))
+    for rayleigh, fall in stages
 ]
 simulation = steady_state(meshes, models, box_start(width), courant=courant, tolerance=steadiness)
 
