@@ -25,6 +25,8 @@ _MOST_GAINED_IN_FLOAT32 = 1e-5
 """Beyond this reduction within one cycle, rounding would spoil the estimate of the residual."""
 _SHORT_CYCLE, _ENOUGH_GAINED = 5, 0.03
 """A cycle that has gained this much after so many iterations ends early. Rows that are never written take no memory."""
+_LONGEST_SHORTENED = 15
+"""A longer restart is asked for on hard problems, where early ends would cost up to half as many iterations again."""
 
 
 class CompactFGMRES:
@@ -115,7 +117,7 @@ class _Cycle:
     @property
     def is_spent(self) -> bool:
         gained = abs(self._rotations[self._count, 0])
-        is_enough = self._count >= _SHORT_CYCLE and gained <= _ENOUGH_GAINED
+        is_enough = len(self._Z) <= _LONGEST_SHORTENED and self._count >= _SHORT_CYCLE and gained <= _ENOUGH_GAINED
         return self._count == len(self._Z) or gained <= self._least or is_enough
 
     def start(self) -> float:

@@ -83,8 +83,7 @@ def test_every_mesh_reaches_the_direct_answer(kind, preset):
 
 
 @pytest.mark.parametrize("restart", [4, 30])
-def test_the_compact_fgmres_follows_petscs(restart, monkeypatch):
-    monkeypatch.setattr("gadopt_tala.stokes.fgmres._ENOUGH_GAINED", 0)  # PETSc's cycles never end early
+def test_the_compact_fgmres_follows_petscs(restart):
     settings = {"restart": restart, "relative_tolerance": 1e-4}
     ours, petscs = (
         simulation(**settings, petsc_options=options).solve_stokes() for options in ({}, {"ksp_type": "fgmres"})
@@ -96,7 +95,7 @@ def test_the_compact_fgmres_follows_petscs(restart, monkeypatch):
 def test_the_compact_fgmres_restarts_once_five_iterations_have_gained_enough():
     ours, short, long = (
         simulation(restart=restart, relative_tolerance=1e-4, petsc_options=options).solve_stokes()
-        for restart, options in ((30, {}), (5, {"ksp_type": "fgmres"}), (30, {"ksp_type": "fgmres"}))
+        for restart, options in ((15, {}), (5, {"ksp_type": "fgmres"}), (15, {"ksp_type": "fgmres"}))
     )
     assert ours.residuals[5] < 0.03
     assert ours.residuals[:11] == pytest.approx(short.residuals[:11], rel=0.01)
