@@ -1,6 +1,6 @@
 """gadopt_tala against G-ADOPT with its default 3D solvers, on the same mesh, model and ranks.
 
-    python benchmarks/speed/compare.py                           (about 8 minutes, nearly all of it G-ADOPT's)
+    python benchmarks/speed/compare.py                           (about 12 minutes, nearly all of it G-ADOPT's)
     python benchmarks/speed/compare.py --problem a1              (G-ADOPT's own scaling problem)
     python benchmarks/speed/compare.py --layers 16 --steps 0     (half an hour)
 
