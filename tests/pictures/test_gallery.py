@@ -4,7 +4,7 @@ from PIL import Image
 
 
 def test_plot_draws_every_picture(finished):
-    tala("plot", finished[0], "--netcdf", ranks=2)
+    tala("plot", finished[0], "--netcdf", ranks=2, env={"GADOPT_TALA_CXXFLAGS": ""})  # it samples many points
     names = [
         "maps",
         "sections",

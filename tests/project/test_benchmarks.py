@@ -57,7 +57,7 @@ def test_annulus():
     assert (result["no_slip_nusselt_top"], result["no_slip_vrms"]) == pytest.approx((2.464, 19.053), rel=5e-3)
 
 
-def test_shell():
+def test_shell(optimised):
     result = benchmark("shell.py", "--refinement", 3, "--layers", 6, "--tolerance", 0.2, "--courant", 0.5)
     assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.03)
 
