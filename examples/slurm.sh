@@ -12,4 +12,4 @@
 
 export OMP_NUM_THREADS=1
 srun gadopt-tala run --output earth --set mesh.name=cluster plates.model=Muller2022 plates.start_age_ma=400 \
-    solver.coarse_solver=amg output.every_steps=200 "$@"
+    output.every_steps=200 "$@"

@@ -42,12 +42,24 @@ pinned() { "$stack/bin/python" -m pip install -c "$versions" "$@"; }
 # Without isolation, or pip would build PETSc again for each package. What the package needs comes after.
 compile() { pinned --no-deps --no-build-isolation --no-cache-dir --no-binary "$1" "$1" && pinned "$1"; }
 
+petsc_options() {
+    if [[ $index_bits == 32 ]]; then
+        cat "$setup_dir/petsc-options.txt"
+    else # Debian's PT-Scotch has 32-bit integers. PETSc converts its indices for MUMPS.
+        grep -v -e --with-ptscotch "$setup_dir/petsc-options.txt"
+        echo --with-64-bit-indices
+    fi
+}
+
+index_bits=${GADOPT_TALA_INDEX_BITS:-32}
+[[ $index_bits == 32 || $index_bits == 64 ]] || fail "GADOPT_TALA_INDEX_BITS must be 32 or 64, not '$index_bits'."
 install_system_packages
 python=${PYTHON:-python3}
 "$python" -c 'import ensurepip, pathlib, sysconfig; pathlib.Path(sysconfig.get_path("include"), "Python.h").stat()' 2>/dev/null ||
     fail "$python lacks its venv module or its headers. Install its packages that end in -venv and -dev."
 recipe=$({
-    cat "$versions" "$setup_dir/petsc-options.txt"
+    cat "$versions"
+    petsc_options
     grep -E '^(ID|VERSION_ID)=' /etc/os-release
     "$python" -c 'import platform, sys; print(platform.machine(), sys.version_info[:2], sys.base_prefix)'
 } | sha256sum | cut -c1-12)
@@ -66,7 +78,7 @@ if [[ ! -e $stack/steps/firedrake ]]; then
     once tools "2/7 build tools" pinned --upgrade pip setuptools wheel numpy cython pkgconfig pybind11 \
         patchelf cmake ninja scikit-build-core mpi4py petsctools rtree firedrake-rtree
     PETSC_CONFIGURE_OPTIONS="--with-make-np=$(nproc) --with-make-load=1000 $(
-        sed "s|@LIB@|/usr/lib/$(gcc -print-multiarch)|g" "$setup_dir/petsc-options.txt" | tr '\n' ' '
+        petsc_options | sed "s|@LIB@|/usr/lib/$(gcc -print-multiarch)|g" | tr '\n' ' '
     )" once petsc "3/7 PETSc (the longest step)" compile petsc
     export CFLAGS="-O1 -g0" # the rest is generated glue code, which compiles several times faster at -O1
     once petsc4py "4/7 petsc4py" compile petsc4py

@@ -18,6 +18,7 @@ SETUP = Path(__file__).resolve().parent
 CHECKOUT = SETUP.parent
 VENV, LOG = CHECKOUT / ".venv", CHECKOUT / ".venv.log"
 PINS = SETUP / "python-versions.txt"
+INDEX_BITS = "GADOPT_TALA_INDEX_BITS"
 COMPILED_AGAINST = ("firedrake", "petsc", "petsc4py", "mpi4py", "h5py", "numpy", "scipy")
 
 sys.path.append(str(CHECKOUT))
@@ -27,7 +28,7 @@ from gadopt_tala.foundations import versions  # noqa: E402
 
 def main() -> None:
     is_ours = Path(sys.prefix).resolve() == VENV
-    if is_ours and os.access(read(VENV / "base-python"), os.X_OK):
+    if is_ours and not os.environ.get(INDEX_BITS) and os.access(read(VENV / "base-python"), os.X_OK):
         hand_over(read(VENV / "base-python"))
     require_python()
     if is_ours or not versions.installed("firedrake"):
@@ -38,6 +39,7 @@ def main() -> None:
             raise InputError(f"Firedrake is gone from {sys.prefix}. Delete that folder to have it built again.")
         hand_over(built.stdout.strip())
     versions.require_tested_firedrake()
+    require_index_bits()
     recipe = f"{sys.executable} {CHECKOUT}" + read(CHECKOUT / "pyproject.toml") + read(PINS)
     wanted = hashlib.sha256(recipe.encode()).hexdigest()
     with (CHECKOUT / ".venv.lock").open("w") as lock:
@@ -64,6 +66,18 @@ def require_python() -> None:
             f"{versions.dotted(oldest)} to {versions.dotted(newest)}, as in: "
             f"PYTHON=python{versions.dotted(newest)} ./run.sh"
         )
+
+
+def require_index_bits() -> None:
+    """The switch cannot change a Firedrake that someone else built."""
+    if wanted := os.environ.get(INDEX_BITS):
+        code = "from petsc4py import PETSc; print(8 * PETSc.IntType().itemsize)"
+        found = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True).stdout.strip()
+        if found != wanted:
+            raise InputError(
+                f"{INDEX_BITS} is {wanted}, but the PETSc of {sys.executable} has {found}-bit indices. "
+                "Deactivate that environment to have a stack built."
+            )
 
 
 def make_venv() -> None:

@@ -4,7 +4,9 @@ import argparse
 import json
 import os
 import resource
+import subprocess
 import sys
+import time
 from pathlib import Path
 
 
@@ -44,6 +46,24 @@ def resident_bytes():
 
 def peak_bytes():
     return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def own_caches(folder):
+    """The environment that keeps all compiled kernels in `folder`."""
+    names = ("GADOPT_TALA_CACHE", "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
+    return {name: f"{folder}/{name}" for name in names}
+
+
+def seconds_to_first_step(checkout, folder, ranks):
+    """From the command to the end of the demo's first step, with the caches and the output in `folder`."""
+    command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "gadopt_tala", "run"]
+    command += ["--output", f"{folder}/output", "--overwrite", "--set", "time.steps=2"]
+    environment, started = os.environ | own_caches(folder), time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment, cwd=checkout) as run:
+        moments = [time.perf_counter() for line in run.stdout if line.split()[:1] == ["1"]]
+    if run.returncode:
+        raise SystemExit("the run failed")
+    return moments[0] - started
 
 
 def say(text):

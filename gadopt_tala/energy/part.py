@@ -68,6 +68,9 @@ class Heat(Part):
     def advance(self, tick: Tick) -> None:
         self.iterations = self._solver.advance(tick.size, tick.last_size, self._update_viscosity)
 
+    def error(self) -> float:
+        return self._solver.error
+
     earliest_scheme: ClassVar[dict[str, object]] = {"time.transport": "plain"}
 
     def scheme(self) -> dict[str, object]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..foundations.settings import Section, setting
+from ..foundations.settings import Default, Section, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,11 @@ class TimeSettings(Section):
     wall_limit_minutes: float | None = setting(
         None, "Save and stop if the next step would end later than this after the start.", above=0
     )
-    courant: float = setting(0.25, "In a step, the flow crosses at most this share of a cell's diameter.", above=0)
+    courant: float = setting(
+        Default(0.75),
+        "In a step, the flow crosses at most this share of a cell's diameter. If only this is given, it alone decides.",
+        above=0,
+    )
     max_step_myr: float | None = setting(None, "The longest step.", above=0)
     max_step: float | None = setting(
         None, "The same, nondimensional. If neither is set: 20 Myr, or 0.01 diffusion times without units.", above=0
@@ -38,4 +42,10 @@ class TimeSettings(Section):
         "conservative",
         "`plain` only reads the temperature at the departure points, as Burkhart et al. do, and loses heat.",
         choices=("conservative", "plain"),
+    )
+    tolerance: float = setting(
+        Default(1e-3),
+        "A step's estimated error, as a share of the temperature's range and of the mesh's thickness. "
+        "Unless given, it shortens no step below a Courant number of 0.25.",
+        above=0,
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import firedrake as fd
 import numpy as np
 
+from ..foundations.parallel import total
 from ..foundations.timing import timed
 from ..mesh.layering import layering_of
 from ..physics.model import Model
@@ -84,6 +85,8 @@ class EnergySolver:
             self._redistribution = Redistribution(self._layering, self._content.capacities)
             self._closure = Closure(state.velocity, None if obeys_density else density)
         self.budget = HeatBudget()
+        self.error = 0.0
+        """How far the last step ended from its extrapolation along the paths, over the temperature's range."""
         self.extremes = (np.inf, -np.inf)
         """The range of all that has been advected so far, which advection does not leave."""
 
@@ -155,8 +158,16 @@ class EnergySolver:
     def _diffuse(self, bdf: _Bdf2, departure: _Departure) -> int:
         solved, iterations = self._diffusion.solve(bdf.rate, self._base + departure.bracket.values)
         self.change.dat.data_wo[:] = solved - self._base - departure.temperature
+        self.error = self._distance(solved, self._temperature.dat.data_ro) if bdf.ratio else 0.0
         self._temperature.dat.data_wo[:] = solved
         return iterations
+
+    def _distance(self, solved: np.ndarray, forecast: np.ndarray) -> float:
+        """The rms over the heat capacity."""
+        (lowest, highest), capacities = self._advection.bounds.extremes(solved), self._content.capacities
+        square, weight = total(self._layering.comm, np.array([capacities @ (solved - forecast) ** 2, capacities.sum()]))
+        span = max(highest - lowest, 1e-6 * abs(highest))  # or rounding would count in a uniform field
+        return float(np.sqrt(abs(square / weight)) / span) if span else 0.0
 
     def _close_budget(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray) -> None:
         """Measure the flows and sources, hold the temperature to its bound, and see what heat is unaccounted for."""

@@ -10,15 +10,31 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from ..foundations.settings import Default
 from ..mesh.columns import over_layer
 from ..mesh.layering import Layering
 from ..physics.model import Model, require_scales
 from .settings import TimeSettings
 
+_FIRST_COURANT = 0.5
+_LEAST_COURANT = 0.25
+"""Shorter steps gain little, since each one smears the temperature as it reads it between the nodes."""
 
-def next_step(stepping: TimeSettings, model: Model, courant_rate: float, last_step: float, time_left: float) -> float:
+
+def follows_error(stepping: TimeSettings) -> bool:
+    return isinstance(stepping.courant, Default) or not isinstance(stepping.tolerance, Default)
+
+
+def next_step(
+    stepping: TimeSettings, model: Model, courant_rate: float, last_step: float, last_error: float, time_left: float
+) -> float:
     """The longest step that all limits allow. `last_step` is zero before the first."""
-    size = min(longest_step(stepping, model), stepping.courant / courant_rate if courant_rate else math.inf)
+    crossing = 1 / courant_rate if courant_rate else math.inf
+    size = min(longest_step(stepping, model), stepping.courant * crossing)
+    if follows_error(stepping):
+        wanted = last_step * math.sqrt(stepping.tolerance / last_error) if last_error else math.inf
+        least = _LEAST_COURANT * crossing if isinstance(stepping.tolerance, Default) else 0
+        size = min(size, max(wanted, last_step / 2, least) if last_step else _FIRST_COURANT * crossing)
     if last_step:
         size = min(size, stepping.max_growth * last_step)
     if time_left <= size * (1 + 1e-9):

@@ -84,7 +84,7 @@ class Krylov:
         self._b.placeArray(b)
         self._x.placeArray(x)
         try:
-            with default_options(self.prefix, {}):
+            with default_options(self.prefix, {} if self.solves else self._defaults):  # inner solvers read theirs late
                 self.ksp.solve(self._b, self._x)
         finally:
             self._b.resetArray()
@@ -93,6 +93,16 @@ class Krylov:
         self.iterations += self.ksp.its
         self.shortfalls += self.ksp.reason < 0
         return x
+
+    @contextlib.contextmanager
+    def stopping_at(self, residual: float) -> Iterator[None]:
+        """For a while, let a residual of this norm pass too."""
+        before = self.ksp.atol
+        self.ksp.atol = max(before, residual)
+        try:
+            yield
+        finally:
+            self.ksp.atol = before
 
     def rest(self) -> None:
         """Free PETSc's work vectors until the next solve."""
@@ -111,11 +121,15 @@ class Krylov:
                 f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}."
             )
 
+    @property
+    def preconditioner(self) -> Preconditioner | None:
+        """If it is one of ours."""
+        context = self.ksp.pc.getPythonContext() if self.ksp.pc.getType() == "python" else None
+        return context if isinstance(context, Preconditioner) else None
+
     def nested(self) -> Iterator[Krylov]:
         """Every solver inside this one."""
-        pc = self.ksp.pc
-        context = pc.getPythonContext() if pc.getType() == "python" else None
-        for solver in context.inner.values() if isinstance(context, Preconditioner) else ():
+        for solver in self.preconditioner.inner.values() if self.preconditioner else ():
             yield solver
             yield from solver.nested()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -12,7 +13,10 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -20,8 +24,11 @@ from numpy.typing import DTypeLike
 
 from ..errors import InputError
 from .parallel import on_first_rank
+from .timing import timed
 
 _loaded: dict[Path, ctypes.CDLL] = {}
+_workshops: dict[Path, Path] = {}
+"""For a library, the folder in which a rank of this machine compiles it. That is gone once the compiler has ended."""
 
 
 def cache_folder() -> Path:
@@ -81,52 +88,93 @@ def source_beside(module_file: str, name: str) -> str:
     return Path(module_file).with_name(name).read_text(encoding="utf-8")
 
 
-def load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
-    """Compile `source` unless the cache has it, and load it. Collective.
+class Library:
+    """Compiled code, whose functions are its attributes. Making one is collective.
 
-    One rank on each machine compiles, so machines may differ in CPU and need not share a disk.
-    A library takes its final name only when it is whole, so concurrent jobs are safe too.
+    Unless the cache has it, one rank on each machine compiles it in the background, so machines may differ in CPU and
+    need not share a disk. The first use waits for that. A library takes its final name only when it is whole, so
+    concurrent jobs are safe too.
     """
+
+    def __init__(self, source: str, comm: MPI.Comm) -> None:
+        self._source, self._command = source, _command()
+        key = hashlib.sha256("\0".join([source, _macros(_compiler()), *_flags()]).encode()).hexdigest()[:32]
+        self._path = cache_folder() / "kernels" / f"{key}.so"
+        if comm.allreduce(not self._path.exists(), MPI.LOR):
+            machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+            in_turn = machine.Split(0, (machine.rank - machine.bcast(len(_workshops))) % machine.size)
+            try:
+                begun = machine.allreduce(str(_workshops.get(self._path, "")), MPI.MAX)
+                _workshops[self._path] = Path(begun) if begun else on_first_rank(in_turn, self._begin)
+            finally:
+                in_turn.Free()
+                machine.Free()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        function = vars(self)[name] = getattr(self.loaded(), name)
+        return function
+
+    def loaded(self) -> ctypes.CDLL:
+        if self._path not in _loaded:
+            with timed("start-up"):
+                while not self._path.exists() and self._path in _workshops and _workshops[self._path].exists():
+                    time.sleep(0.01)
+                if not self._path.exists():  # the compiler failed, and each rank is to hear why
+                    self._compile(self._workshop())
+            _loaded[self._path] = ctypes.CDLL(str(self._path))
+        return _loaded[self._path]
+
+    def _begin(self) -> Path:
+        def compile_quietly() -> None:
+            with contextlib.suppress(InputError, OSError):
+                self._compile(workshop)
+
+        workshop = self._workshop()
+        threading.Thread(target=compile_quietly).start()
+        return Path(workshop.name)
+
+    def _workshop(self) -> tempfile.TemporaryDirectory[str]:
+        folder = self._path.parent
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            return tempfile.TemporaryDirectory(prefix=self._path.stem, dir=folder)
+        except OSError as error:
+            raise InputError(
+                f"cannot write the kernel cache {folder}: {error.strerror}. Set GADOPT_TALA_CACHE to another folder."
+            ) from error
+
+    def _compile(self, workshop: tempfile.TemporaryDirectory[str]) -> None:
+        with workshop as folder:
+            if self._path.exists():
+                return
+            code, library, kept = Path(folder, "kernel.cpp"), Path(folder, "kernel.so"), self._path.with_suffix(".cpp")
+            code.write_text(self._source, encoding="utf-8")
+            result = subprocess.run([*self._command, code, "-o", library], capture_output=True, text=True)
+            code.replace(kept)
+            if result.returncode:
+                raise InputError(f"the C++ compiler failed on {kept}:\n{result.stderr[:2000]}")
+            _publish_once(library, self._path)
+
+
+def load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
+    """A `Library`, at once. Collective."""
+    return Library(source, comm).loaded()
+
+
+def _command() -> list[str]:
+    return [*_compiler(), *_flags(), "-shared", "-fPIC"]
+
+
+def _flags() -> list[str]:
     flags = ["-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-Wno-psabi"]
     macros = _macros(_compiler())
     if "__AVX512F__" in macros:
         flags.append("-mprefer-vector-width=512")
     if "__clang__" not in macros:
         flags += ["-fschedule-insns", "-fsched-pressure"]  # fewer registers are spilled
-    flags += shlex.split(os.environ.get("GADOPT_TALA_CXXFLAGS", ""))
-    key = hashlib.sha256("\0".join([source, macros, *flags]).encode()).hexdigest()[:32]
-    path = cache_folder() / "kernels" / f"{key}.so"
-    if comm.allreduce(not path.exists(), MPI.LOR):
-        machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-        try:
-            on_first_rank(machine, lambda: _compile(source, flags, path))
-        finally:
-            machine.Free()
-    if path not in _loaded:
-        _loaded[path] = ctypes.CDLL(str(path))
-    return _loaded[path]
-
-
-def _compile(source: str, flags: list[str], path: Path) -> None:
-    if path.exists():
-        return
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(dir=path.parent)
-    except OSError as error:
-        raise InputError(
-            f"cannot write the kernel cache {path.parent}: {error.strerror}. Set GADOPT_TALA_CACHE to another folder."
-        ) from error
-    with scratch as folder:
-        code, library, kept = Path(folder, "kernel.cpp"), Path(folder, "kernel.so"), path.with_suffix(".cpp")
-        code.write_text(source, encoding="utf-8")
-        result = subprocess.run(
-            [*_compiler(), *flags, "-shared", "-fPIC", code, "-o", library], capture_output=True, text=True
-        )
-        code.replace(kept)
-        if result.returncode:
-            raise InputError(f"the C++ compiler failed on {kept}:\n{result.stderr[:2000]}")
-        _publish_once(library, path)
+    return flags + shlex.split(os.environ.get("GADOPT_TALA_CXXFLAGS", ""))
 
 
 def _publish_once(library: Path, path: Path) -> None:

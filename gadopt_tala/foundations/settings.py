@@ -14,6 +14,10 @@ from typing import Any, ClassVar
 from ..errors import InputError
 
 
+class Default(float):
+    """A number that the user did not give, where giving it would mean more. It is not written to a case file."""
+
+
 @dataclass(frozen=True)
 class Declaration:
     """What a setting means and may be."""
@@ -108,7 +112,8 @@ def as_toml(sections: Iterable[Section]) -> str:
     blocks = []
     for section in sections:
         values = {name: getattr(section, name) for name in declarations_of(section)}
-        lines = [f"{name} = {_toml_value(value)}\n" for name, value in values.items() if value is not None]
+        given = {name: value for name, value in values.items() if not isinstance(value, Default | None)}
+        lines = [f"{name} = {_toml_value(value)}\n" for name, value in given.items()]
         if lines:
             blocks.append(f"[{name_of(section)}]\n" + "".join(lines))
     return "\n".join(blocks)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
 from .constraints import Constraints
+from .sparse import SparseForm
 
 
 class AssembledForm:
@@ -15,17 +15,16 @@ class AssembledForm:
 
     def __init__(self, form: ufl.Form, constraints: Constraints) -> None:
         self._constraints = constraints
-        self._assembler = get_assembler(form, mat_type="aij")
-        self._plain = self._assembler.assemble()
-        self.projection = _projection_matrix(constraints, self._plain.petscmat)
-        self.matrix = self._plain.petscmat.ptap(self.projection)
+        self._plain = SparseForm(form)
+        self.projection = _projection_matrix(constraints, self._plain.matrix)
+        self.matrix = self._plain.matrix.ptap(self.projection)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._fill_in()
 
     def update(self) -> None:
-        self._assembler.assemble(tensor=self._plain)
-        self._plain.petscmat.ptap(self.projection, result=self.matrix)
+        self._plain.update()
+        self._plain.matrix.ptap(self.projection, result=self.matrix)
         self._fill_in()
 
     def _fill_in(self) -> None:
@@ -33,7 +32,7 @@ class AssembledForm:
 
         A tiny shift stands in for a pivot along each null mode; the caller projects those modes out.
         """
-        diagonal = self._plain.petscmat.getDiagonal()
+        diagonal = self._plain.matrix.getDiagonal()
         nodes = self._constraints.shaped(diagonal.array)
         nodes[:] = nodes.mean(axis=2, keepdims=True)
         filler = self.projection.copy()

@@ -6,6 +6,8 @@ tabulated. That spares a kernel a quarter of its work, and float32 the differenc
 
 from __future__ import annotations
 
+import math
+
 import finat.ufl
 import numpy as np
 import ufl
@@ -25,7 +27,7 @@ class Table:
     """Values at the points of a quadrature rule, as [base cell, point, ...] or, if `by_layer`, [layer, point, ...]."""
 
     def __init__(self, layering: Layering, degree: int, values: np.ndarray, by_layer: bool) -> None:
-        self._rows, self.by_layer = values.reshape(len(values), -1), by_layer
+        self._rows, self.by_layer = values.reshape(len(values), math.prod(values.shape[1:])), by_layer
         self.size = self._rows.shape[1]
         self._packed: dict[tuple[np.dtype, int], np.ndarray] = {}
         cells = layering.mesh.ufl_cell().sub_cells

@@ -10,19 +10,16 @@ from typing import Any
 
 import numpy as np
 from firedrake import Function, VectorFunctionSpace
-from firedrake.tsfc_interface import compile_form
 from numpy.typing import DTypeLike
-from tsfc import kernel_args
 from tsfc.ufl_utils import extract_firedrake_constants
 from ufl import Form
 
 from ..foundations import native
 from ..mesh.columns import Columns, NotInColumns, columns_of
 from .geometry import factored
+from .kernels import CellKernel, kernels_of
 from .sweep import SweepSource
-from .translate import Unsupported, translate
-
-_bodies: dict[object, str] = {}
+from .translate import Unsupported
 
 
 class _Field(ctypes.Structure):
@@ -59,16 +56,14 @@ class LaneAssembler:
             self._functions: list[Function] = []
             self._kept: list[np.ndarray] = []
             form, self._tables = factored(form)
-            kernels = compile_form(form, "form", diagonal=len(form.arguments()) == 2 and not bands)
-            self._sweeps = [self._sweep(form, kernel.kinfo, mesh) for kernel in kernels]
+            kernels = kernels_of(form, diagonal=len(form.arguments()) == 2 and not bands)
+            self._sweeps = [self._sweep(form, kernel, mesh) for kernel in kernels]
         except NotInColumns as error:
             raise Unsupported(str(error)) from error
 
     def assemble(self, x: np.ndarray | None, y: np.ndarray, overwrite: bool) -> None:
         """Add the form at x to y, or `overwrite` y with it. Both hold this rank's own values. Collective."""
-        for function in self._functions:
-            if not function.dat.halo_valid:
-                function.dat.data_ro_with_halos  # noqa: B018 (reading them refreshes them)
+        self.refresh_ghosts()
         target, source = self._pointer(y, self._rows), None
         if self._inputs is not None and x is not None:
             source = self._pointer(x, self._inputs)
@@ -76,9 +71,30 @@ class LaneAssembler:
         self._row_ghosts.fill(0)
         if overwrite and not self._sweeps:
             y.fill(0)
-        for index, (sweep, fields) in enumerate(self._sweeps):
-            sweep(len(self._rows.cell_columns), self._rows.layers, fields, target, source, overwrite and index == 0)
+        cells, layers = len(self._rows.cell_columns), self._rows.layers
+        for index, (library, fields) in enumerate(self._sweeps):
+            library.sweep(cells, layers, fields, target, source, overwrite and index == 0)
         self._rows.merge_ghosts(self._row_ghosts, y)
+
+    def apart(self, x: np.ndarray, y: np.ndarray) -> None:
+        """Overwrite y with the form at x, as if no two base cells shared a node. Nothing crosses the ranks.
+
+        Both are [owned base cell, its column, value in the column]. `refresh_ghosts` must come first.
+        """
+        assert self._inputs is not None
+        y.fill(0)
+        numbers = np.arange(len(x) * max(x.shape[1], y.shape[1]), dtype=np.int32)
+        target, source = (_Field(None, None, native.address(numbers), len(a) * a.shape[1], a.shape[2]) for a in (y, x))
+        for library, fields in self._sweeps:
+            own = (source if field.owned is None else field for field in fields[1:])
+            pointers = native.address(y), native.address(x)
+            library.sweep(len(x), self._rows.layers, type(fields)(target, *own), *pointers, False)
+
+    def refresh_ghosts(self) -> None:
+        """Of the coefficients. Collective."""
+        for function in self._functions:
+            if not function.dat.halo_valid:
+                function.dat.data_ro_with_halos  # noqa: B018 (reading them refreshes them)
 
     def _pointer(self, array: np.ndarray, columns: Columns) -> ctypes.c_void_p:
         if array.dtype != self._dtype or array.size != columns.owned_count * columns.size:
@@ -88,18 +104,14 @@ class LaneAssembler:
     def _ghosts(self, columns: Columns) -> np.ndarray:
         return np.zeros((columns.ghost_count, columns.size), self._dtype)
 
-    def _sweep(self, form: Form, info: Any, mesh: Any) -> tuple[Any, Any]:
+    def _sweep(self, form: Form, kernel: CellKernel, mesh: Any) -> tuple[native.Library, Any]:
         """Compile the loop over cells for one kernel, and bind its data."""
-        kinds = (kernel_args.CoordinatesKernelArg, kernel_args.CoefficientKernelArg, kernel_args.ConstantKernelArg)
-        if not all(isinstance(argument, kinds) for argument in info.arguments[1:]):
-            raise Unsupported("it needs cell orientations or sizes")
-        constants = extract_firedrake_constants(form)
         sources = [
-            *([mesh.coordinates] if info.active_domain_numbers.coordinates else []),
-            *(_part(form.coefficients()[number], part) for number, parts in info.coefficient_numbers for part in parts),
-            *(constants[number] for number in info.constant_numbers),
+            *([mesh.coordinates] if kernel.reads_coordinates else []),
+            *(_part(form.coefficients()[number], part) for number, part in kernel.coefficients),
+            *extract_firedrake_constants(form),
         ]
-        names = [argument.loopy_arg.name for argument in info.arguments]
+        names = kernel.names
         loop = SweepSource()
         fields = [_field(self._rows, None, self._row_ghosts)]
         loop.columns(names[0], self._rows, "target")
@@ -124,11 +136,8 @@ class LaneAssembler:
                 loop.columns(name, columns)
                 fields.append(_field(columns, data, data[columns.owned_count * columns.height :]))
                 self._functions.append(source)
-        key = info.kernel.cache_key
-        if key not in _bodies:
-            _bodies[key] = translate(info.kernel.code.default_entrypoint)
-        body = _keep_bands(_bodies[key], names[0], self._rows) if self._bands else _bodies[key]
-        return native.load(loop.text(body, self._dtype), mesh.comm).sweep, (_Field * len(fields))(*fields)
+        body = _keep_bands(kernel.body, names[0], self._rows) if self._bands else kernel.body
+        return native.Library(loop.text(body, self._dtype), mesh.comm), (_Field * len(fields))(*fields)
 
 
 def _keep_bands(body: str, output: str, rows: Columns) -> str:

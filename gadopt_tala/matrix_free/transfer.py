@@ -13,7 +13,7 @@ from scipy import sparse
 from ..foundations import native
 from ..foundations.native import address
 from ..mesh.cells import INTERVAL
-from ..mesh.exchange import RemoteRows
+from ..mesh.exchange import find_rows
 from ..mesh.layering import Layering
 
 
@@ -36,20 +36,17 @@ class Transfer:
     """
 
     def __init__(self, factors: Factors, components: int, comm: MPI.Comm, dtype: DTypeLike) -> None:
-        library = native.load(native.preamble(dtype) + native.source_beside(__file__, "transfer.cpp"), comm)
-        self._across_columns, self._within_columns = library.across_columns, library.within_columns
+        self._library = native.Library(native.preamble(dtype) + native.source_beside(__file__, "transfer.cpp"), comm)
         self._coarse_count = len(factors.coarse_numbers)
         self._across = self._within = None
         if factors.within is not None:
             self._within = _both_ways(sparse.kron(factors.within, sparse.eye_array(components)), dtype)
         if factors.across is not None:
-            needed = np.unique(factors.across.indices)
-            self._across = _both_ways(factors.across[:, needed], dtype)
-            owned = comm.allgather(factors.coarse_numbers.astype(np.int32))
-            starts = np.cumsum([0, *map(len, owned)])
-            places = np.argsort(np.concatenate(owned))[needed]
-            owners = np.searchsorted(starts, places, side="right") - 1
-            self._remote = RemoteRows(comm, owners, places - starts[owners])
+            across = factors.across
+            needed, indices = np.unique(across.indices, return_inverse=True)
+            local = sparse.csr_array((across.data, indices, across.indptr), shape=(across.shape[0], len(needed)))
+            self._across = _both_ways(local, dtype)
+            self._remote = find_rows(comm, factors.coarse_numbers.astype(np.int64), needed.astype(np.int64))
 
     def prolong(self, coarse: np.ndarray, fine: np.ndarray) -> None:
         """Overwrite `fine`. Both are [column, value in the column]. Collective."""
@@ -70,12 +67,12 @@ class Transfer:
 
     def _apply_across(self, matrix: _Sparse, x: np.ndarray, y: np.ndarray | None) -> np.ndarray:
         y = np.empty((matrix.rows, x.shape[1]), x.dtype) if y is None else y
-        self._across_columns(ctypes.byref(matrix), x.shape[1], address(x), address(y))
+        self._library.across_columns(ctypes.byref(matrix), x.shape[1], address(x), address(y))
         return y
 
     def _apply_within(self, matrix: _Sparse, x: np.ndarray, y: np.ndarray | None) -> np.ndarray:
         y = np.empty((len(x), matrix.rows), x.dtype) if y is None else y
-        self._within_columns(ctypes.byref(matrix), *x.shape, address(x), address(y))
+        self._library.within_columns(ctypes.byref(matrix), *x.shape, address(x), address(y))
         return y
 
 

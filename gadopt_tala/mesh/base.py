@@ -1,8 +1,7 @@
-"""Base meshes of the unit circle, the unit sphere and a line, known in full to every rank."""
+"""Base meshes of the unit circle, the unit sphere and a line, which every rank can read in full."""
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,6 +24,8 @@ class BaseMesh:
     cell_nodes: np.ndarray
     points: np.ndarray
     """The unit vector of each degree-2 node, or (x, 1) if the mesh is flat."""
+    first_use: np.ndarray
+    """Two rows: for each node, the first cell that has it, and its place in that cell."""
     coarser: BaseMesh | None
     shape: str
 
@@ -45,17 +46,13 @@ class BaseMesh:
         return self.cell_nodes[:, : self.cell.node_count(degree)]
 
     def node_count(self, degree: int) -> int:
-        return int(self.nodes(degree).max()) + 1
+        if degree == 2:
+            return len(self.points)
+        return int(self.nodes(1).max()) + 1 if self.coarser is None else len(self.coarser.points)
 
-    @functools.cached_property
-    def first_use(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each node, the first cell that has it, and its place in that cell."""
-        _, first = np.unique(self.cell_nodes, return_index=True)
-        return np.divmod(first.astype(np.int32), self.cell_nodes.shape[1])
-
-    def partition(self, ranks: int) -> np.ndarray:
-        """Rank r owns the cells from entry r up to entry r + 1."""
-        return np.arange(ranks + 1) * self.cell_count // ranks
+    def partition(self, ranks: int, sharers: int) -> np.ndarray:
+        """Rank r owns the cells from entry r up to entry r + 1. Only `sharers` ranks, evenly spaced, get any."""
+        return -(-np.arange(ranks + 1) * sharers // ranks) * self.cell_count // sharers
 
 
 def circle(refinement: int) -> BaseMesh:
@@ -125,7 +122,8 @@ def _refine(
         positions = np.stack([logical[v].mean(axis=1) for v in around], axis=1)
         cell_nodes = np.hstack([cells, len(logical) + new.reshape(keys.shape)])
         logical = np.vstack([logical, positions.reshape(-1, logical.shape[1])[first]])
-        mesh = BaseMesh(cell, cell_nodes.astype(np.int32), to_points(logical), mesh, shape)
+        first_use = np.array(np.divmod(np.unique(cell_nodes, return_index=True)[1], cell_nodes.shape[1]), np.int32)
+        mesh = BaseMesh(cell, cell_nodes.astype(np.int32), to_points(logical), first_use, mesh, shape)
         cells = cell_nodes[:, cell.children].reshape(-1, cell.vertex_count)
     assert mesh is not None
     return mesh

@@ -38,13 +38,15 @@ class Columns:
         self.ghost_count = int(space.node_set.total_size) // self.height - self.owned_count
 
         columns, levels = np.divmod(space.cell_node_map().values, self.height)
-        firsts = np.flatnonzero(levels[0] == 0)
-        which = np.argmax(columns[0][:, None] == columns[0, firsts], axis=1)
+        # A rank may own no cell of a coarse mesh. The first always has one.
+        column, level = self.comm.bcast((columns[:1].ravel(), levels[:1].ravel()))
+        firsts = np.flatnonzero(level == 0)
+        which = np.argmax(column[:, None] == column[firsts], axis=1)
         self.cell_columns = np.ascontiguousarray(columns[:, firsts], np.int32)
         """For each base cell that this rank owns, the columns that it touches."""
-        self.places = which * self.span + levels[0]
+        self.places = which * self.span + level
         """For each node of the element, its place in the array [column of the cell, node of the span]."""
-        if (levels != levels[0]).any() or (self.cell_columns[:, which] != columns).any():
+        if (levels != level).any() or (self.cell_columns[:, which] != columns).any():
             raise NotInColumns(f"cells order the nodes of {space.ufl_element()} differently")
 
     @property

@@ -68,6 +68,18 @@ class RemoteRows:
             owned[rows] = operation(owned[rows], arrived[part])
 
 
+def find_rows(comm: MPI.Comm, owned: np.ndarray, wanted: np.ndarray) -> RemoteRows:
+    """Copies of the rows whose numbers are `wanted`, given the numbers of those that each rank has.
+
+    Each number's owner is noted on one rank and asked for there, so that no rank holds them all.
+    """
+    telling, asking = Exchange(comm, owned % comm.size), Exchange(comm, wanted % comm.size)
+    notes = telling.send(np.column_stack([owned, np.full(len(owned), comm.rank), np.arange(len(owned))]))
+    notes = notes[np.argsort(notes[:, 0])]
+    ranks, indices = asking.reply(notes[np.searchsorted(notes[:, 0], asking.send(wanted)), 1:]).T
+    return RemoteRows(comm, ranks, indices)
+
+
 def _segments(counts: np.ndarray) -> list[tuple[int, slice]]:
     ends = np.cumsum(counts)
     return [(int(rank), slice(int(ends[rank] - counts[rank]), int(ends[rank]))) for rank in np.flatnonzero(counts)]

@@ -7,8 +7,10 @@ import functools
 import firedrake as fd
 import numpy as np
 import ufl
+from finat.quadrature import make_quadrature
 from firedrake.functionspaceimpl import WithGeometry
 from firedrake.mesh import MeshGeometry, plex_from_cell_list
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 from scipy.spatial import KDTree
 from ufl.core.expr import Expr
@@ -19,39 +21,43 @@ from .columns import Columns, columns_of
 
 QUADRATURE_DEGREE = 4
 """Three Gauss points each way, or six on a triangle. Firedrake's own estimate is far too high on curved cells."""
+_FEWEST_CELLS = 8
+"""On a rank that has any of a coarser mesh. Fewer would not fill a SIMD register, and so save no time."""
+_BLOCK = 2**15
 
 
 class Footprint:
-    """A base mesh shared out over the ranks, and the base numbers of this rank's part."""
+    """A base mesh shared out over the ranks, or over `sharers` of them, and the base numbers of this rank's part."""
 
-    def __init__(self, base: BaseMesh, comm: MPI.Comm) -> None:
-        self.base, self.comm = base, comm
-        self.partition = base.partition(comm.size)
+    def __init__(self, base: BaseMesh, comm: MPI.Comm, sharers: int | None = None) -> None:
+        self.base, self.comm, self.sharers = base, comm, sharers or comm.size
+        self.partition = base.partition(comm.size, self.sharers)
         self._points = base.points[:, :1] if base.is_flat else base.points
         vertices = self._points[: base.node_count(1)]
         plex = plex_from_cell_list(base.cell.dimension, base.nodes(1), vertices, comm)
         sizes = np.diff(self.partition) * (comm.rank == 0)
-        shares = (sizes.astype(np.int32), np.arange(sizes.sum(), dtype=np.int32))
+        shares = (sizes.astype(PETSc.IntType), np.arange(sizes.sum(), dtype=PETSc.IntType))
         # Left in their order, the cells in one SIMD register form a patch, and share most of their nodes.
         self._flat = fd.Mesh(
             plex, dim=vertices.shape[1], comm=comm, reorder=False, distribution_parameters={"partition": shares}
         )
 
         # Firedrake renumbers everything, so nodes are recognised by their place on the flat cells.
-        cell, corner = base.first_use
-        flat_nodes = np.einsum("nv,nvc->nc", base.cell.basis(1, base.cell.nodes)[corner], vertices[base.nodes(1)[cell]])
-        tree = KDTree(flat_nodes, balanced_tree=False)
-        self.node_numbers = {
-            1: tree.query(self._flat.coordinates.dat.data_ro_with_halos.reshape(-1, vertices.shape[1]))[1],
-            2: tree.query(self._flat_positions(fd.VectorFunctionSpace(self._flat, "CG", 2)))[1],
-        }
+        corners = self._flat.coordinates.dat.data_ro_with_halos.reshape(-1, vertices.shape[1])
+        nodes = base.cell_nodes[_cells_within(base, vertices, corners)]
+        flat_nodes = base.cell.basis(1, base.cell.nodes) @ vertices[nodes[:, : base.cell.vertex_count]]
+        tree = KDTree(flat_nodes.reshape(-1, vertices.shape[1]), balanced_tree=False)
+        places = {1: corners, 2: self._flat_nodes()}
+        self.node_numbers = {degree: nodes.ravel()[tree.query(at)[1]].astype(np.int64) for degree, at in places.items()}
         """For degree 1 and 2, the base node under each column."""
         self._layerings: dict[bytes, Layering] = {}
 
     @functools.cached_property
     def coarser(self) -> Footprint:
-        assert self.base.coarser is not None
-        return Footprint(self.base.coarser, self.comm)
+        """With one refinement less, on as many ranks as that keeps busy. The others own no cells of it."""
+        base = self.base.coarser
+        assert base is not None
+        return Footprint(base, self.comm, min(self.sharers, max(1, base.cell_count // _FEWEST_CELLS)))
 
     @functools.cached_property
     def node_areas(self) -> np.ndarray:
@@ -72,12 +78,25 @@ class Footprint:
 
     def quadrature_points(self) -> np.ndarray:
         """Where the quadrature points of the owned cells lie on the flat cells, in Firedrake's order."""
-        space = fd.VectorFunctionSpace(self._flat, "Quadrature", QUADRATURE_DEGREE, quad_scheme="default")
-        return np.asarray(self._flat_positions(space)[space.cell_node_map().values.ravel()])
+        rule = make_quadrature(self._flat.coordinates.function_space().finat_element.cell, QUADRATURE_DEGREE)
+        positions = self._on_flat_cells(rule.point_set.points)[: self._flat.cell_set.size]
+        return positions.reshape(-1, self._points.shape[1])
 
-    def _flat_positions(self, space: WithGeometry) -> np.ndarray:
-        positions = fd.Function(space).interpolate(fd.SpatialCoordinate(self._flat))
-        return np.asarray(positions.dat.data_ro_with_halos).reshape(-1, self._points.shape[1])
+    def _flat_nodes(self) -> np.ndarray:
+        """Where the degree-2 nodes lie on the flat cells, with ghosts."""
+        space = fd.FunctionSpace(self._flat, "CG", 2)
+        points = [next(iter(node.get_point_dict())) for node in space.finat_element.fiat_equivalent.dual_basis()]
+        positions = np.empty((space.node_set.total_size, self._points.shape[1]))
+        positions[space.cell_node_map().values_with_halo] = self._on_flat_cells(np.array(points))
+        return positions
+
+    def _on_flat_cells(self, points: np.ndarray) -> np.ndarray:
+        """[cell, point, coordinate] from points of Firedrake's reference cell. Its interpolation would compile."""
+        coordinates = self._flat.coordinates
+        element = fd.FunctionSpace(self._flat, "CG", 1).finat_element.fiat_equivalent
+        (basis,) = element.tabulate(0, points).values()
+        corners = coordinates.dat.data_ro_with_halos.reshape(-1, self._points.shape[1])
+        return np.asarray(basis.T @ corners[coordinates.cell_node_map().values_with_halo])
 
     def extrude(self, radii: np.ndarray) -> MeshGeometry:
         """A mesh with degree-2 coordinates along the sphere. Along the radius, degree 1 is exact."""
@@ -89,6 +108,15 @@ class Footprint:
         data = coordinates.dat.data_wo_with_halos
         data[:] = radius * self._points[self.node_numbers[2]].reshape(data.shape)
         return fd.Mesh(coordinates)
+
+
+def _cells_within(base: BaseMesh, vertices: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The cells whose `vertices` are all among `corners`. It goes in blocks, so as to copy no whole base mesh."""
+    tree = KDTree(corners)
+    blocks = (vertices[first : first + _BLOCK] for first in range(0, len(vertices), _BLOCK))
+    is_here = np.concatenate([np.isfinite(tree.query(block, distance_upper_bound=1e-12)[0]) for block in blocks])
+    starts = range(0, base.cell_count, _BLOCK)
+    return np.flatnonzero(np.concatenate([is_here[base.nodes(1)[at : at + _BLOCK]].all(axis=1) for at in starts]))
 
 
 class Layering:

@@ -31,7 +31,7 @@ class Locator:
         base = layering.base
         source = native.preamble(float) + f"#define CELL {base.cell.name}\n#define FLAT {int(base.is_flat)}\n"
         source += native.source_beside(__file__, "locate.cpp")
-        self.library = native.load(source, layering.comm)
+        self.library = native.Library(source, layering.comm)
         levels = [base]
         while levels[0].coarser is not None:
             levels.insert(0, levels[0].coarser)

@@ -36,7 +36,10 @@ def require_fit(mesh: MeshSettings, comm: MPI.Comm) -> None:
             "Use a coarser mesh, or more machines."
         )
     if mesh.stokes_unknowns > np.iinfo(PETSc.IntType).max:
-        raise InputError(f"{mesh.stokes_unknowns:,} Stokes unknowns need a PETSc that is built with 64-bit indices.")
+        raise InputError(
+            f"{mesh.stokes_unknowns:,} Stokes unknowns need a PETSc that is built with 64-bit indices. "
+            "GADOPT_TALA_INDEX_BITS=64 ./run.sh builds one."
+        )
 
 
 def _memory_bytes() -> float:

@@ -16,6 +16,7 @@ from .base import BaseMesh, circle, cubed_sphere, icosahedral_sphere, line
 from .layering import Footprint, layering_of
 from .resources import require_fit
 from .settings import MeshSettings
+from .sharing import base_mesh
 
 EARTH_RADII = (3480 / 2891, 6371 / 2891)
 """The core-mantle boundary and the surface, over the mantle's thickness."""
@@ -117,7 +118,7 @@ def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.n
         raise InputError(f"radii must be positive and rising, not {radii[0]} and {radii[-1]}.")
     if not isinstance(refinement, Integral) or refinement < 0:
         raise InputError(f"refinement must be a whole number, 0 or more, not {refinement}.")
-    base = make_base(refinement)
+    base = base_mesh(make_base, refinement, comm)
     if base.cell_count < comm.size:
         raise InputError(
             f"refinement {refinement} gives {base.cell_count} columns of cells, too few for {comm.size} ranks."

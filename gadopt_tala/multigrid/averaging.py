@@ -46,7 +46,7 @@ class Average:
         self._transfer = Transfer(factors, space.block_size, fine_mesh.comm, np.float64)
         # The weights are products, and so are their sums, of one factor across the columns and one within each.
         sums = self._sum(np.ones_like(self._fine.dat.data_ro))
-        self._across_sums, self._within_sums = sums[:, :1, :, :1] / sums[0, 0, 0, 0], sums[:1, :, :1].copy()
+        self._across_sums, self._within_sums = sums[:, :1, :, :1] / sums[:1, :1, :1, :1], sums[:1, :, :1].copy()
 
     def update(self) -> None:
         if self._sampled is not None:

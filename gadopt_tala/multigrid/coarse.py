@@ -29,7 +29,9 @@ class CoarseSolver:
         matrix = self._assembled.matrix
         if constraints.columns.components > 1 and constraints.degree == 2:
             matrix.setNearNullSpace(_rigid_motions(constraints, matrix))
-        self.solver = Krylov(matrix, prefix, DIRECT)
+        self.solver = Krylov(
+            matrix, prefix, _on_fewer_ranks(matrix.comm.size // constraints.layering.footprint.sharers)
+        )
 
     def update(self) -> None:
         self._assembled.update()
@@ -39,6 +41,14 @@ class CoarseSolver:
             return self._constraints.remove_null_modes(self._constraints.project(x))
 
         return constrained(self.solver.solve(constrained(b.astype(float).ravel())))
+
+
+def _on_fewer_ranks(factor: int) -> Options:
+    """The direct solve, on one in `factor` of the ranks."""
+    if factor == 1:
+        return DIRECT
+    inner = {f"telescope_{key}": value for key, value in DIRECT.items()}
+    return {"ksp_type": "preonly", "pc_type": "telescope", "pc_telescope_reduction_factor": factor, **inner}
 
 
 def _rigid_motions(constraints: Constraints, matrix: PETSc.Mat) -> PETSc.NullSpace:

@@ -29,13 +29,13 @@ Coarsener = Callable[[fd.Function, Layering], CoarseField]
 
 
 def coarser_meshes(finest: Layering, coarsest_refinement: int, keep_layers: bool) -> list[Layering]:
-    """The meshes below `finest`, each with one refinement less, as long as every rank gets a cell.
+    """The meshes below `finest`, each with one refinement less, whatever the number of ranks.
 
     Pairs of layers merge too, unless `keep_layers`.
     """
     meshes = [finest]
     while (base := meshes[-1].base.coarser) is not None:
-        if base.refinement < coarsest_refinement or base.cell_count < finest.comm.size:
+        if base.refinement < coarsest_refinement:
             break
         radii = meshes[-1].radii
         if not keep_layers and len(radii) > 3:

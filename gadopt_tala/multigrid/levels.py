@@ -67,9 +67,9 @@ class Level:
         self.r, self.d, self.x = np.zeros((3, columns.owned_count, columns.size), dtype)
         self.largest_eigenvalue = 0.0
 
-    def update(self) -> None:
+    def update(self, eigenvalue: float | None) -> None:
         self.smoother.update()
-        self.largest_eigenvalue = self._estimate_largest_eigenvalue()
+        self.largest_eigenvalue = eigenvalue or self._estimate_largest_eigenvalue()
 
     def smooth(self, polynomial: Chebyshev, need_residual: bool) -> None:
         steps = list(polynomial.steps(self.largest_eigenvalue))
@@ -134,12 +134,12 @@ class Multigrid:
         columns = self._problems[-1][1].columns
         self._coarse_residual = np.zeros((columns.owned_count, columns.size), dtype)
 
-    def update(self) -> None:
-        """Follow a change in the form's coefficients."""
+    def update(self, eigenvalues: list[float] | None = None) -> None:
+        """Follow a change in the form's coefficients. Each level's largest eigenvalue is estimated unless given."""
         for field in self._fields:
             field.update()
-        for level in self.levels:
-            level.update()
+        for index, level in enumerate(self.levels):
+            level.update(eigenvalues[index] if eigenvalues else None)
         self.coarse.update()
 
     def rest(self) -> None:

@@ -30,8 +30,7 @@ class Smoother:
     def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
         columns = constraints.columns
         header = lanes_header(dtype) + f"constexpr int C = {columns.components};\n"
-        self._library = native.load(header + native.source_beside(__file__, "smoothers.cpp"), columns.comm)
-        self._step = getattr(self._library, self._routine)
+        self._library = native.Library(header + native.source_beside(__file__, "smoothers.cpp"), columns.comm)
         self._shape = (columns.owned_count, columns.height)
         self._walls = [list(Wall).index(wall) for wall in constraints.walls]
         self._constraints, self._normals = constraints, constraints.normals.astype(dtype)
@@ -42,7 +41,7 @@ class Smoother:
 
     def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray) -> None:
         numbers = ctypes.c_double(keep), ctypes.c_double(gain)
-        self._step(
+        getattr(self._library, self._routine)(
             *self._shape, *self._walls, address(self._normals), *numbers, *map(address, (self._factors, r, d, x))
         )
 

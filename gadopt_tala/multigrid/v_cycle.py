@@ -47,20 +47,20 @@ class VCycle(Preconditioner):
         self._matrix = form_matrix_of(mat)
         self._walls_are_identity = mat.getPythonContext() is not self._matrix
         self._polynomial = self.default_polynomial.from_options(prefix + "mg_")
-        self._hierarchy = Hierarchy.of(self._matrix, prefix + "mg_")
-        self.inner["the coarsest level"] = self._hierarchy.multigrid.coarse.solver
+        self.hierarchy = Hierarchy.of(self._matrix, prefix + "mg_")
+        self.inner["the coarsest level"] = self.hierarchy.multigrid.coarse.solver
 
     def update(self) -> None:
         if self._walls_are_identity:  # the matrix is Firedrake's, which does not count our versions
             self._matrix.version += 1
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
-        self._hierarchy.cycle(x, y, self._polynomial)
+        self.hierarchy.cycle(x, y, self._polynomial)
         if self._walls_are_identity:
             y += x - self._matrix.constraints.project(x.copy())
 
     def describe(self) -> list[str]:
-        return [str(self._polynomial), *self._hierarchy.describe()]
+        return [str(self._polynomial), *self.hierarchy.describe()]
 
 
 class Hierarchy:
@@ -68,6 +68,8 @@ class Hierarchy:
 
     def __init__(self, matrix: FormMatrix, prefix: str) -> None:
         self._matrix, self._version = matrix, -1
+        self.given_eigenvalues: list[float] | None = None
+        """The largest on each level, to take in place of new estimates."""
         layering = matrix.constraints.layering
         self._smoother = choice(prefix, "smoother", ("line", "point"))
         keep_layers = choice(prefix, "coarsening", ("horizontal", "uniform")) == "horizontal"
@@ -86,11 +88,23 @@ class Hierarchy:
         hierarchy: Hierarchy = matrix.hierarchy
         return hierarchy
 
+    @property
+    def is_current(self) -> bool:
+        return self._version == self._matrix.version
+
+    @property
+    def eigenvalues(self) -> list[float]:
+        return [level.largest_eigenvalue for level in self.multigrid.levels]
+
+    @property
+    def layout(self) -> str:
+        return " ".join([self._smoother, *(f"{mesh.base.refinement}x{mesh.layers}" for mesh in self.multigrid.meshes)])
+
     def cycle(self, b: np.ndarray, x: np.ndarray, polynomial: Chebyshev) -> None:
-        if self._version != self._matrix.version:
+        if not self.is_current:
             with timed("multigrid set-up"):
                 self._choose_precision()
-                self.multigrid.update()
+                self.multigrid.update(self.given_eigenvalues)
             self._version = self._matrix.version
         self.multigrid.cycle(b, x, polynomial)
 

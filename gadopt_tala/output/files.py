@@ -45,7 +45,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
     write_in_parts(path, [content.encode() if isinstance(content, str) else content])
 
 
-def write_in_parts(path: Path, parts: Iterable[bytes | memoryview]) -> None:
+def write_in_parts(path: Path, parts: Iterable[bytes]) -> None:
     with writing(path):
         path.parent.mkdir(exist_ok=True)
         with partial_name(path).open("wb") as file:

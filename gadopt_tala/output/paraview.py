@@ -5,8 +5,10 @@ Firedrake's VTKFile needs the vtk package, which is 570 MB, and its index cannot
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,33 @@ from .files import write_in_parts, write_whole, writing
 
 INDEX, FOLDER = "fields.pvd", "fields"
 _VTK_TYPES = {"float32": "Float32", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
+_SLAB = 2**10
+
+
+@dataclass(frozen=True)
+class _Array:
+    """It is made in slabs as it is written, since all of a file at once would take as much memory as a Stokes solve."""
+
+    items: np.ndarray
+    """Columns or cells of the base mesh, each of which gives equally many entries."""
+    make: Callable[[np.ndarray], np.ndarray]
+
+    @property
+    def sample(self) -> np.ndarray:
+        return self.make(self.items[:1])
+
+    @property
+    def length(self) -> int:
+        return len(self.items) * len(self.sample)
+
+    @property
+    def size(self) -> int:
+        return len(self.items) * self.sample.nbytes
+
+    def parts(self) -> Iterator[bytes]:
+        yield np.uint64(self.size).tobytes()
+        for first in range(0, len(self.items), _SLAB):
+            yield self.make(self.items[first : first + _SLAB]).tobytes()
 
 
 def write_fields(folder: Path, snapshot: Snapshot) -> None:
@@ -29,9 +58,11 @@ def write_fields(folder: Path, snapshot: Snapshot) -> None:
     numbers = layering.footprint.node_numbers[2][used]
     radii, length = layering.node_radii, snapshot.scales.length_km if snapshot.scales else 1
     groups = {
-        "Points": {"points": _flat(length * layering.lift(layering.base.points[numbers], radii))},
+        "Points": {
+            "points": _Array(numbers, lambda some: _flat(length * layering.lift(layering.base.points[some], radii)))
+        },
         "Cells": _cells(corners.reshape(-1, layering.base.cell.vertex_count), numbers, layering),
-        "PointData": {key: _flat(columns[used]) for key, columns in _fields(snapshot, layering)},
+        "PointData": {key: _Array(used, values) for key, values in _fields(snapshot, layering)},
     }
     write_in_parts(folder / FOLDER / f"{name}-{comm.rank}.vtu", _piece(groups))
     comm.barrier()
@@ -74,7 +105,8 @@ def _write_entries(folder: Path, entries: list[str]) -> None:
     write_whole(folder / INDEX, _document("Collection", "".join(f"{entry}\n" for entry in entries)) + "</VTKFile>\n")
 
 
-def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, np.ndarray]]:
+def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Callable[[np.ndarray], np.ndarray]]]:
+    """Each field's name, and its values in given columns."""
     scales, space = snapshot.scales, snapshot.temperature.function_space()
     pressure = Function(space).interpolate(snapshot.pressure)
     fields = [
@@ -86,8 +118,11 @@ def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, np.nd
     ]
     for name, suffix, function, unit in fields:
         data = function.dat.data_ro_with_halos.reshape(-1, 2 * layering.layers + 1, *function.ufl_shape)
-        values = np.exp(data) if name == "viscosity" else data
-        yield name + suffix if scales else name, np.multiply(unit or 1, values, out=np.empty(data.shape, np.float32))
+        yield name + suffix if scales else name, _reader(data, unit or 1, is_logarithm=name == "viscosity")
+
+
+def _reader(data: np.ndarray, unit: float, is_logarithm: bool) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda columns: _flat(unit * (np.exp(data[columns]) if is_logarithm else data[columns]))
 
 
 def _flat(columns: np.ndarray) -> np.ndarray:
@@ -96,7 +131,7 @@ def _flat(columns: np.ndarray) -> np.ndarray:
     return np.pad(values, [(0, 0), (0, 1)]) if values.shape[1:] == (2,) else values
 
 
-def _cells(corners: np.ndarray, numbers: np.ndarray, layering: Layering) -> dict[str, np.ndarray]:
+def _cells(corners: np.ndarray, numbers: np.ndarray, layering: Layering) -> dict[str, _Array]:
     """`corners` holds the columns of each linear base cell, and `numbers` each column's number in the whole mesh."""
     height = 2 * layering.layers + 1
     if corners.shape[1] == 3:
@@ -105,13 +140,11 @@ def _cells(corners: np.ndarray, numbers: np.ndarray, layering: Layering) -> dict
         vtk_type, lowest = 12, np.hstack([corners * height, corners * height + 1])  # hexahedra
     else:
         vtk_type, lowest = 9, np.hstack([corners * height + 1, corners[:, ::-1] * height])  # quadrilaterals
-    cells = (lowest.astype(np.int32)[:, None] + np.arange(height - 1, dtype=np.int32)[:, None]).reshape(
-        -1, lowest.shape[1]
-    )
+    stacks, ups = np.arange(len(lowest), dtype=np.int64), np.arange(height - 1)
     return {
-        "connectivity": cells.ravel(),
-        "offsets": np.arange(1, len(cells) + 1, dtype=np.int64) * cells.shape[1],
-        "types": np.full(len(cells), vtk_type, np.uint8),
+        "connectivity": _Array(lowest, lambda some: (some[:, None] + ups[:, None]).astype(np.int32).ravel()),
+        "offsets": _Array(stacks, lambda some: ((some[:, None] * len(ups) + ups + 1) * lowest.shape[1]).ravel()),
+        "types": _Array(stacks, lambda some: np.full(len(some) * len(ups), vtk_type, np.uint8)),
     }
 
 
@@ -128,9 +161,9 @@ def _tetrahedra(corners: np.ndarray, numbers: np.ndarray, height: int) -> np.nda
     return tetrahedra.reshape(-1, 4)
 
 
-def _attributes(name: str, array: np.ndarray) -> str:
-    components = "" if array.ndim == 1 else ' NumberOfComponents="3"'
-    return f'type="{_VTK_TYPES[array.dtype.name]}" Name="{name}"{components}'
+def _attributes(name: str, array: _Array) -> str:
+    components = "" if array.sample.ndim == 1 else ' NumberOfComponents="3"'
+    return f'type="{_VTK_TYPES[array.sample.dtype.name]}" Name="{name}"{components}'
 
 
 def _document(kind: str, body: str) -> str:
@@ -139,16 +172,15 @@ def _document(kind: str, body: str) -> str:
     return f'<?xml version="1.0"?>\n{head}\n<{kind}>\n{body}</{kind}>\n'
 
 
-def _piece(groups: dict[str, dict[str, np.ndarray]]) -> list[bytes | memoryview]:
-    body = (
-        f'<Piece NumberOfPoints="{len(groups["Points"]["points"])}" NumberOfCells="{len(groups["Cells"]["types"])}">\n'
-    )
-    blocks: list[bytes | memoryview] = []
+def _piece(groups: dict[str, dict[str, _Array]]) -> Iterator[bytes]:
+    points, cells = groups["Points"]["points"].length, groups["Cells"]["types"].length
+    body, offset = f'<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">\n', 0
     for group, arrays in groups.items():
         body += f"<{group}>\n"
         for name, array in arrays.items():
-            body += f'<DataArray {_attributes(name, array)} format="appended" offset="{sum(map(len, blocks))}"/>\n'
-            blocks += [np.uint64(array.nbytes).tobytes(), np.ascontiguousarray(array).data.cast("B")]
+            body += f'<DataArray {_attributes(name, array)} format="appended" offset="{offset}"/>\n'
+            offset += 8 + array.size
         body += f"</{group}>\n"
     head = _document("UnstructuredGrid", body + "</Piece>\n") + '<AppendedData encoding="raw">\n_'
-    return [head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"]
+    parts = (array.parts() for arrays in groups.values() for array in arrays.values())
+    return itertools.chain([head.encode()], *parts, [b"\n</AppendedData>\n</VTKFile>\n"])

@@ -18,6 +18,10 @@ class Tick:
 
     size: float
     last_size: float
+    follows_walls: bool = False
+    """Whether the forecast of the flow is to heed how the walls move within the step, and not only extrapolate."""
+    error: float = 0
+    """That of the step before, if errors choose the steps. A solver need not be far more accurate."""
 
 
 class Part:
@@ -36,6 +40,10 @@ class Part:
 
     def advance(self, tick: Tick) -> None:
         """Go to the new time."""
+
+    def error(self) -> float:
+        """An estimate of the last step's error, as a share of its field's range. The largest sets the next step."""
+        return 0.0
 
     # What it saves
 

@@ -13,7 +13,7 @@ from ..mesh.layering import Layering
 from ..parts.part import Part, Tick
 from ..parts.units import Units
 from ..physics.scales import Scales
-from .velocity import PlateVelocity, require_span, settings_of
+from .velocity import PlateVelocity, mean_velocity_cm_yr, require_span, settings_of
 
 
 class Plates(Part):
@@ -37,9 +37,15 @@ class Plates(Part):
         with timed("plates"):
             require_span(self.model, self.age_ma, time * self._scales.time_myr)
 
+    def predict(self, tick: Tick) -> None:
+        """The velocity at the step's end with which one that changes linearly has the plates' true mean."""
+        if tick.follows_walls:
+            with timed("plates"):
+                mean = mean_velocity_cm_yr(self.model, self._layering.normals(2), self.age_ma, self._age_after(tick))
+                self.velocity[:] = 2 * mean / self._scales.velocity_cm_yr - self.velocity
+
     def advance(self, tick: Tick) -> None:
-        age, end = self.age_ma - tick.size * self._ma_per_time, self.model.end_age_ma
-        self._move_to(age if age > end + 1e-9 else end)
+        self._move_to(self._age_after(tick))
 
     def saved_numbers(self) -> dict[str, Any]:
         return {"speed_factor": self.model.speed_factor}
@@ -57,6 +63,10 @@ class Plates(Part):
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         filled = f"{self._holes} surface node(s) lay on no plate and were filled from around them"
         return {"holes": filled} if self._holes else {}
+
+    def _age_after(self, tick: Tick) -> float:
+        age, end = self.age_ma - tick.size * self._ma_per_time, self.model.end_age_ma
+        return age if age > end + 1e-9 else end
 
     def _move_to(self, age_ma: float) -> None:
         with timed("plates"):

@@ -157,6 +157,16 @@ def require_span(plates: PlateVelocity, age_ma: float, myr: float) -> None:
     plates._sound_ages.update(ages)
 
 
+def mean_velocity_cm_yr(plates: PlateVelocity, points: np.ndarray, older_ma: float, younger_ma: float) -> np.ndarray:
+    """The mean of `velocity_cm_yr` between two ages, which is exact since that is linear between whole ones."""
+    ages = [older_ma, *range(math.ceil(older_ma) - 1, math.floor(younger_ma), -1), younger_ma]
+    spans = -np.diff(ages) / (older_ma - younger_ma) if older_ma > younger_ma else np.ones(1)
+    weights = (np.append(spans, 0) + np.append(0, spans)) / 2
+    return np.asarray(
+        sum(weight * plates.velocity_cm_yr(points, age) for weight, age in zip(weights, ages, strict=True))
+    )
+
+
 def settings_of(plates: PlateVelocity) -> PlateSettings:
     return PlateSettings(
         model=plates.name,

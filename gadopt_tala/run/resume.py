@@ -40,7 +40,7 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
 
 
 def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
-    numbers = {"step": dataclasses.asdict(stepper.last_step()), "scheme": _scheme_of(stepper)}
+    numbers = {"step": dataclasses.asdict(stepper.last_step()), "error": stepper.error, "scheme": _scheme_of(stepper)}
     for part in stepper.parts:
         numbers |= part.saved_numbers()
     write_checkpoint(path, snapshot, [field for part in stepper.parts for field in part.saved_fields()], numbers)
@@ -57,6 +57,7 @@ def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]
     stepper.state.time.assign(numbers["step"]["time"])
     outdates_flow = [part.restore(numbers, saved_scheme) for part in stepper.parts]
     stepper.step = Step(**numbers["step"] | {"stokes": stepper.flow.last_solve})
+    stepper.error = numbers.get("error", 0.0)
     if stepper.is_finished:
         return
     if numbers.get("scheme") != _scheme_of(stepper):

@@ -21,10 +21,11 @@ class Statistics:
         integrands = {name: integrand for part in parts for name, integrand in part.integrands().items()}
         self._integrals = Integrals(layering, {"volume": 1, **integrands})
 
-    def __call__(self, step: int, time: float, size: float, seconds: float) -> dict[str, float]:
+    def __call__(self, step: int, time: float, size: float, error: float, seconds: float) -> dict[str, float]:
         """Collective."""
         integrals = self._integrals()
         row = {"step": step, **self._units.columns("time", {"time": time, "step_size": size}), "step_seconds": seconds}
+        row["step_error"] = error
         for part in self._parts:
             row |= part.report(integrals, self._units)
         return {name: row[name] for name in sorted(row, key=_place)}

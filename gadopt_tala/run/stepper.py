@@ -15,7 +15,7 @@ from ..diagnostics.capture import SnapshotMaker
 from ..diagnostics.snapshot import Snapshot
 from ..energy.part import Heat
 from ..energy.settings import TimeSettings
-from ..energy.step_size import CourantRule, end_time, next_step
+from ..energy.step_size import CourantRule, end_time, follows_error, next_step
 from ..errors import SolverError
 from ..foundations.timing import timed
 from ..mesh.layering import layering_of
@@ -59,6 +59,8 @@ class Stepper:
         self.state = flow.state
         self.layering = layering_of(self.state.velocity.function_space().mesh())
         self.step: Step | None = None
+        self.error = 0.0
+        """The largest of the parts' estimates for the last step."""
 
     def steps(self, until: int | None = None) -> Iterator[Step]:
         while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
@@ -67,7 +69,7 @@ class Stepper:
             time = size if last is None else last.time + size
             self._look_ahead(number, size, until)
             try:
-                self._start() if last is None else self._advance(time, Tick(size, last.size))
+                self._start() if last is None else self._advance(time, self._tick(size, last))
             except SolverError as error:
                 raise SolverError(f"step {number}: {error}") from None
             age, seconds = self.plates.age_ma if self.plates else None, clock.perf_counter() - started
@@ -76,6 +78,7 @@ class Stepper:
             yield self.step
 
     def _start(self) -> None:
+        self.error = 0.0
         for part in self.parts:
             part.start()
         for part in self.parts:
@@ -87,6 +90,7 @@ class Stepper:
             part.predict(tick)
         for part in self.parts:
             part.advance(tick)
+        self.error = max(part.error() for part in self.parts)
 
     @property
     def is_finished(self) -> bool:
@@ -112,7 +116,7 @@ class Stepper:
     def statistics(self) -> dict[str, float]:
         step = self.last_step()
         with timed("statistics"):
-            return self._statistics(step.number, step.time, step.size, step.seconds)
+            return self._statistics(step.number, step.time, step.size, self.error, step.seconds)
 
     def snapshot(self, statistics: dict[str, float] | None = None) -> Snapshot:
         """Pass the step's `statistics` if they are at hand."""
@@ -121,7 +125,12 @@ class Stepper:
         return self._snapshot_maker(step.number, statistics or self.statistics(), outlines)
 
     def _next_size(self, last: Step) -> float:
-        return next_step(self.stepping, self.model, self._courant.rate(self.state.velocity), last.size, self.time_left)
+        rate = self._courant.rate(self.state.velocity)
+        return next_step(self.stepping, self.model, rate, last.size, self.error, self.time_left)
+
+    def _tick(self, size: float, last: Step) -> Tick:
+        follows_walls = self.plates is not None and self.stepping.transport != "plain"
+        return Tick(size, last.size, follows_walls, self.error if follows_error(self.stepping) else 0)
 
     def _look_ahead(self, number: int, size: float, until: int | None) -> None:
         """Refuse a fault of the plates that the run would reach, even if its steps shrank to a quarter of `size`."""

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..foundations.krylov import Krylov, Preconditioner
 from ..foundations.timing import timed
 from ..matrix_free.assembled import AssembledForm
+from ..matrix_free.sparse import SparseForm
 from .system import system_of
 
 _LARGEST_3D_PROBLEM = 100_000
@@ -36,6 +37,9 @@ class DirectSolve(Preconditioner):
         self._system = system = system_of(mat)
         require_small_enough(system.layering.dimension, mat.getSize()[0])
         self._viscous = AssembledForm(system.A.form, system.constraints)
+        p, q = fd.TrialFunction(system.pressure_space), fd.TestFunction(system.pressure_space)
+        forms = (system.gradient_form, system.mass_balance_form, p * q / system.viscosity * system.layering.dx)
+        self._blocks = [SparseForm(form) for form in forms]
         self._matrix = self._assemble()
         defaults = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
         self._solver = Krylov(self._matrix, prefix + "direct_", {**defaults, "mat_mumps_icntl_14": 200})
@@ -52,6 +56,8 @@ class DirectSolve(Preconditioner):
         if self._applications > _APPLICATIONS_BEFORE_REFACTORISING and not self._is_current:
             with timed("factorisation"):
                 self._viscous.update()
+                for block in self._blocks:
+                    block.update()
                 matrix = self._assemble()
                 matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
                 matrix.destroy()
@@ -70,9 +76,7 @@ class DirectSolve(Preconditioner):
     def _assemble(self) -> PETSc.Mat:
         system, projection = self._system, self._viscous.projection
         self._scale = system.row_scale
-        p, q = fd.TrialFunction(system.pressure_space), fd.TestFunction(system.pressure_space)
-        forms = (system.gradient_form, system.mass_balance_form, p * q / system.viscosity * system.layering.dx)
-        gradient, mass_balance, pressure = (fd.assemble(form, mat_type="aij").petscmat for form in forms)
+        gradient, mass_balance, pressure = (block.matrix for block in self._blocks)
         gradient, mass_balance = projection.matMult(gradient), mass_balance.matMult(projection)
         gradient.scale(self._scale)
         mass_balance.scale(self._scale)

@@ -64,8 +64,11 @@ class CompactFGMRES:
         mat = ksp.getOperators()[0]
         ksp.its = 0
         while True:
-            mat.mult(x, cycle.w)
-            cycle.w.aypx(-1, b)
+            if ksp.its or ksp.getInitialGuessNonzero():
+                mat.mult(x, cycle.w)
+                cycle.w.aypx(-1, b)
+            else:
+                b.copy(cycle.w)
             residual = cycle.start()
             ksp.reason = self._judge(ksp, residual)
             self._report(ksp, residual)

@@ -11,7 +11,9 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from ..foundations.parallel import total
 from ..mesh.layering import layering_of
+from ..multigrid.estimates import Estimates
 from ..parts import fingerprints
 from ..parts.part import Part, Tick
 from ..parts.units import Units
@@ -35,6 +37,7 @@ class Flow(Part):
         earlier_pressure = fd.Function(state.pressure.function_space(), name="earlier_pressure")
         self._now_and_earlier = [(state.velocity, self.earlier_velocity), (state.pressure, earlier_pressure)]
         self.last_solve = StokesReport(0, 0, [], [], {}, {})
+        self._forecast_iterations, self._error = 0, 0.0
 
     @property
     def obeys_density(self) -> bool:
@@ -42,18 +45,35 @@ class Flow(Part):
         return isinstance(self.solver, StokesSolver) and self._model.mass is forms.mass
 
     def start(self) -> None:
+        self._forecast_iterations = 0
         self.last_solve = self.solver.solve()
 
     def predict(self, tick: Tick) -> None:
         """Extrapolate, for transport and as the solver's first guess."""
         ratio = tick.size / tick.last_size if tick.last_size else 0
+        solver = self.solver if tick.follows_walls and isinstance(self.solver, StokesSolver) else None
+        if solver:
+            solver.prepare()
         for field, earlier in self._now_and_earlier:
-            change = ratio * (field.dat.data_ro - earlier.dat.data_ro)
-            earlier.dat.data_wo[:] = field.dat.data_ro
-            field.dat.data[:] += change
+            _extrapolate(field.dat.data, earlier.dat.data, ratio)
+        self._forecast_iterations = solver.follow_walls() if solver else 0
 
     def advance(self, tick: Tick) -> None:
-        self.last_solve = self.solver.solve()
+        forecast = self.state.velocity.dat.data_ro.astype(np.float32)
+        self.last_solve = self.solver.solve(tick.error)
+        forecast -= self.state.velocity.dat.data_ro
+        self._error = self._surprise(forecast, tick.follows_walls) * tick.size / 2 / float(np.ptp(self._layering.radii))
+
+    def error(self) -> float:
+        """How far the paths would have differed with the solved flow, over the mesh's thickness."""
+        return self._error
+
+    def _surprise(self, difference: np.ndarray, has_followed: bool) -> float:
+        """The rms over the nodes, less that at a surface which the forecast was meant to miss."""
+        top = difference[2 * self._layering.layers :: 2 * self._layering.layers + 1]
+        sums = [[np.einsum("ij,ij", part, part, dtype=float), len(part)] for part in (difference, top)]
+        inside, on_top = np.sqrt(np.divide(*total(self._layering.comm, np.array(sums)).T))
+        return float(max(inside - has_followed * on_top, 0))
 
     def solve_anew(self) -> None:
         """After a change of its conditions. The next step must see the new flow, and not the jump to it."""
@@ -70,9 +90,14 @@ class Flow(Part):
     def saved_fields(self) -> list[fd.Function]:
         return [field for pair in self._now_and_earlier for field in pair]
 
+    def saved_numbers(self) -> dict[str, Any]:
+        estimates = dataclasses.asdict(self.solver.estimates)
+        return {"multigrid": estimates, "forecast_iterations": self._forecast_iterations}
+
     def restore(self, numbers: dict[str, Any], scheme: dict[str, object]) -> bool:
         self.last_solve = StokesReport(**numbers["step"]["stokes"])
-        self.solver.viscosity.update()
+        self._forecast_iterations = numbers.get("forecast_iterations", 0)
+        self.solver.restore(Estimates(**numbers.get("multigrid", {})))
         return scheme["model.grad_div"] != float(self._model.grad_div)
 
     def identity(self) -> dict[str, Any]:
@@ -111,6 +136,7 @@ class Flow(Part):
             **units.columns("speed", speeds),
             **units.columns("power", {name: to_heat * integrals[name] for name in ("dissipation", "work")}),
             "stokes_iterations": solve.iterations,
+            "forecast_iterations": self._forecast_iterations,
             "stokes_linearisations": solve.linearisations,
             "stokes_inner_shortfalls": sum(solve.inner_shortfalls.values()),
         }
@@ -133,3 +159,11 @@ class Flow(Part):
         layering = self._layering
         velocity = fd.Function(fd.VectorFunctionSpace(layering.footprint.curved, "CG", 2, dim=layering.dimension))
         return velocity, velocity**2 * ufl.dx(degree=4)
+
+
+def _extrapolate(now: np.ndarray, earlier: np.ndarray, ratio: float) -> None:
+    """Move both on by a step that is `ratio` times the last."""
+    change = now - earlier
+    change *= ratio
+    earlier[:] = now
+    now += change

@@ -8,6 +8,7 @@ from ufl.core.expr import Expr
 
 from ..errors import SolverError
 from ..mesh.layering import layering_of
+from ..multigrid.estimates import Estimates
 from ..physics.model import Model
 from ..physics.state import State, evaluate
 from .settings import SolverSettings
@@ -22,8 +23,12 @@ class PrescribedFlow:
         self._velocity, self._flow, self.settings = state.velocity, flow, settings.resolved()
         layering = layering_of(state.velocity.function_space().mesh())
         self.viscosity = Viscosity(layering, evaluate(model.viscosity, state), settings.viscosity_field)
+        self.estimates = Estimates()
 
-    def solve(self) -> StokesReport:
+    def restore(self, estimates: Estimates) -> None:
+        self.viscosity.update()
+
+    def solve(self, step_error: float = 0) -> StokesReport:
         self._velocity.interpolate(self._flow)
         if not self._velocity.comm.allreduce(bool(np.isfinite(self._velocity.dat.data_ro).all()), MPI.LAND):
             raise SolverError("the prescribed flow is NaN or infinite.")

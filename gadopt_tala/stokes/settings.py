@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..foundations.settings import Section, setting
+from ..foundations.settings import Default, Section, setting
 
 SCHUR_CLASSES = {
     "mass": "InverseViscosityMass",
@@ -58,7 +58,12 @@ class SolverSettings(Section):
         "The values for the settings below. `paper` is the solver of Burkhart et al.; `direct` is for 2D.",
         choices=("fast", "paper", "direct"),
     )
-    relative_tolerance: float = setting(1e-6, "Stop at this residual over the right-hand side.", at_least=0, below=1)
+    relative_tolerance: float = setting(
+        Default(1e-6),
+        "Stop at this residual over the right-hand side. Unless given, it follows a time step's error, up to 1e-5.",
+        at_least=0,
+        below=1,
+    )
     absolute_tolerance: float = setting(0.0, "Stop at this residual too. The paper uses 1e-5.", at_least=0)
     residual_norm: str = setting(
         "weighted",
@@ -106,10 +111,10 @@ class SolverSettings(Section):
         None, "The paper's l_η: a sampled viscosity has degree 1 above this refinement. Unset: on none.", at_least=0
     )
     coarsest_refinement: int | None = setting(
-        None, "The paper's l_min. Unset: a level with a few dozen columns, and a cell for each rank.", at_least=0
+        None, "The paper's l_min. Unset: a level with a few dozen columns.", at_least=0
     )
     coarse_solver: str = setting(
-        "direct", "On the coarsest level: MUMPS, or CG with GAMG for many ranks.", choices=("direct", "amg")
+        "direct", "On the coarsest level: MUMPS, or CG with GAMG if that level is large.", choices=("direct", "amg")
     )
     precision: str = setting(
         "auto",

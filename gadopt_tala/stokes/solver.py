@@ -16,10 +16,12 @@ from ..errors import InputError, SolverError
 from ..foundations import memory
 from ..foundations.krylov import Krylov
 from ..foundations.parallel import norm
+from ..foundations.settings import Default
 from ..foundations.timing import timed
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
+from ..multigrid.estimates import Estimates
 from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model
 from ..physics.state import State, evaluate
@@ -29,11 +31,15 @@ from .direct import require_small_enough
 from .options import options_for
 from .rotation import NetRotation
 from .settings import SolverSettings
-from .system import StokesSystem
+from .system import StokesSystem, Walls
 from .viscosity import SampledViscosity, Viscosity
 from .weights import RowWeights
 
 PREFIX = "stokes_"
+_FORECAST_TOLERANCE = 3e-3
+"""It leaves about 2% of the velocity, where the plates' changes would leave extrapolation with 50%."""
+_LOOSEST, _PER_STEP_ERROR = 1e-5, 0.03
+"""The velocity's error is up to a hundred times the tolerance, and is to stay below 1e-3."""
 
 
 @dataclass(frozen=True)
@@ -96,32 +102,86 @@ class StokesSolver:
         self._row_weights = RowWeights(self._layering, self.viscosity) if settings.residual_norm == "weighted" else None
         self._mat = self.system.as_mat()
         self.krylov = Krylov(self._mat, PREFIX, options_for(settings, self._layering.dimension))
+        self.estimates = Estimates()
+        self._size: float | None = None
+        """The norm of the last right-hand side."""
         self._history: dict[int, tuple[float, float]] = {}
         history = self._history  # the monitor must not hold on to the solver, which could then never be freed
         self.krylov.ksp.setMonitor(
             lambda ksp, iteration, residual: history.update({iteration: (residual, time.perf_counter())})
         )
 
-    def solve(self) -> StokesReport:
-        started, self._size = time.perf_counter(), 1.0
+    def restore(self, estimates: Estimates) -> None:
+        """Go on from a saved state, which the fields hold."""
+        self.estimates, self._size = estimates, None
+        self.viscosity.update()
+
+    def prepare(self) -> None:
+        """Have the matrix of the solve that gave the state, also after a resume."""
+        if self._size is None:
+            saved = self._u.dat.data_ro.copy(), self._p.dat.data_ro.copy()
+            self._wall_values = {end: self._constraints.shaped(saved[0])[:, end] for end in self._read_walls()}
+            self._weigh_forces(self._unknowns())
+            self._u.dat.data_wo[:], self._p.dat.data_wo[:] = saved
+            self._set_up()
+            self.estimates.lend(self.krylov)
+
+    def follow_walls(self) -> int:
+        """Add to the state, roughly, the flow that takes its walls to their given velocities. Return the iterations.
+
+        The matrix stays as `prepare` left it, and so does multigrid's set-up.
+        """
+        self._wall_values, columns = self._read_walls(), self._constraints.shaped(self._u.dat.data)
+        x = np.zeros(self._mat.getLocalSize()[0])
+        b = self.system.apply(x, walls={end: columns[:, end] - given for end, given in self._wall_values.items()})
+        is_direct = self.settings.preset == "direct"  # whose factors may be those of an earlier step
+        with self.krylov.stopping_at(0 if is_direct else _FORECAST_TOLERANCE * (self._size or 0)):
+            self._improve(b, x, from_guess=False)
+        u, p = self.system.split(x)
+        columns += self._constraints.shaped(self._constraints.project(u))
+        self._set_velocity(columns)
+        self._p.dat.data[:] += p
+        return int(self.krylov.ksp.its)
+
+    def solve(self, step_error: float = 0) -> StokesReport:
+        """A time step passes an estimate of its error, which the solve need only stay well below."""
+        started = time.perf_counter()
         self._history.clear()
         for solver in (self.krylov, *self.krylov.nested()):
             solver.iterations = solver.shortfalls = 0
-        x = np.concatenate([self._constraints.project(self._u.dat.data_ro.flatten()), self._p.dat.data_ro])
+        x = self._unknowns()
         self._wall_values = self._read_walls()
         linearisations = 1
         if self.is_nonlinear:
             linearisations = self._solve_nonlinear(x)
         else:
-            self._store(self._solve_linear(self._linearise(x), x))
+            self._solve_linear(x, step_error)
         iterations, shortfalls = Counter[str](), Counter[str]()
         for solver in self.krylov.nested():
             iterations[solver.prefix] += solver.iterations
             shortfalls[solver.prefix] += solver.shortfalls
-        residuals = [residual / self._size for residual, _ in self._history.values()]
+        residuals = [residual / (self._size or 1) for residual, _ in self._history.values()]
         seconds = [moment - started for _, moment in self._history.values()]
         counts = dict(iterations), dict(+shortfalls)
         return StokesReport(self.krylov.iterations, linearisations, residuals, seconds, *counts)
+
+    def _unknowns(self) -> np.ndarray:
+        x = np.concatenate([self._u.dat.data_ro.ravel(), self._p.dat.data_ro])
+        self._constraints.project(self.system.split(x)[0])
+        return x
+
+    def _solve_linear(self, x: np.ndarray, step_error: float) -> None:
+        b = self._linearise(x)
+        self._set_up()
+        is_free = isinstance(self.settings.relative_tolerance, Default) and self.settings.preset == "fast"
+        is_free = is_free and self.krylov.ksp.rtol == self.settings.relative_tolerance  # PETSc's options may give one
+        enough = is_free * min(_LOOSEST, _PER_STEP_ERROR * step_error) * (self._size or 0)
+        with self.krylov.stopping_at(enough), self.estimates.for_one_solve(self.krylov, may_reuse=step_error > 0):
+            self._store(self._improve(b, x))
+
+    def _set_up(self) -> None:
+        with timed("start-up"):
+            self.krylov.set_up()
 
     def _solve_nonlinear(self, x: np.ndarray) -> int:
         """Picard's iteration with Anderson's acceleration, until the true residual is small."""
@@ -131,13 +191,13 @@ class StokesSolver:
             for count in range(1, settings.max_nonlinear_iterations + 2):
                 self._store(x)
                 b = self._linearise(x)
-                size = norm(comm, b)
+                size = self._size
                 residual = norm(comm, b - self.system.apply(x)) / size if size else float(norm(comm, x) > 0)
                 # A first guess must pass the linear tolerance too, or its error would stay from step to step.
                 if residual <= min(settings.nonlinear_tolerance, linear_tolerance if count == 1 else 1):
                     return count
                 ksp.rtol = min(max(1e-2 * residual, 1e-14), 1e-2)
-                x = anderson.next(x, self._solve_linear(b, x.copy()))
+                x = anderson.next(x, self._improve(b, x.copy()))
         finally:
             ksp.rtol = linear_tolerance
         raise SolverError(
@@ -147,16 +207,22 @@ class StokesSolver:
 
     def _linearise(self, x: np.ndarray) -> np.ndarray:
         """Bring the matrix up to date with the state, which x stands for, and return the right-hand side."""
-        system, constraints = self.system, self._constraints
         with timed("viscosity and forces"):
             self.viscosity.update()
-            self._mat.assemble()
-            f, g = self._forces(x)
-            constraints.remove_null_modes(constraints.project(f))
-            system.row_scale = self.viscosity.typical
-            if self._row_weights is not None:
-                system.node_weights, system.row_scale = self._row_weights(f)
-            return np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
+            return self._weigh_forces(x)
+
+    def _weigh_forces(self, x: np.ndarray) -> np.ndarray:
+        """The same, with the viscosity as it is."""
+        system, constraints = self.system, self._constraints
+        self._mat.assemble()
+        f, g = self._forces(x)
+        constraints.remove_null_modes(constraints.project(f))
+        system.row_scale = self.viscosity.typical
+        if self._row_weights is not None:
+            system.node_weights, system.row_scale = self._row_weights(f)
+        b = np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
+        self._size = norm(self._layering.comm, b)
+        return b
 
     def _forces(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the residuals of the flow that x is counted from: the walls' values, and zero elsewhere."""
@@ -167,20 +233,18 @@ class StokesSolver:
         self._store(x)
         return np.negative(f, out=f), -(g + sources)
 
-    def _solve_linear(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def _improve(self, b: np.ndarray, x: np.ndarray, from_guess: bool = True) -> np.ndarray:
         """Improve x in place."""
         size = norm(self._layering.comm, b)
         if not np.isfinite(size):
             raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
-        with timed("start-up"):
-            self.krylov.set_up()
+        self._set_up()
         self._history.clear()
         memory.trim()
         with timed("outer Stokes iteration"):
-            self.krylov.solve(b, x, from_guess=size > 0)
+            self.krylov.solve(b, x, from_guess=from_guess and size > 0)
         self.krylov.require_convergence("Stokes", b, x)
         self.system.rest()
-        self._size = size or 1
         return x
 
     def _store(self, x: np.ndarray) -> None:
@@ -204,8 +268,7 @@ class StokesSolver:
             )
         return block
 
-    def _read_walls(self) -> dict[int, np.ndarray]:
-        """The given velocities at the bottom (0) and the top (−1), as [column, component]."""
+    def _read_walls(self) -> Walls:
         values, space = {}, self._u.function_space()
         for end, boundary in zip((0, -1), self._boundaries, strict=True):
             if isinstance(boundary, WallVelocity):

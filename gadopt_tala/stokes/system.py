@@ -20,6 +20,9 @@ from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
 from ..matrix_free.operators import Action, AffineAction, Vector
 
+Walls = dict[int, np.ndarray]
+"""Velocities at the bottom (0) and the top (−1), as [column, component]."""
+
 
 class StokesSystem:
     """The matrix [[W A, W Bᵀ], [s (B + C), 0]] between projections, as the context of a Python-type Mat.
@@ -105,12 +108,16 @@ class StokesSystem:
             rows -= total(self.layering.comm, rows.sum()) * self._volume_shares
         return rows
 
-    def apply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    def apply(self, x: np.ndarray, out: np.ndarray | None = None, walls: Walls | None = None) -> np.ndarray:
+        """The product with x, whose velocity is zero at a fixed wall but for those in `walls`."""
         out = np.empty_like(x) if out is None else out
         (momentum, mass), u, p = self.split(out), self.scratch, self._pressure.dat.data_wo
         u[:], p[:] = self.split(x)
         self.centre(p)
-        self._momentum(self.constraints.project(u), momentum)
+        self.constraints.project(u)
+        for end, values in (walls or {}).items():
+            self.constraints.shaped(u)[:, end] = values
+        self._momentum(u, momentum)
         self.weigh(self.constraints.remove_null_modes(self.constraints.project(momentum)))
         mass[:] = self.row_scale * self.mass_balance(u)
         return out

@@ -16,7 +16,7 @@ from .ledger import Ledger, simpson_rule
 from .limiter import Bounded, LocalBounds, Range
 from .redistribution import Redistribution
 
-_CELLS_PER_PANEL = 1.5
+_CELLS_PER_PANEL = 3
 """How far the flow may go in each panel of Simpson's rule."""
 
 

@@ -1,4 +1,5 @@
 import subprocess
+import time
 
 import firedrake as fd
 import launching
@@ -35,14 +36,17 @@ def test_the_first_writer_of_a_kernel_wins(tmp_path, monkeypatch):
     source, run, rivals = 'extern "C" int answer() { return 7; }', subprocess.run, []
 
     def race(words, **options):
-        if "-shared" in words and not rivals:  # another machine finishes while this one compiles
-            rivals.append(None)
-            native.load(source, MPI.COMM_SELF)
-            rivals[0] = next(tmp_path.glob("kernels/*.so")).stat().st_ino
+        if "-shared" in words:  # another machine finishes while this one compiles
+            theirs = tmp_path / "kernels" / f"{words[-1].parent.name[:32]}.so"
+            run([*words[:-1], tmp_path / "theirs"], **options)
+            rivals.append((tmp_path / "theirs").stat().st_ino)
+            (tmp_path / "theirs").rename(theirs)
         return run(words, **options)
 
     monkeypatch.setattr(subprocess, "run", race)
     assert native.load(source, MPI.COMM_SELF).answer() == 7
+    while any(path.is_dir() for path in tmp_path.glob("kernels/*")):  # our own compiler is still at work
+        time.sleep(0.01)
     assert [path.stat().st_ino for path in tmp_path.glob("kernels/*.so")] == rivals
 
 

@@ -186,7 +186,7 @@ def test_python_runs_refuse_other_forms_and_other_plates(tmp_path):
 
     def simulation(steps, plates=(), **changes):
         model = dataclasses.replace(tala.earth_model(), **{"momentum": momentum, **changes})
-        surface, stepping = tala.PlateVelocity(start_age_ma=9, **dict(plates)), tala.TimeSettings(steps=steps)
+        surface, stepping = tala.PlateVelocity(start_age_ma=30, **dict(plates)), tala.TimeSettings(steps=steps)
         return tala.Simulation(mesh, model, surface=surface, solver="direct", stepping=stepping, time=clock)
 
     first = simulation(1)
