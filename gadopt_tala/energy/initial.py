@@ -48,6 +48,9 @@ def starting_from(given: Expr | None, mesh: MeshGeometry, model: Model) -> fd.Fu
     if given is None:
         return initial_temperature(mesh, model)
     temperature = fd.Function(fd.FunctionSpace(mesh, "CG", 2), name="temperature")
+    if isinstance(given, fd.Function) and given.function_space() == temperature.function_space():
+        temperature.dat.data_wo[:] = given.dat.data_ro
+        return temperature
     if not isinstance(given, fd.Function) or given.function_space().mesh() is mesh:
         return temperature.interpolate(given)
     source, target = layering_of(given.function_space().mesh()), layering_of(mesh)

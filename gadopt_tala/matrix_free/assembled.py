@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import ufl
 from firedrake.petsc import PETSc
 
 from .constraints import Constraints
@@ -13,9 +12,9 @@ from .sparse import SparseForm
 class AssembledForm:
     """P A P as a sparse symmetric matrix, made regular so that it can be factorised."""
 
-    def __init__(self, form: ufl.Form, constraints: Constraints) -> None:
-        self._constraints = constraints
-        self._plain = SparseForm(form)
+    def __init__(self, plain: SparseForm, constraints: Constraints) -> None:
+        self._plain, self._constraints = plain, constraints
+        plain.update()
         self.projection = _projection_matrix(constraints, self._plain.matrix)
         self.matrix = self._plain.matrix.ptap(self.projection)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)

@@ -42,24 +42,27 @@ _known: dict[str, list[CellKernel] | str] = {}
 """Text says why a form has none."""
 
 
-def kernels_of(form: Form, diagonal: bool) -> list[CellKernel]:
-    """The first rank makes them, which leaves the other cores to the compiler. Collective."""
+def kernels_of(form: Form, bands: bool) -> list[CellKernel]:
+    """Of a linear form, or of a bilinear one's diagonal or `bands`. Collective.
+
+    The first rank makes them, which leaves the other cores to the compiler.
+    """
     comm, parameters = form.ufl_domain().comm, dict(fd.parameters["form_compiler"])
-    described = repr((form.signature(), diagonal, sorted(parameters.items()), _makers()))
+    described = repr((form.signature(), bands, sorted(parameters.items()), _makers()))
     key = hashlib.sha256(described.encode()).hexdigest()[:32]
     if comm.allreduce(key not in _known, MPI.LOR):
         path = native.cache_folder() / "kernels" / f"{key}.json"
-        _known[key] = comm.bcast(_read_or_make(path, form, diagonal, parameters) if comm.rank == 0 else None)
+        _known[key] = comm.bcast(_read_or_make(path, form, bands, parameters) if comm.rank == 0 else None)
     if isinstance(kernels := _known[key], str):
         raise Unsupported(kernels)
     return kernels
 
 
-def _read_or_make(path: Path, form: Form, diagonal: bool, parameters: dict[str, object]) -> list[CellKernel] | str:
+def _read_or_make(path: Path, form: Form, bands: bool, parameters: dict[str, object]) -> list[CellKernel] | str:
     with contextlib.suppress(OSError, ValueError):
         return [CellKernel(**entry) for entry in json.loads(path.read_bytes())]
     try:
-        kernels = [] if expand_derivatives(form).empty() else _make(form, diagonal, parameters)
+        kernels = [] if expand_derivatives(form).empty() else _make(form, bands, parameters)
     except Unsupported as reason:
         return str(reason)
     with contextlib.suppress(OSError):  # compiling them will report a cache that cannot be written
@@ -70,13 +73,13 @@ def _read_or_make(path: Path, form: Form, diagonal: bool, parameters: dict[str, 
     return kernels
 
 
-def _make(form: Form, diagonal: bool, parameters: dict[str, object]) -> list[CellKernel]:
-    kernels = tsfc.compile_form(form, parameters=parameters, diagonal=diagonal)
+def _make(form: Form, bands: bool, parameters: dict[str, object]) -> list[CellKernel]:
+    kernels = tsfc.compile_form(form, parameters=parameters, diagonal=len(form.arguments()) == 2 and not bands)
     if not all(isinstance(argument, _SUPPORTED) for kernel in kernels for argument in kernel.arguments[1:]):
         raise Unsupported("it needs cell orientations or sizes")
     return [
         CellKernel(
-            translate(kernel.ast.default_entrypoint),
+            translate(kernel.ast.default_entrypoint, bands),
             [argument.loopy_arg.name for argument in kernel.arguments],
             bool(kernel.active_domain_numbers.coordinates),
             [(number, part) for number, parts in kernel.coefficient_numbers for part in parts],

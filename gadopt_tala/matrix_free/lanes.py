@@ -56,7 +56,7 @@ class LaneAssembler:
             self._functions: list[Function] = []
             self._kept: list[np.ndarray] = []
             form, self._tables = factored(form)
-            kernels = kernels_of(form, diagonal=len(form.arguments()) == 2 and not bands)
+            kernels = kernels_of(form, bands)
             self._sweeps = [self._sweep(form, kernel, mesh) for kernel in kernels]
         except NotInColumns as error:
             raise Unsupported(str(error)) from error
@@ -135,7 +135,7 @@ class LaneAssembler:
                 columns = columns_of(source.function_space())
                 loop.columns(name, columns)
                 fields.append(_field(columns, data, data[columns.owned_count * columns.height :]))
-                self._functions.append(source)
+                self._functions += [source] * columns.is_shared
         body = _keep_bands(kernel.body, names[0], self._rows) if self._bands else kernel.body
         return native.Library(loop.text(body, self._dtype), mesh.comm), (_Field * len(fields))(*fields)
 

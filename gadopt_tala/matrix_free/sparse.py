@@ -38,7 +38,6 @@ class SparseForm:
         sizes = [(space.node_set.size * space.block_size, None) for space in (test, trial)]
         self.matrix = PETSc.Mat().createAIJ(sizes, (test.block_size, trial.block_size), nnz=0, comm=test.comm)
         self.matrix.setPreallocationCOO(*self._places(test, trial))
-        self.update()
 
     def update(self) -> None:
         if self._lanes is None:

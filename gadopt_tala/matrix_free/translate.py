@@ -26,21 +26,28 @@ class Unsupported(ValueError):
     """The form holds something that cannot run in lanes."""
 
 
-def translate(kernel: loopy.LoopKernel) -> str:
+def translate(kernel: loopy.LoopKernel, within_columns: bool = False) -> str:
     """The body of the kernel. Its arguments are left for the caller to declare.
 
-    So is the macro PAUSE, which the kernel passes `pauses` times, spread over its run.
+    So is the macro PAUSE, which the kernel passes `pauses` times, spread over its run. With `within_columns`,
+    a cell matrix is right only where it couples nodes of one column.
 
     TSFC lists instructions in the order they run and gives each loop a name of its own,
     so the loop nest can be read off without loopy's scheduler, which takes seconds.
     """
     depth = {name: level for nest in kernel.loop_priority for level, name in enumerate(nest)}
     nest = [_Block()]
+    directions = sorted({name[1] for name in kernel.all_inames() if re.fullmatch(r"k\d(_\d+)?", name)})
+    horizontal = directions[:-1] if within_columns else []
     reordered = ProductOrder(getattr(instruction, "expression", None) for instruction in kernel.instructions)
 
     def close_loop() -> None:
         loop = nest.pop()
-        nest[-1].add_loop(loop, int(kernel.get_constant_iname_length(loop.index)))
+        twins = [outer.index for outer in nest if _is_same_direction(outer.index, loop.index, horizontal)]
+        if twins:
+            nest[-1].add_once(loop, twins[0])
+        else:
+            nest[-1].add_loop(loop, int(kernel.get_constant_iname_length(loop.index)))
 
     for instruction in kernel.instructions:
         if isinstance(instruction, loopy.CInstruction | loopy.NoOpInstruction):
@@ -62,6 +69,11 @@ def translate(kernel: loopy.LoopKernel) -> str:
     return "\n".join([f"constexpr int pauses = {nest[0].pauses};", *declarations, *nest[0].lines])
 
 
+def _is_same_direction(outer: str, inner: str, directions: list[str]) -> bool:
+    """TSFC numbers the factors of a test function j0, j1, ..., and of a trial function k0, k1, ..., the upward last."""
+    return any((outer.partition("_")[0], inner.partition("_")[0]) == (f"j{each}", f"k{each}") for each in directions)
+
+
 @dataclass
 class _Block:
     """The body of the loop over `index`, and about how many operations one pass through it takes."""
@@ -79,6 +91,11 @@ class _Block:
     def add_assignment(self, target: str, value: str) -> None:
         self.lines.append(f"{target} = {value};")
         self.cost += 1 + re.sub(r"\[[^]]*\]", "", value).count(" * ") + _CALL_COST * value.count("lane_")
+
+    def add_once(self, body: _Block, index: str) -> None:
+        self.cost += body.cost
+        self.pauses += body.pauses
+        self.lines += [f"{{ const int {body.index} = {index};", *body.lines, "}"]
 
     def add_loop(self, body: _Block, count: int) -> None:
         is_unrolled = count * body.cost <= _LARGEST_UNROLLED

@@ -6,7 +6,9 @@ import functools
 
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
+from mpi4py import MPI
 
+from ..foundations.memory import release
 from .exchange import RemoteRows
 
 
@@ -48,6 +50,9 @@ class Columns:
         """For each node of the element, its place in the array [column of the cell, node of the span]."""
         if (levels != level).any() or (self.cell_columns[:, which] != columns).any():
             raise NotInColumns(f"cells order the nodes of {space.ufl_element()} differently")
+        self.is_shared = bool(self.comm.allreduce((self.cell_columns >= self.owned_count).any(), MPI.LOR))
+        """Whether any rank's cells touch another's columns."""
+        release_template(space)
 
     @property
     def size(self) -> int:
@@ -65,15 +70,20 @@ class Columns:
 
     def fill_ghosts(self, owned: np.ndarray, ghosts: np.ndarray) -> None:
         """Copy from their owners the ghost columns that this rank's cells touch. Collective."""
-        if self.comm.size > 1:
+        if self.is_shared:
             touched, remote = self._halo
             ghosts[touched] = remote.fetch(owned.reshape(self.owned_count, *ghosts.shape[1:]))
 
     def merge_ghosts(self, ghosts: np.ndarray, owned: np.ndarray, operation: np.ufunc = np.add) -> None:
         """Combine those ghost columns into their owners. Collective."""
-        if self.comm.size > 1:
+        if self.is_shared:
             touched, remote = self._halo
             remote.merge(ghosts[touched], owned.reshape(self.owned_count, *ghosts.shape[1:]), operation)
+
+
+def release_template(space: WithGeometry) -> None:
+    """Firedrake keeps a vector of zeros for each space, to copy its layout. They would be a tenth of a run's memory."""
+    release(space.dof_dset.layout_vec.array_w)
 
 
 def columns_of(space: WithGeometry) -> Columns:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
@@ -9,6 +11,7 @@ from firedrake.petsc import PETSc
 from ..foundations.krylov import Krylov, Options
 from ..matrix_free.assembled import AssembledForm
 from ..matrix_free.constraints import Constraints
+from ..matrix_free.sparse import SparseForm
 
 DIRECT: Options = {
     "ksp_type": "preonly",
@@ -24,14 +27,20 @@ class CoarseSolver:
     """Solves P A P x = b with a KSP, by default directly."""
 
     def __init__(self, form: ufl.Form, constraints: Constraints, prefix: str) -> None:
-        self._constraints = constraints
-        self._assembled = AssembledForm(form, constraints)
+        self._plain, self._constraints, self._prefix = SparseForm(form), constraints, prefix
+
+    @functools.cached_property
+    def solver(self) -> Krylov:
+        """Made late, so that its kernel compiles while those of the other levels are made."""
+        constraints = self._constraints
         matrix = self._assembled.matrix
         if constraints.columns.components > 1 and constraints.degree == 2:
             matrix.setNearNullSpace(_rigid_motions(constraints, matrix))
-        self.solver = Krylov(
-            matrix, prefix, _on_fewer_ranks(matrix.comm.size // constraints.layering.footprint.sharers)
-        )
+        return Krylov(matrix, self._prefix, _on_fewer_ranks(matrix.comm.size // constraints.layering.footprint.sharers))
+
+    @functools.cached_property
+    def _assembled(self) -> AssembledForm:
+        return AssembledForm(self._plain, self._constraints)
 
     def update(self) -> None:
         self._assembled.update()

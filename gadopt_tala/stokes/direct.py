@@ -36,7 +36,7 @@ class DirectSolve(Preconditioner):
         mat = pc.getOperators()[1]
         self._system = system = system_of(mat)
         require_small_enough(system.layering.dimension, mat.getSize()[0])
-        self._viscous = AssembledForm(system.A.form, system.constraints)
+        self._viscous = AssembledForm(SparseForm(system.A.form), system.constraints)
         p, q = fd.TrialFunction(system.pressure_space), fd.TestFunction(system.pressure_space)
         forms = (system.gradient_form, system.mass_balance_form, p * q / system.viscosity * system.layering.dx)
         self._blocks = [SparseForm(form) for form in forms]
@@ -56,8 +56,6 @@ class DirectSolve(Preconditioner):
         if self._applications > _APPLICATIONS_BEFORE_REFACTORISING and not self._is_current:
             with timed("factorisation"):
                 self._viscous.update()
-                for block in self._blocks:
-                    block.update()
                 matrix = self._assemble()
                 matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
                 matrix.destroy()
@@ -76,6 +74,8 @@ class DirectSolve(Preconditioner):
     def _assemble(self) -> PETSc.Mat:
         system, projection = self._system, self._viscous.projection
         self._scale = system.row_scale
+        for block in self._blocks:
+            block.update()
         gradient, mass_balance, pressure = (block.matrix for block in self._blocks)
         gradient, mass_balance = projection.matMult(gradient), mass_balance.matMult(projection)
         gradient.scale(self._scale)

@@ -10,23 +10,18 @@ from ufl.core.expr import Expr
 from ..foundations.krylov import Krylov, Preconditioner, conjugate_gradients
 from ..matrix_free.constraints import Constraints
 from ..matrix_free.matrix import FormMatrix
-from ..matrix_free.quadrature import QuadratureField, per_cell_volume
 from .system import system_of
 
 
 class WeightedMass:
-    """A solver for the matrix of ∫ w u·v, which holds w and the cells' volumes at the quadrature points."""
+    """A solver for the matrix of ∫ w u·v."""
 
     def __init__(self, constraints: Constraints, weight: Expr, prefix: str, tolerance: float) -> None:
-        layering, space = constraints.layering, constraints.space
-        self._weight = QuadratureField(layering, weight / per_cell_volume(layering), "mass weight")
-        product = fd.inner(fd.TrialFunction(space), fd.TestFunction(space))
-        form = self._weight.function * product * per_cell_volume(layering) * layering.dx
-        self._mat = FormMatrix(form, constraints).as_mat()
+        product = fd.inner(fd.TrialFunction(constraints.space), fd.TestFunction(constraints.space))
+        self._mat = FormMatrix(weight * product * constraints.layering.dx, constraints).as_mat()
         self.solver = Krylov(self._mat, prefix, {**conjugate_gradients(tolerance, 500), "pc_type": "jacobi"})
 
     def update(self) -> None:
-        self._weight.update()
         self._mat.assemble()
 
 

@@ -49,7 +49,7 @@ class MassDarcy(InverseViscosityMass):
         form = system.viscosity * (ufl.dot(ufl.grad(trial), ufl.grad(test)) + wavenumber**2 * trial * test)
         self._mobility_matrix = FormMatrix(form * layering.dx, constraints)
         self._mobility_mat = self._mobility_matrix.as_mat()
-        self._force = constraints.project(Vector(test * layering.dx)())
+        self._force = Vector(test * layering.dx)
         defaults = {**conjugate_gradients(0.1, 20), **python_pc("VCycle")}
         self._mobility_solver = Krylov(self._mobility_mat, prefix + "mobility_", defaults)
         self._mobility = fd.Function(space)
@@ -65,7 +65,8 @@ class MassDarcy(InverseViscosityMass):
     def update(self) -> None:
         super().update()
         self._mobility_mat.assemble()
-        self._mobility_solver.solve(self._force, self._mobility.dat.data_wo)
+        force = self._mobility_matrix.constraints.project(self._force())
+        self._mobility_solver.solve(force, self._mobility.dat.data_wo)
         self._poisson.update()
         self._mobility_solver.rest()
         self._mobility_matrix.rest()

@@ -97,6 +97,7 @@ class StokesSolver:
         self.system = StokesSystem(
             viscous, gradient, mass_balance, self._constraints, self.viscosity.function, model.grad_div
         )
+        self.system.compile_ahead()
         if self.settings.coarse_viscosity == "sampled":
             self.system.A.coarsener = SampledViscosity(self.viscosity, settings.quadrature_refinement)
         self._row_weights = RowWeights(self._layering, self.viscosity) if settings.residual_norm == "weighted" else None

@@ -55,8 +55,11 @@ class StokesSystem:
         self.scratch = np.empty(constraints.size)
         """Room for one velocity, which `apply` overwrites."""
         self._pressure = fd.Function(self.pressure_space)
-        volumes = Vector(fd.TestFunction(self.pressure_space) * self.layering.dx)()
-        self._volume_shares = volumes / self.layering.comm.allreduce(volumes.sum())
+        self._volumes = Vector(fd.TestFunction(self.pressure_space) * self.layering.dx)
+
+    def compile_ahead(self) -> None:
+        """Start on the kernels that any solve needs."""
+        self._momentum, self._gradient, self._mass_balance  # noqa: B018 (reading them makes them)
 
     def as_mat(self) -> PETSc.Mat:
         return python_matrix(self, self.constraints.size + self.pressure_constraints.size, self.layering.comm)
@@ -129,6 +132,11 @@ class StokesSystem:
         """Tell the blocks' preconditioners that the coefficients have changed."""
         self.A_mat.assemble()
         self.schur_mat.assemble()
+
+    @functools.cached_property
+    def _volume_shares(self) -> np.ndarray:
+        volumes = self._volumes()
+        return np.asarray(volumes / total(self.layering.comm, volumes.sum()))
 
     @functools.cached_property
     def _momentum(self) -> Action:
