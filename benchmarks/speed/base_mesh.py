@@ -1,22 +1,47 @@
-"""What the base mesh costs each rank, since it is the one thing that every rank holds whole.
+"""The memory that a mesh takes on a rank as the mesh and the ranks grow together.
 
-    mpiexec -n 2 python benchmarks/speed/base_mesh.py [--refinement 8]
+    python benchmarks/speed/base_mesh.py [--refinements 6 7 8]
 
-It builds a shell of one layer. That includes each rank's own share, so the figures are upper bounds for more ranks.
+Do not start it under MPI. Each refinement has four times the ranks of the last, so a rank's own share stays the same.
+The shell has one layer. Memory that the ranks of a machine share is counted apart.
 """
 
-import time
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
 
-from harness import parse, peak_bytes, report, resident_bytes
+from harness import parse, peak_bytes, report
 
-arguments = parse(__doc__, refinement=(8, "of the mesh; the paper's is 8"))
+arguments = parse(
+    __doc__,
+    refinements=([6, 7, 8], "of the mesh; the paper's is 8"),
+    ranks=(2, "for the first of them"),
+    inside=(False, "be one of the ranks"),
+)
 
-import gadopt_tala as tala
 
-comm = tala.spherical_shell(2, 1).comm  # compiles
-before, started = resident_bytes(), time.perf_counter()
-mesh = tala.spherical_shell(arguments.refinement, 1)
-kept_mb, peak_mb = ((size - before) / 1e6 for size in (resident_bytes(), peak_bytes()))
-ranks = comm.allgather({"seconds": time.perf_counter() - started, "kept_mb": kept_mb, "peak_mb": peak_mb})
-first, last = ranks[0], ranks[-1]
-report(["", "first rank", "last rank"], [[name, round(first[name]), round(last[name])] for name in first], first)
+def megabytes():
+    status = Path("/proc/self/status").read_text()
+    return [int(re.search(rf"{name}:\s*(\d+)", status)[1]) / 1e3 for name in ("RssAnon", "RssShmem")]
+
+
+if arguments.inside:
+    import gadopt_tala as tala
+
+    comm = tala.spherical_shell(2, 1).comm  # compiles
+    before, peak = megabytes(), peak_bytes()
+    mesh = tala.spherical_shell(arguments.refinements[0], 1)
+    own, shared = (now - then for now, then in zip(megabytes(), before, strict=True))
+    first, *others = comm.allgather([own, (peak_bytes() - peak) / 1e6, shared])
+    report([], [], [*map(max, zip(*others, strict=True))][:2] + first)
+else:
+    rows = []
+    for refinement in arguments.refinements:
+        ranks = arguments.ranks * 4 ** (refinement - arguments.refinements[0])
+        command = ["mpiexec", "--oversubscribe", "-n", ranks, sys.executable, __file__, "--inside", "--refinements"]
+        printed = subprocess.run([*map(str, command), str(refinement)], stdout=subprocess.PIPE, check=True).stdout
+        rows.append([refinement, ranks, *map(round, json.loads(printed.splitlines()[-1]))])
+    names = ["refinement", "ranks", "kept_mb", "peak_mb", "first_rank_kept_mb", "first_rank_peak_mb", "shared_mb"]
+    report(names, rows, {"meshes": [dict(zip(names, row, strict=True)) for row in rows]})

@@ -5,7 +5,10 @@ TOLERANCES = {"float64": 1e-12, "float32": 2e-5}
 
 
 def assembled(form):
-    matrix = fd.assemble(form, mat_type="aij").petscmat
+    return as_scipy(fd.assemble(form, mat_type="aij").petscmat)
+
+
+def as_scipy(matrix):
     return sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
 
 

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from firedrake.tsfc_interface import compile_form
-from matrices import TOLERANCES, assembled, assert_close
+from matrices import TOLERANCES, as_scipy, assembled, assert_close
 from shapes import KINDS, small_mesh
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import has_type
@@ -15,6 +15,7 @@ from gadopt_tala.foundations import native
 from gadopt_tala.matrix_free.geometry import factored
 from gadopt_tala.matrix_free.operators import ColumnBands, Vector
 from gadopt_tala.matrix_free.reaction import StoredReaction
+from gadopt_tala.matrix_free.sparse import SparseForm
 from gadopt_tala.mesh.layering import layering_of
 
 pytestmark = pytest.mark.usefixtures("optimised")
@@ -171,3 +172,13 @@ def test_bands_within_columns(degree):
     for offset in range(degree + 1):
         expected = np.pad(matrix.diagonal(offset), (0, offset)).reshape(-1, height)[:, : height - offset]
         assert_close(bands[:, : height - offset, offset], expected)
+
+
+@pytest.mark.parametrize(("kind", "layers"), [("shell", 3), ("annulus", 7), ("annulus", 1)])
+def test_a_sparse_matrix_read_off_the_action_is_firedrakes(kind, layers):
+    mesh = small_mesh(kind, layers)
+    u, q = fd.TrialFunction(fd.VectorFunctionSpace(mesh, "CG", 2)), fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1))
+    for form in (viscous(mesh), (fd.div(u) + fd.dot(layering_of(mesh).up, u)) * q * fd.dx(degree=4)):
+        ours, expected = SparseForm(form), assembled(form)
+        ours.update()
+        assert abs(as_scipy(ours.matrix) - expected).max() <= 1e-12 * abs(expected).max()

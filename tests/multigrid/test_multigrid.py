@@ -1,4 +1,8 @@
+from unittest import mock
+
 import firedrake as fd
+import launching
+import many_ranks
 import numpy as np
 import pytest
 from matrices import assembled, assert_close
@@ -9,6 +13,7 @@ from gadopt_tala.matrix_free.constraints import Constraints, Wall
 from gadopt_tala.mesh.layering import layering_of
 from gadopt_tala.multigrid.averaging import Average
 from gadopt_tala.multigrid.coarsening import coarser_meshes
+from gadopt_tala.multigrid.levels import Level
 from gadopt_tala.multigrid.smoothers import LineSmoother
 
 pytestmark = pytest.mark.usefixtures("optimised")
@@ -42,3 +47,22 @@ def test_averaged_coefficients_stay_in_place_and_within_bounds(kind):
         average.update()
         assert here.dat.data_ro.min() <= average.function.dat.data_ro.min()
         assert abs(average.function.dat.data_ro - there.dat.data_ro).max() < 0.1 * np.ptp(here.dat.data_ro)
+
+
+def test_more_ranks_than_coarse_cells_take_the_same_iterations_and_share_the_base_mesh(monkeypatch):
+    monkeypatch.setenv("GADOPT_TALA_CXXFLAGS", launching.ENVIRONMENT["GADOPT_TALA_CXXFLAGS"])
+    one, seven = many_ranks.solved(), launching.last_json(launching.python(many_ranks.__file__, ranks=7))
+    assert seven["residuals"] == pytest.approx(one["residuals"], rel=0.01)
+    assert seven["speed"] == pytest.approx(one["speed"], rel=1e-6)
+    assert (one["copies"], seven["copies"]) == (1, 0)
+
+
+def test_eigenvalues_are_reused_once_they_are_steady_but_not_for_good(monkeypatch):
+    monkeypatch.setenv("GADOPT_TALA_CXXFLAGS", launching.ENVIRONMENT["GADOPT_TALA_CXXFLAGS"])
+    mesh, plates = tala.annulus(4, 6, grading=2), tala.PlateVelocity(start_age_ma=400)
+    simulation, name = tala.Simulation(mesh, tala.earth_model(), surface=plates), "_estimate_largest_eigenvalue"
+    with mock.patch.object(Level, name, autospec=True, side_effect=getattr(Level, name)) as estimate:
+        counts = [estimate.call_count for _ in simulation.steps(16)]
+    pattern = "".join("e" if count else "-" for count in np.diff([0, *counts]))
+    assert pattern.startswith("ee")
+    assert "e-------e" in pattern

@@ -14,7 +14,7 @@ from plate_models import POLE, rigid_velocity_cm_yr, write_model
 import gadopt_tala as tala
 from gadopt_tala.plates import download
 from gadopt_tala.plates.sources import BUILTIN_FOLDER
-from gadopt_tala.plates.velocity import require_span
+from gadopt_tala.plates.velocity import mean_velocity_cm_yr, require_span
 
 
 def directions(latitude, longitude):
@@ -272,3 +272,10 @@ def test_matthews_has_no_holes_at_fractional_ages_and_few_at_its_worst(matthews)
     holes = matthews.holes(RANDOM, 319)
     assert 0 < holes.mean() < 0.01
     assert np.linalg.norm(matthews.velocity_cm_yr(RANDOM, 319)[holes], axis=1).min() > 0
+
+
+@pytest.mark.parametrize(("older", "younger"), [(44.3, 27.6), (40, 39), (30.7, 30.2), (20, 20)])
+def test_the_mean_over_a_step_is_that_of_many_moments(older, younger):
+    model, edges = plates("builtin", 60), np.linspace(older, younger, 301)
+    expected = np.mean([model.velocity_cm_yr(GRID, age) for age in (edges[1:] + edges[:-1]) / 2], axis=0)
+    np.testing.assert_allclose(mean_velocity_cm_yr(model, GRID, older, younger), expected, atol=1e-3 * rms(expected))

@@ -109,9 +109,9 @@ def test_limits_on_wall_time(tmp_path, capsys):
 
 
 def test_a_run_ends_exactly_at_its_end_age_and_is_not_run_twice(folder):
-    table = run(folder, "plates.end_age_ma=49.25")
-    assert (table["plate_age_ma"][-1], table["time_myr"][-1]) == (49.25, 21.5)
-    assert run(folder, "plates.end_age_ma=49.25")["step_seconds"].tolist() == table["step_seconds"].tolist()
+    table = run(folder, "plates.end_age_ma=19.25")
+    assert (table["plate_age_ma"][-1], table["time_myr"][-1]) == (19.25, 81.5)
+    assert run(folder, "plates.end_age_ma=19.25")["step_seconds"].tolist() == table["step_seconds"].tolist()
 
 
 def test_faster_plates_obey_the_courant_rule_at_once(whole, folder):

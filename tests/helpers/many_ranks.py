@@ -1,0 +1,26 @@
+"""A solve whose coarse levels have fewer cells than it may have ranks, on a base mesh that they share."""
+
+import json
+
+import firedrake as fd
+from unittest import mock
+
+import gadopt_tala as tala
+from gadopt_tala.mesh import sharing
+from gadopt_tala.mesh.layering import layering_of
+
+
+def solved():
+    with mock.patch.object(sharing, "LARGEST_PRIVATE_REFINEMENT", 1):
+        mesh = tala.spherical_shell(2, 4, grading=3)
+    simulation = tala.Simulation(mesh, tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=60))
+    report = simulation.solve_stokes()
+    return {
+        "residuals": report.residuals,
+        "speed": fd.norm(simulation.velocity),
+        "copies": mesh.comm.allreduce(int(layering_of(mesh).base.points.base is None)),
+    }
+
+
+if __name__ == "__main__":
+    fd.PETSc.Sys.Print(json.dumps(solved()))
