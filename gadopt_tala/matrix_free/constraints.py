@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from firedrake import DirichletBC
 from firedrake.functionspaceimpl import WithGeometry
+from mpi4py import MPI
 
 from ..errors import InputError
 from ..foundations.parallel import total
@@ -80,9 +81,10 @@ class Constraints:
 
     def remove_null_modes(self, x: np.ndarray) -> np.ndarray:
         """Make x orthogonal to the null space, in place. Collective."""
-        if self.floating:
+        is_on_one_rank = self.layering.footprint.sharers == 1
+        if self.floating and (self.size or not is_on_one_rank):
             across, up = self._null_modes
-            nodes, comm = self.shaped(x), self.layering.comm
+            nodes, comm = self.shaped(x), MPI.COMM_SELF if is_on_one_rank else self.layering.comm
             gram = np.tensordot(across, across, ((1, 2), (1, 2))) * (up @ up)
             moments = np.tensordot(across, up.astype(x.dtype) @ nodes, 2)
             sums = total(comm, np.column_stack([gram, moments]))

@@ -37,7 +37,7 @@ def _share(make: Callable[[int], BaseMesh], refinement: int, machine: MPI.Comm) 
     layout = machine.bcast([(array.shape, array.dtype, array.nbytes) for array in arrays])
     starts = np.cumsum([0, *(size + -size % 8 for *_, size in layout)])
     window = MPI.Win.Allocate_shared(int(starts[-1]) if machine.rank == 0 else 0, comm=MPI.Intracomm(machine))
-    memory = memoryview(window.Shared_query(0)[0])
+    memory = np.frombuffer(window.Shared_query(0)[0], np.uint8)  # type: ignore[call-overload]
     views = [np.ndarray(shape, dtype, memory, start) for (shape, dtype, _), start in zip(layout, starts, strict=False)]
     if machine.rank == 0:
         for view, array in zip(views, arrays, strict=True):

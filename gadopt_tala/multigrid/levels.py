@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 from numpy.typing import DTypeLike
 
 from ..errors import InputError
+from ..foundations.krylov import choice
 from ..foundations.memory import release
 from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints
@@ -25,23 +26,29 @@ from .smoothers import Smoother
 
 @dataclass(frozen=True)
 class Chebyshev:
-    """`sweeps` polynomials that damp the eigenvalues of M⁻¹A between `low` and `high` times the largest."""
+    """`sweeps` polynomials that damp the eigenvalues of M⁻¹A between `low` and `high` times the largest.
+
+    They come after the coarse correction, and before it too if the cycle `is_symmetric`.
+    """
 
     degree: int
     sweeps: int
     low: float
     high: float
+    is_symmetric: bool = True
 
     def from_options(self, prefix: str) -> Chebyshev:
-        """A copy with what PETSc's options `degree`, `sweeps` and `interval` change."""
+        """A copy with what PETSc's options `degree`, `sweeps`, `interval` and `sides` change."""
         options = PETSc.Options(prefix)
         degree, sweeps = options.getInt("degree", self.degree), options.getInt("sweeps", self.sweeps)
-        interval = options.getRealArray("interval", [self.low, self.high])
+        is_symmetric = choice(prefix, "sides", ("both", "after")) == "both"
+        degree *= 1 if is_symmetric else 2
+        interval = options.getRealArray("interval", [self.low if is_symmetric else 0.4 / max(degree, 1), self.high])
         if min(degree, sweeps) < 1 or len(interval) != 2 or not 0 <= interval[0] < interval[1]:
             raise InputError(
                 f"-{prefix}degree and -{prefix}sweeps must be at least 1, and -{prefix}interval two rising numbers."
             )
-        return Chebyshev(degree, sweeps, float(interval[0]), float(interval[1]))
+        return Chebyshev(degree, sweeps, float(interval[0]), float(interval[1]), is_symmetric)
 
     def steps(self, largest: float) -> Iterator[tuple[float, float]]:
         """The `keep` and `gain` of each of the smoother's steps."""
@@ -148,7 +155,7 @@ class Multigrid:
             release(level.r, level.d, level.x)
 
     def cycle(self, b: np.ndarray, x: np.ndarray, polynomial: Chebyshev) -> None:
-        """One V-cycle for A x = b from a zero guess, with the same smoothing before and after."""
+        """One V-cycle for A x = b from a zero guess."""
         if not self.levels:
             x[:] = self.coarse.solve(b)
             return
@@ -161,8 +168,9 @@ class Multigrid:
 
     def _descend(self, index: int, polynomial: Chebyshev) -> None:
         level = self.levels[index]
-        level.x.fill(0)
-        level.smooth(polynomial, need_residual=True)
+        if polynomial.is_symmetric:
+            level.x.fill(0)
+            level.smooth(polynomial, need_residual=True)
         level.constraints.project(level.r)
         if index + 1 < len(self.levels):
             below = self.levels[index + 1]
@@ -174,6 +182,10 @@ class Multigrid:
             level.transfer.restrict(level.r, correction)
             correction[:] = -self.coarse.solve(correction).reshape(correction.shape)
         level.transfer.prolong(correction, level.d)
-        level.x += level.constraints.project(level.d)
+        level.constraints.project(level.d)
+        if polynomial.is_symmetric:
+            level.x += level.d
+        else:
+            level.x[:] = level.d
         level.action.add(level.d, level.r)
         level.smooth(polynomial, need_residual=False)

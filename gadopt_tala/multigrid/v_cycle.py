@@ -8,7 +8,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import SlowPathWarning
-from ..foundations.krylov import Preconditioner, choice
+from ..foundations.krylov import Options, Preconditioner, choice, python_pc
 from ..foundations.timing import timed
 from ..matrix_free.matrix import FormMatrix, form_matrix_of
 from ..matrix_free.translate import Unsupported
@@ -26,6 +26,12 @@ def precision_for(matrix: FormMatrix) -> str:
     return "float64" if matrix.contrast() > FLOAT32_CONTRAST else "float32"
 
 
+def single_cycle(prefix: str) -> Options:
+    """The defaults of a KSP that is one `VCycle`. That need not be symmetric, unless an option adds a Krylov method."""
+    is_alone = PETSc.Options(prefix).getString("ksp_type", "preonly") == "preonly"
+    return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": "after" if is_alone else "both"}
+
+
 class VCycle(Preconditioner):
     """A V-cycle with Chebyshev smoothing, for a symmetric positive definite form on one of our meshes.
 
@@ -35,6 +41,7 @@ class VCycle(Preconditioner):
     mg_coarsening           horizontal, which keeps the layers, or uniform
     mg_coarsest_refinement  of the level that is assembled
     mg_degree, mg_sweeps    of the polynomials before and after the coarse correction
+    mg_sides                both, or after: polynomials of twice the degree after it, which CG cannot use
     mg_interval             the damped eigenvalues, as two fractions of the largest
     mg_precision            auto, float32 or float64
     mg_coarse_*             the KSP of the coarsest level, by default a direct solve

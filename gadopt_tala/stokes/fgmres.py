@@ -23,6 +23,8 @@ from .system import system_of
 
 _MOST_GAINED_IN_FLOAT32 = 1e-5
 """Beyond this reduction within one cycle, rounding would spoil the estimate of the residual."""
+_ALWAYS_TRUE_BELOW = 1e-9
+"""Of the right-hand side. Further down, the rounding of the products themselves may show."""
 _SHORT_CYCLE, _ENOUGH_GAINED = 5, 0.03
 """A cycle that has gained this much after so many iterations ends early. Rows that are never written take no memory."""
 _LONGEST_SHORTENED = 15
@@ -32,7 +34,8 @@ _LONGEST_SHORTENED = 15
 class CompactFGMRES:
     """The context of a Python-type KSP for a `StokesSystem`. It reads the option `ksp_gmres_restart`.
 
-    All arithmetic is in float64, and a solve ends only once its true residual passes.
+    All arithmetic is in float64. A cycle ends by forming its residual from the basis, which spares a product with
+    the matrix. Before rounding could make that differ by 1% from the true residual, the true one takes its place.
     """
 
     def setFromOptions(self, ksp: PETSc.KSP) -> None:
@@ -62,14 +65,20 @@ class CompactFGMRES:
 
     def _iterate(self, ksp: PETSc.KSP, cycle: _Cycle, b: PETSc.Vec, x: PETSc.Vec) -> None:
         mat = ksp.getOperators()[0]
-        ksp.its = 0
+        ksp.its, residual, floor = 0, 0.0, _ALWAYS_TRUE_BELOW * b.norm()
+        trusted_above = floor
         while True:
-            if ksp.its or ksp.getInitialGuessNonzero():
+            is_true = residual <= trusted_above
+            if not is_true:
+                cycle.form_residual()
+            elif ksp.its or ksp.getInitialGuessNonzero():
                 mat.mult(x, cycle.w)
                 cycle.w.aypx(-1, b)
             else:
                 b.copy(cycle.w)
             residual = cycle.start()
+            if is_true:
+                trusted_above = max(floor, _MOST_GAINED_IN_FLOAT32 * residual)
             ksp.reason = self._judge(ksp, residual)
             self._report(ksp, residual)
             if ksp.reason:
@@ -150,6 +159,13 @@ class _Cycle:
         self._rotations[k : k + 2] = np.array([[cosine, sine], [-sine, cosine]]) @ self._rotations[k : k + 2]
         self._R[:k, k], self._R[k, k] = column[:k], diagonal
         return self._first_norm * float(abs(self._rotations[k + 1, 0]))
+
+    def form_residual(self) -> None:
+        """Turn w, which is the last basis vector, into what the correction leaves of the first residual."""
+        k = self._count
+        weights = self._first_norm * self._rotations[k, 0] * self._rotations[k, : k + 1]
+        self.w.scale(weights[k])
+        self._call(self._library.combine, self._V, self.w.array, weights[:k])
 
     def add_correction(self, x: PETSc.Vec) -> None:
         if k := self._count:

@@ -12,6 +12,7 @@ from ..foundations.memory import release
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector
+from ..multigrid.v_cycle import single_cycle
 from .bfbt import PressurePoisson
 from .mass import InverseViscosityMass
 
@@ -58,7 +59,7 @@ class MassDarcy(InverseViscosityMass):
         per_length = ufl.JacobianInverse(layering.mesh)
         floor = 0.03 / (system.viscosity * ufl.inner(per_length, per_length))
         self._poisson = PressurePoisson(system, abs(self._mobility) + floor)
-        defaults = {"ksp_type": "preonly", **python_pc("VCycle")}
+        defaults = {**single_cycle(prefix + "darcy_"), "mg_degree": 1}
         self._darcy = Krylov(self._poisson.mat, prefix + "darcy_", defaults)
         self.inner.update({"the mobility": self._mobility_solver, "the Darcy matrix": self._darcy})
 
@@ -73,5 +74,6 @@ class MassDarcy(InverseViscosityMass):
         release(self._mobility.dat.data_wo)
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
-        super().precondition(x, y)
-        y += _gain(self.system.grad_div) * self.system.centre(self._darcy.solve(x))
+        """Uzawa centres the result."""
+        self._mass.solver.solve(x, y)
+        y += _gain(self.system.grad_div) * self._darcy.solve(x)

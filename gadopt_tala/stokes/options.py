@@ -41,6 +41,7 @@ def _uzawa_options(settings: SolverSettings) -> dict[str, Any]:
         "uzawa_compressible": settings.compressible_uzawa,
         "schur_pc_python_type": f"gadopt_tala.{SCHUR_CLASSES[str(settings.schur)]}",
         "schur_mass_ksp_rtol": settings.mass_tolerance,
+        "schur_mass_ksp_norm_type": "natural" if settings.preset == "fast" else None,  # which needs no reduction
         "schur_bfbt_mass_ksp_rtol": settings.mass_tolerance,
         "schur_bfbt_ksp_rtol": settings.schur_tolerance,
         "schur_poisson_ksp_rtol": settings.schur_tolerance,
@@ -55,6 +56,7 @@ def _velocity_options(settings: SolverSettings) -> dict[str, Any]:
         "mg_degree": settings.smoother_degree,
         "mg_sweeps": settings.smoother_sweeps,
         "mg_interval": "0.3,1.2" if settings.preset == "paper" else None,
+        "mg_sides": "both" if settings.preset == "paper" else None,
         "mg_coarsening": settings.coarsening,
         "mg_coarsest_refinement": settings.coarsest_refinement,
         "mg_precision": settings.precision,

@@ -74,13 +74,18 @@ class StokesSystem:
 
     def weigh(self, f: np.ndarray) -> np.ndarray:
         """Multiply momentum rows by W, in place."""
-        f.reshape(-1, self.constraints.columns.components)[:] *= self.node_weights
-        return f
+        return self._by_component(np.multiply, f, f)
 
     def unweigh(self, f: np.ndarray, out: np.ndarray) -> None:
         """out = W⁻¹ f"""
-        shape = (-1, self.constraints.columns.components)
-        np.divide(f.reshape(shape), self.node_weights, out=out.reshape(shape))
+        self._by_component(np.divide, f, out)
+
+    def _by_component(self, operation: np.ufunc, f: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """NumPy is half as fast if it broadcasts over so short an axis."""
+        count = self.constraints.columns.components
+        for first in range(count):
+            operation(f[first::count], self.node_weights[:, 0], out=out[first::count])
+        return out
 
     def gradient(self, p: np.ndarray) -> np.ndarray:
         """P Bᵀ p"""

@@ -7,6 +7,7 @@ from firedrake.petsc import PETSc
 
 from ..foundations.krylov import Krylov, Preconditioner, choice, python_pc
 from ..foundations.timing import timed
+from ..multigrid.v_cycle import single_cycle
 from .system import system_of
 
 
@@ -33,9 +34,9 @@ class Uzawa(Preconditioner):
         self._type = choice(prefix, "uzawa_type", ("adjoint", "inexact", "symmetric"))
         self._sigma, self._omega = options.getReal("uzawa_sigma", 1), options.getReal("uzawa_omega", 1)
         self._compressible = options.getBool("uzawa_compressible", False)
-        once = {"ksp_type": "preonly"}
-        self._velocity = Krylov(system.A_mat, prefix + "velocity_", {**once, **python_pc("VCycle")})
-        self._schur = Krylov(system.schur_mat, prefix + "schur_", {**once, **python_pc("InverseViscosityMass")})
+        self._velocity = Krylov(system.A_mat, prefix + "velocity_", single_cycle(prefix + "velocity_"))
+        once = {"ksp_type": "preonly", **python_pc("InverseViscosityMass")}
+        self._schur = Krylov(system.schur_mat, prefix + "schur_", once)
         self.inner.update({"the velocity block": self._velocity, "the Schur complement": self._schur})
 
     def update(self) -> None:
@@ -46,7 +47,8 @@ class Uzawa(Preconditioner):
         system = self._system
         (given, g), (u, p), f = system.split(x), system.split(y), system.scratch
         system.unweigh(given, f)
-        g = system.balance(g / system.row_scale)
+        g = g / system.row_scale
+        g = system.balance(g) if self._is_firedrakes else g  # our own rows are balanced already
         if self._type != "adjoint":
             self._solve_velocity(system.constraints.project(f), u)
             g -= system.mass_balance(u) if self._compressible else system.divergence(u)

@@ -1,9 +1,9 @@
 """A solve whose coarse levels have fewer cells than it may have ranks, on a base mesh that they share."""
 
 import json
+from unittest import mock
 
 import firedrake as fd
-from unittest import mock
 
 import gadopt_tala as tala
 from gadopt_tala.mesh import sharing
