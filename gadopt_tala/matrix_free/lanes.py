@@ -51,8 +51,8 @@ class LaneAssembler:
                 self._rows = columns_of(VectorFunctionSpace(mesh, space.ufl_element(), dim=self._rows.span))
             self._inputs = None if unknown is None else columns_of(unknown.function_space())
             self._unknown, self._dtype = unknown, np.dtype(dtype)
-            self._row_ghosts = self._ghosts(self._rows)
-            self._input_ghosts = self._ghosts(self._inputs or self._rows)
+            self._row_ghosts = self._rows.ghost_room("rows", self._dtype)
+            self._input_ghosts = (self._inputs or self._rows).ghost_room("inputs", self._dtype)
             self._functions: list[Function] = []
             self._kept: list[np.ndarray] = []
             form, self._tables = factored(form)
@@ -100,9 +100,6 @@ class LaneAssembler:
         if array.dtype != self._dtype or array.size != columns.owned_count * columns.size:
             raise ValueError(f"expected {columns.owned_count * columns.size} numbers of type {self._dtype}")
         return native.address(array)
-
-    def _ghosts(self, columns: Columns) -> np.ndarray:
-        return np.zeros((columns.ghost_count, columns.size), self._dtype)
 
     def _sweep(self, form: Form, kernel: CellKernel, mesh: Any) -> tuple[native.Library, Any]:
         """Compile the loop over cells for one kernel, and bind its data."""

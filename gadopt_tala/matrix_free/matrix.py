@@ -46,10 +46,10 @@ class FormMatrix:
         """P A x, for an x that obeys the constraints."""
         return self.constraints.project(self.action(x, out))
 
-    def rest(self) -> None:
-        """Give up the room that only a solve needs."""
+    def rest(self, until_assembly: bool = False) -> None:
+        """Give up the room that only a solve needs, and more if the coefficients will change before the next."""
         if self.hierarchy is not None:
-            self.hierarchy.multigrid.rest()
+            self.hierarchy.multigrid.rest(until_assembly)
 
     def contrast(self) -> float:
         """The largest ratio between two values of a positive coefficient, here or in `contrast_like`. Collective."""

@@ -52,6 +52,7 @@ class Columns:
             raise NotInColumns(f"cells order the nodes of {space.ufl_element()} differently")
         self.is_shared = bool(self.comm.allreduce((self.cell_columns >= self.owned_count).any(), MPI.LOR))
         """Whether any rank's cells touch another's columns."""
+        self._rooms: dict[tuple[str, np.dtype], np.ndarray] = {}
         release_template(space)
 
     @property
@@ -67,6 +68,10 @@ class Columns:
         starts = np.cumsum([0, *self.comm.allgather(self.owned_count)])
         owners = np.searchsorted(starts, numbers, side="right") - 1
         return touched - self.owned_count, RemoteRows(self.comm, owners, numbers - starts[owners])
+
+    def ghost_room(self, use: str, dtype: np.dtype) -> np.ndarray:
+        """Room for the ghost columns, which all who name the same use share."""
+        return self._rooms.setdefault((use, dtype), np.zeros((self.ghost_count, self.size), dtype))
 
     def fill_ghosts(self, owned: np.ndarray, ghosts: np.ndarray) -> None:
         """Copy from their owners the ghost columns that this rank's cells touch. Collective."""

@@ -64,6 +64,14 @@ class Average:
         return total.reshape(-1, across, layers, up).swapaxes(1, 2)
 
 
+def shared_average(fine: fd.Function, coarse_mesh: Layering) -> Average:
+    """One `Average` for all the hierarchies that read a function."""
+    known: dict[int, Average] = vars(fine).setdefault("_tala_averages", {})
+    if id(coarse_mesh) not in known:
+        known[id(coarse_mesh)] = Average(fine, coarse_mesh)
+    return known[id(coarse_mesh)]
+
+
 def _rule(cell: ReferenceCell) -> tuple[np.ndarray, np.ndarray]:
     rule = create_quadrature(ufc_cell(cell.name.lower()), QUADRATURE_DEGREE)
     return rule.get_points(), rule.get_weights()

@@ -149,10 +149,12 @@ class Multigrid:
             level.update(eigenvalues[index] if eigenvalues else None)
         self.coarse.update()
 
-    def rest(self) -> None:
-        """Give up the vectors' room until the next cycle."""
+    def rest(self, until_update: bool) -> None:
+        """Give up the vectors' room until the next cycle, and the smoothers' too if an update will come first."""
         for level in self.levels:
             release(level.r, level.d, level.x)
+            if until_update:
+                level.smoother.rest()
 
     def cycle(self, b: np.ndarray, x: np.ndarray, polynomial: Chebyshev) -> None:
         """One V-cycle for A x = b from a zero guess."""

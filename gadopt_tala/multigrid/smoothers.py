@@ -13,6 +13,7 @@ import ufl
 from numpy.typing import DTypeLike
 
 from ..foundations import native
+from ..foundations.memory import release
 from ..foundations.native import address
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.operators import ColumnBands, Vector
@@ -25,7 +26,7 @@ class Smoother:
     lanczos_steps: int
     """How many it takes to find the largest eigenvalue of M⁻¹A within a few per cent."""
     _routine: str
-    _factors: np.ndarray
+    _factors: np.ndarray = np.zeros(0)
 
     def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
         columns = constraints.columns
@@ -38,6 +39,10 @@ class Smoother:
     def update(self) -> None:
         """Follow a change in the form's coefficients."""
         raise NotImplementedError
+
+    def rest(self) -> None:
+        """Give up M until the next update."""
+        release(self._factors)
 
     def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray) -> None:
         numbers = ctypes.c_double(keep), ctypes.c_double(gain)

@@ -12,7 +12,7 @@ from ..foundations.krylov import Options, Preconditioner, choice, python_pc
 from ..foundations.timing import timed
 from ..matrix_free.matrix import FormMatrix, form_matrix_of
 from ..matrix_free.translate import Unsupported
-from .averaging import Average
+from .averaging import shared_average
 from .coarsening import coarser_meshes
 from .levels import Chebyshev, Multigrid
 from .smoothers import LineSmoother, PointSmoother
@@ -84,7 +84,7 @@ class Hierarchy:
         default = 2 if layering.dimension == 2 else 0 if keep_layers else 1
         meshes = coarser_meshes(layering, PETSc.Options(prefix).getInt("coarsest_refinement", default), keep_layers)
         self._precision = choice(prefix, "precision", ("auto", "float32", "float64"))
-        self.multigrid = Multigrid(matrix.form, matrix.constraints, meshes, matrix.coarsener or Average, prefix)
+        self.multigrid = Multigrid(matrix.form, matrix.constraints, meshes, matrix.coarsener or shared_average, prefix)
         self._build("float64" if self._precision == "float64" else "float32")
 
     @classmethod

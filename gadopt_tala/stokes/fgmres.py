@@ -1,7 +1,7 @@
 """Flexible GMRES that stores its two bases in float32.
 
 PETSc's own keeps them in float64 for good, at 290 bytes an unknown, which is more than all the rest of a large run.
-These take up to 135, and only during a solve.
+These take about 40, and only during a solve.
 The preset `fast` uses it, since its V-cycle gives no more digits than that anyway.
 """
 
@@ -20,12 +20,13 @@ from ..foundations.native import address
 from ..foundations.parallel import total
 from ..multigrid.v_cycle import precision_for
 from .system import system_of
+from .uzawa import Uzawa
 
 _MOST_GAINED_IN_FLOAT32 = 1e-5
 """Beyond this reduction within one cycle, rounding would spoil the estimate of the residual."""
 _ALWAYS_TRUE_BELOW = 1e-9
 """Of the right-hand side. Further down, the rounding of the products themselves may show."""
-_SHORT_CYCLE, _ENOUGH_GAINED = 5, 0.03
+_SHORT_CYCLE, _ENOUGH_GAINED = 4, 0.1
 """A cycle that has gained this much after so many iterations ends early. Rows that are never written take no memory."""
 _LONGEST_SHORTENED = 15
 """A longer restart is asked for on hard problems, where early ends would cost up to half as many iterations again."""
@@ -56,7 +57,8 @@ class CompactFGMRES:
         if dtype not in self._libraries:
             source = native.preamble(dtype) + native.source_beside(__file__, "fgmres.cpp")
             self._libraries[dtype] = native.load(source, b.comm.tompi4py())
-        self._cycle = _Cycle(self._restart, b, dtype, self._libraries[dtype])
+        works_in_place = ksp.pc.getType() == "python" and type(ksp.pc.getPythonContext()) is Uzawa
+        self._cycle = _Cycle(self._restart, b, dtype, self._libraries[dtype], works_in_place)
         try:
             self._iterate(ksp, self._cycle, b, x)
         finally:  # the rest of a time step needs the room
@@ -84,8 +86,7 @@ class CompactFGMRES:
             if ksp.reason:
                 return
             while True:
-                ksp.pc.apply(cycle.w, cycle.z)
-                cycle.round_and_keep()
+                cycle.precondition(ksp.pc)
                 mat.mult(cycle.z, cycle.w)
                 residual = cycle.orthogonalise()
                 ksp.its += 1
@@ -115,8 +116,10 @@ class CompactFGMRES:
 class _Cycle:
     """The Arnoldi relation A Z = V H from one restart to the next, with H made triangular by rotations."""
 
-    def __init__(self, restart: int, like: PETSc.Vec, dtype: str, library: ctypes.CDLL) -> None:
-        self.w, self.z = like.duplicate(), like.duplicate()
+    def __init__(self, restart: int, like: PETSc.Vec, dtype: str, library: ctypes.CDLL, in_place: bool) -> None:
+        """`in_place` says that the preconditioner, like the matrix, may write over its input."""
+        arrays = np.empty((1 if in_place else 2, like.local_size))
+        self.w, self.z = (PETSc.Vec().createWithArray(arrays[row], like.sizes, comm=like.comm) for row in (0, -1))
         self._comm, self._least = like.comm.tompi4py(), _MOST_GAINED_IN_FLOAT32 if dtype == "float32" else 0
         self._library = library
         self._V, self._Z = (np.empty((restart, like.local_size), dtype) for _ in range(2))
@@ -138,9 +141,10 @@ class _Cycle:
         self._first_norm = self._normalise()
         return self._first_norm
 
-    def round_and_keep(self) -> None:
-        """Add w and z, which is its preconditioned image, to the bases."""
+    def precondition(self, pc: PETSc.PC) -> None:
+        """Make z from w, and add both to the bases."""
         self._V[self._count] = self.w.array_r
+        pc.apply(self.w, self.z)
         self._Z[self._count] = self.z.array_r
         self.z.array_w[:] = self._Z[self._count]
 

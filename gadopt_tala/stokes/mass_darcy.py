@@ -70,7 +70,7 @@ class MassDarcy(InverseViscosityMass):
         self._mobility_solver.solve(force, self._mobility.dat.data_wo)
         self._poisson.update()
         self._mobility_solver.rest()
-        self._mobility_matrix.rest()
+        self._mobility_matrix.rest(until_assembly=True)
         release(self._mobility.dat.data_wo)
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:

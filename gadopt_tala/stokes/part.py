@@ -59,20 +59,26 @@ class Flow(Part):
         self._forecast_iterations = solver.follow_walls() if solver else 0
 
     def advance(self, tick: Tick) -> None:
-        forecast = self.state.velocity.dat.data_ro.astype(np.float32)
+        forecast = self._between_layers().astype(np.float32)
         self.last_solve = self.solver.solve(tick.error)
-        forecast -= self.state.velocity.dat.data_ro
+        forecast -= self._between_layers()
         self._error = self._surprise(forecast, tick.follows_walls) * tick.size / 2 / float(np.ptp(self._layering.radii))
 
     def error(self) -> float:
         """How far the paths would have differed with the solved flow, over the mesh's thickness."""
         return self._error
 
+    def _between_layers(self) -> np.ndarray:
+        """The velocity at half of the nodes, as [column, interface, component]."""
+        layering = self._layering
+        return np.asarray(
+            self.state.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)[:, ::2]
+        )
+
     def _surprise(self, difference: np.ndarray, has_followed: bool) -> float:
         """The rms over the nodes, less that at a surface which the forecast was meant to miss."""
-        top = difference[2 * self._layering.layers :: 2 * self._layering.layers + 1]
-        sums = [[np.einsum("ij,ij", part, part, dtype=float), len(part)] for part in (difference, top)]
-        inside, on_top = np.sqrt(np.divide(*total(self._layering.comm, np.array(sums)).T))
+        sums = [[np.einsum("ikc,ikc", part, part, dtype=float), part.size] for part in (difference, difference[:, -1:])]
+        inside, on_top = np.sqrt(difference.shape[2] * np.divide(*total(self._layering.comm, np.array(sums)).T))
         return float(max(inside - has_followed * on_top, 0))
 
     def solve_anew(self) -> None:

@@ -99,7 +99,9 @@ class SolverSettings(Section):
         None, "For CG on the velocity block. 1 stands for one V-cycle and no CG.", above=0, at_most=1
     )
     smoother: str | None = setting(None, "Solve along each column, or use the diagonal.", choices=("line", "point"))
-    smoother_degree: int | None = setting(None, "The degree of the Chebyshev polynomial. `fast` joins two, after the coarse correction.", at_least=1)
+    smoother_degree: int | None = setting(
+        None, "The degree of the Chebyshev polynomial. `fast` joins two, after the coarse correction.", at_least=1
+    )
     smoother_sweeps: int | None = setting(None, "Polynomials before and after each coarse correction.", at_least=1)
     coarsening: str | None = setting(
         None, "Coarse levels keep all layers, or merge them in pairs.", choices=("horizontal", "uniform")

@@ -177,8 +177,15 @@ class StokesSolver:
         is_free = isinstance(self.settings.relative_tolerance, Default) and self.settings.preset == "fast"
         is_free = is_free and self.krylov.ksp.rtol == self.settings.relative_tolerance  # PETSc's options may give one
         enough = is_free * min(_LOOSEST, _PER_STEP_ERROR * step_error) * (self._size or 0)
-        with self.krylov.stopping_at(enough), self.estimates.for_one_solve(self.krylov, may_reuse=step_error > 0):
-            self._store(self._improve(b, x))
+        memory.release(self._u.dat.data_wo)  # x has it
+        try:
+            with self.krylov.stopping_at(enough), self.estimates.for_one_solve(self.krylov, may_reuse=step_error > 0):
+                self._improve(b, x)
+        except BaseException:
+            self._set_velocity(self._constraints.shaped(np.nan_to_num(self.system.split(x)[0], posinf=0, neginf=0)))
+            raise
+        del b
+        self._store(x)
 
     def _set_up(self) -> None:
         with timed("start-up"):

@@ -117,7 +117,7 @@ class StokesSystem:
         return rows
 
     def apply(self, x: np.ndarray, out: np.ndarray | None = None, walls: Walls | None = None) -> np.ndarray:
-        """The product with x, whose velocity is zero at a fixed wall but for those in `walls`."""
+        """The product with x, whose velocity is zero at a fixed wall but for those in `walls`. `out` may be x."""
         out = np.empty_like(x) if out is None else out
         (momentum, mass), u, p = self.split(out), self.scratch, self._pressure.dat.data_wo
         u[:], p[:] = self.split(x)

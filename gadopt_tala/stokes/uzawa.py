@@ -44,6 +44,7 @@ class Uzawa(Preconditioner):
             self._system.assemblyEnd()
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
+        """With our own matrix, y may be x."""
         system = self._system
         (given, g), (u, p), f = system.split(x), system.split(y), system.scratch
         system.unweigh(given, f)

@@ -13,7 +13,7 @@ from ..matrix_free.operators import Vector
 from ..matrix_free.quadrature import QuadratureField
 from ..mesh.layering import Layering, layering_of
 from ..mesh.locate import Locator
-from ..multigrid.averaging import Average
+from ..multigrid.averaging import shared_average
 from ..multigrid.coarsening import CoarseField, restate
 
 
@@ -78,7 +78,7 @@ class SampledViscosity:
 
     def __call__(self, fine: fd.Function, coarse: Layering) -> CoarseField:
         if fine not in self._functions:
-            return Average(fine, coarse)
+            return shared_average(fine, coarse)
         linear = self._limit is not None and coarse.base.refinement > self._limit
         field = _CoarseViscosity(self._law, coarse, "linear" if linear else "quadrature")
         self._functions.add(field.function)

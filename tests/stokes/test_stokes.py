@@ -92,13 +92,13 @@ def test_the_compact_fgmres_follows_petscs(restart):
     assert ours.residuals[:15] == pytest.approx(petscs.residuals[:15], rel=0.01)
 
 
-def test_the_compact_fgmres_restarts_once_five_iterations_have_gained_enough():
+def test_the_compact_fgmres_restarts_once_four_iterations_have_gained_enough():
     ours, short, long = (
         simulation(restart=restart, relative_tolerance=1e-4, petsc_options=options).solve_stokes()
-        for restart, options in ((15, {}), (5, {"ksp_type": "fgmres"}), (15, {"ksp_type": "fgmres"}))
+        for restart, options in ((15, {}), (4, {"ksp_type": "fgmres"}), (15, {"ksp_type": "fgmres"}))
     )
-    assert ours.residuals[5] < 0.03
-    assert ours.residuals[:11] == pytest.approx(short.residuals[:11], rel=0.01)
+    assert ours.residuals[4] < 0.1
+    assert ours.residuals[:9] == pytest.approx(short.residuals[:9], rel=0.01)
     assert ours.iterations == pytest.approx(long.iterations, abs=1)
 
 
