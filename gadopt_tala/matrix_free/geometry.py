@@ -27,9 +27,9 @@ class Table:
     """Values at the points of a quadrature rule, as [base cell, point, ...] or, if `by_layer`, [layer, point, ...]."""
 
     def __init__(self, layering: Layering, degree: int, values: np.ndarray, by_layer: bool) -> None:
-        self._rows, self.by_layer = values.reshape(len(values), math.prod(values.shape[1:])), by_layer
-        self.size = self._rows.shape[1]
+        self._count, self.size, self.by_layer = len(values), math.prod(values.shape[1:]), by_layer
         self._packed: dict[tuple[np.dtype, int], np.ndarray] = {}
+        self._pack(values.reshape(self._count, self.size), np.dtype(float))
         cells = layering.mesh.ufl_cell().sub_cells
         factors = [finat.ufl.FiniteElement("DG", cell, 0) for cell in cells]
         factors[by_layer] = finat.ufl.FiniteElement("Quadrature", cells[by_layer], degree, quad_scheme="default")
@@ -40,15 +40,21 @@ class Table:
 
     def in_lanes(self, dtype: np.dtype) -> np.ndarray:
         """The values as whole registers: [layer or group of cells, value, lane]."""
+        key = dtype, native.lane_count(dtype)
+        if key not in self._packed:
+            exact = next(iter(self._packed.values()))
+            rows = exact[..., 0] if self.by_layer else exact.swapaxes(1, 2).reshape(-1, self.size)
+            self._pack(rows[: self._count], dtype)
+        return self._packed[key]
+
+    def _pack(self, rows: np.ndarray, dtype: np.dtype) -> None:
         width = native.lane_count(dtype)
-        if (dtype, width) not in self._packed:
-            if self.by_layer:
-                lanes = np.repeat(self._rows[..., None], width, axis=2)
-            else:
-                filled = np.pad(self._rows, [(0, -len(self._rows) % width), (0, 0)], mode="edge")
-                lanes = filled.reshape(-1, width, self.size).swapaxes(1, 2)
-            self._packed[dtype, width] = native.aligned_copy(lanes, dtype)
-        return self._packed[dtype, width]
+        if self.by_layer:
+            lanes = np.repeat(rows[..., None], width, axis=2)
+        else:
+            filled = np.pad(rows, [(0, -len(rows) % width), (0, 0)], mode="edge")
+            lanes = filled.reshape(-1, width, self.size).swapaxes(1, 2)
+        self._packed[dtype, width] = native.aligned_copy(lanes, dtype)
 
 
 def factored(form: ufl.Form) -> tuple[ufl.Form, dict[ufl.Coefficient, Table]]:

@@ -115,6 +115,14 @@ def embedding(layering: Layering) -> Factors:
     return Factors(across, layering.owned_numbers(1), sparse.csr_array(within))
 
 
+def between_degrees(layering: Layering) -> Transfer:
+    """The `embedding` of a scalar in float64, made once for each mesh."""
+    if "_between_degrees" not in vars(layering):
+        vars(layering)["_between_degrees"] = Transfer(embedding(layering), 1, layering.comm, np.float64)
+    transfer: Transfer = vars(layering)["_between_degrees"]
+    return transfer
+
+
 def layer_and_height(layering: Layering, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The layer at each radius, and the height in it from 0 to 1."""
     layer = np.searchsorted(layering.radii[1:-1], radii)

@@ -64,10 +64,12 @@ class Columns:
     def _halo(self) -> tuple[np.ndarray, RemoteRows]:
         """The ghost columns that owned cells touch, and the link to their owners."""
         touched = np.unique(self.cell_columns[self.cell_columns >= self.owned_count])
-        numbers = self._space.dof_dset.lgmap.block_indices[touched.astype(np.int64) * self.height] // self.height
-        starts = np.cumsum([0, *self.comm.allgather(self.owned_count)])
-        owners = np.searchsorted(starts, numbers, side="right") - 1
-        return touched - self.owned_count, RemoteRows(self.comm, owners, numbers - starts[owners])
+        # Firedrake's global numbers would tell the same, but it keeps two copies of them for all nodes.
+        _, ghosts, sources = self._space.dof_dset.halo.sf.getGraph()
+        order = np.argsort(ghosts)
+        firsts = order[np.searchsorted(ghosts, touched.astype(np.int64) * self.height, sorter=order)]
+        owners, nodes = sources.reshape(-1, 2)[firsts].T
+        return touched - self.owned_count, RemoteRows(self.comm, owners, nodes // self.height)
 
     def ghost_room(self, use: str, dtype: np.dtype) -> np.ndarray:
         """Room for the ghost columns, which all who name the same use share."""

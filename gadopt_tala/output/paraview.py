@@ -16,7 +16,7 @@ from firedrake import Function
 
 from ..diagnostics.snapshot import Snapshot
 from ..foundations.parallel import on_first_rank
-from ..matrix_free.transfer import Transfer, embedding
+from ..matrix_free.transfer import between_degrees
 from ..mesh.layering import Layering, layering_of
 from .files import write_in_parts, write_whole, writing
 
@@ -110,7 +110,7 @@ def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Calla
     """Each field's name, and its values in given columns."""
     scales, space = snapshot.scales, snapshot.temperature.function_space()
     pressure, shapes = Function(space), [(-1, layering.columns(degree).height) for degree in (1, 2)]
-    Transfer(embedding(layering), 1, layering.comm, np.float64).prolong(
+    between_degrees(layering).prolong(
         snapshot.pressure.dat.data_ro.reshape(shapes[0]), pressure.dat.data_wo.reshape(shapes[1])
     )
     fields = [

@@ -15,7 +15,7 @@ import scipy.linalg
 from firedrake.petsc import PETSc
 
 from ..errors import InputError
-from ..foundations import native
+from ..foundations import memory, native
 from ..foundations.native import address
 from ..foundations.parallel import total
 from ..multigrid.v_cycle import precision_for
@@ -145,6 +145,8 @@ class _Cycle:
         """Make z from w, and add both to the bases."""
         self._V[self._count] = self.w.array_r
         pc.apply(self.w, self.z)
+        if self._count == _SHORT_CYCLE - 2:  # what multigrid's set-up freed, before the basis is at its longest
+            memory.trim()
         self._Z[self._count] = self.z.array_r
         self.z.array_w[:] = self._Z[self._count]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
-from ..matrix_free.transfer import Transfer, embedding
+from ..matrix_free.transfer import between_degrees
 from ..mesh.layering import Layering
 from .viscosity import Viscosity
 
@@ -28,7 +28,7 @@ class RowWeights:
         test = fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 1))
         self._integrals = Vector(test * viscosity.function * layering.dx)
         self._volumes = Vector(test * layering.dx)()
-        self._transfer = Transfer(embedding(layering), 1, layering.comm, np.float64)
+        self._transfer = between_degrees(layering)
         self._vertices, self._nodes = (
             (columns.owned_count, columns.height) for columns in map(layering.columns, (1, 2))
         )
@@ -43,4 +43,4 @@ class RowWeights:
         plain, weighted = total(self._comm, np.array([squares.sum(), squares @ fluidity[:, 0] ** 2]))
         typical = self._viscosity.typical
         forced = float(np.sqrt(plain / weighted)) if 0 < weighted < np.inf else typical
-        return np.maximum(1, forced * fluidity), max(typical, _MASS_WEIGHT * forced)
+        return np.maximum(1, forced * fluidity, dtype=np.float32), max(typical, _MASS_WEIGHT * forced)

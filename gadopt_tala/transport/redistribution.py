@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..foundations.parallel import total
-from ..matrix_free.transfer import Transfer, embedding
+from ..matrix_free.transfer import between_degrees
 from ..mesh.layering import Layering
 from .limiter import Bounded
 
@@ -21,7 +21,7 @@ class Redistribution:
 
     def __init__(self, layering: Layering, weights: np.ndarray) -> None:
         self._weights, self._comm = weights, layering.comm
-        self._transfer = Transfer(embedding(layering), 1, layering.comm, np.float64)
+        self._transfer = between_degrees(layering)
         self._vertices, self._nodes = (
             (columns.owned_count, columns.height) for columns in map(layering.columns, (1, 2))
         )
