@@ -50,6 +50,8 @@ class _Departure:
     """As ∫ ρ T"""
     restored_globally: float = 0.0
     """As heat"""
+    drift: float = 0.0
+    """`HeatContent.drift`, at the extrapolated temperature like the shear heating."""
 
 
 class EnergySolver:
@@ -115,6 +117,7 @@ class EnergySolver:
             conserve = self._closure is not None and self._closure.holds()
             departure = self._advect(bdf, conserve)
             self._extrapolate(bdf, departure)
+            departure.drift = self._content.drift()
             if conserve:
                 self._put_back_the_rest(bdf, departure, old)
         update_viscosity()
@@ -152,7 +155,7 @@ class EnergySolver:
         lost = content.of(old - self._base - bracket.values) + bdf.carry * self.budget.gained
         # Tⁿ gets the same, or Δ would take the correction for heating, and extrapolate it.
         departure.temperature -= bracket.values
-        departure.restored_globally = self._redistribution.add_globally(bracket, lost + content.drift() / bdf.rate)
+        departure.restored_globally = self._redistribution.add_globally(bracket, lost + departure.drift / bdf.rate)
         departure.temperature += bracket.values
 
     def _diffuse(self, bdf: _Bdf2, departure: _Departure) -> int:
@@ -175,7 +178,7 @@ class EnergySolver:
         cmb_flow, surface_flow, residual = self._diffusion.totals()
         heating = content.of(self._temperature.dat.data_ro - (self._base + departure.bracket.values))
         raised_nodes, taken = self._raise_to_lowest()
-        sources = Pe * (bdf.rate * heating + content.drift()) - residual  # all that the form holds but ρ c_p DT/Dt
+        sources = Pe * (bdf.rate * heating + departure.drift) - residual  # all that the form holds but ρ c_p DT/Dt
         gained = content.of(self._temperature.dat.data_ro - old)
         gain_rate = Pe * bdf.rate * (gained - bdf.carry * self.budget.gained)
         self.budget = HeatBudget(

@@ -30,13 +30,13 @@ class InverseViscosityMass(Preconditioner):
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         self.system = system = system_of(pc.getOperators()[1])
-        self._mass = WeightedMass(
+        self.mass = WeightedMass(
             system.pressure_constraints, 1 / ((1 + system.grad_div) * system.viscosity), prefix + "mass_", 1e-2
         )
-        self.inner["the inverse-viscosity mass matrix"] = self._mass.solver
+        self.inner["the inverse-viscosity mass matrix"] = self.mass.solver
 
     def update(self) -> None:
-        self._mass.update()
+        self.mass.update()
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
-        self.system.centre(self._mass.solver.solve(x, y))
+        self.system.centre(self.mass.solver.solve(x, y))

@@ -75,5 +75,5 @@ class MassDarcy(InverseViscosityMass):
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         """Uzawa centres the result."""
-        self._mass.solver.solve(x, y)
+        self.mass.solver.solve(x, y)
         y += _gain(self.system.grad_div) * self._darcy.solve(x)

@@ -6,6 +6,8 @@ import pytest
 
 import gadopt_tala as tala
 from gadopt_tala.energy.step_size import next_step
+from gadopt_tala.parts.part import Tick
+from gadopt_tala.simulation import stepper_of
 
 
 @pytest.mark.parametrize(
@@ -48,3 +50,17 @@ def test_steps_settle_at_the_tolerance_and_a_tighter_one_is_closer_to_short_step
     (loose, rough), (tight, better), (_, best) = run(tolerance=8e-4), run(tolerance=2e-4), run(courant=0.05)
     assert (loose, tight) == pytest.approx((8e-4, 2e-4), rel=0.3)
     assert np.linalg.norm(better - best) < 0.7 * np.linalg.norm(rough - best)
+
+
+def test_the_forecast_follows_a_change_of_plates_that_extrapolation_misses():
+    def missed_by(follows_walls):
+        simulation = earth(400)
+        list(simulation.steps(2))
+        flow, plates = stepper_of(simulation).flow, stepper_of(simulation).plates
+        plates.velocity *= -1
+        flow.predict(Tick(1e-9, 1, follows_walls, 0))
+        forecast = simulation.velocity.dat.data_ro.copy()
+        simulation.solve_stokes()
+        return np.linalg.norm(forecast - simulation.velocity.dat.data_ro) / np.linalg.norm(forecast)
+
+    assert missed_by(follows_walls=True) < 0.1 * missed_by(follows_walls=False)

@@ -35,3 +35,9 @@ def sections(draw):
 @given(sections())
 def test_any_settings_survive_toml(section):
     assert type(section)(**tomllib.loads(as_toml([section])).get(name_of(section), {})) == section
+
+
+def test_a_default_that_means_not_given_is_not_written_but_its_value_is():
+    time = SECTIONS["time"]
+    assert "courant" not in tomllib.loads(as_toml([time()]))["time"]
+    assert tomllib.loads(as_toml([time(courant=float(time().courant))]))["time"]["courant"] == time().courant

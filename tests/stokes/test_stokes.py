@@ -322,3 +322,26 @@ def test_preconditioners_in_a_plain_firedrake_solve(walls):
     fd.solve(a == force, result, conditions, solver_parameters=ours, appctx={"viscosity": viscosity})
     fd.solve(a - 1e-12 * p * q * fd.dx(degree=4) == force, expected, conditions)
     assert_same([result.sub(0).dat.data_ro], [expected.sub(0).dat.data_ro])
+
+
+def test_cg_from_an_option_gets_a_symmetric_v_cycle():
+    def is_symmetric(**options):
+        solved = simulation(petsc_options=options)
+        solved.solve_stokes()
+        velocity = stepper_of(solved).flow.solver.krylov.preconditioner.inner["the velocity block"]
+        return "is_symmetric=True" in velocity.preconditioner.describe()[0]
+
+    assert not is_symmetric()
+    assert is_symmetric(velocity_ksp_type="cg", velocity_ksp_rtol=0.1)
+
+
+def test_a_solve_that_fails_leaves_a_velocity_to_start_from():
+    failing = simulation(max_iterations=5)
+    with pytest.raises(tala.SolverError, match="DIVERGED_MAX_IT"):
+        failing.solve_stokes()
+    exact = simulation()
+    exact.solve_stokes()
+    assert (
+        fd.errornorm(exact.velocity, fd.Function(exact.velocity, val=failing.velocity.dat.data_ro))
+        < fd.norm(exact.velocity) / 2
+    )
