@@ -87,7 +87,7 @@ with tempfile.TemporaryDirectory() as scratch, network.Network(len(HOSTS) + 1, f
         say(f"Running with a delay of {milliseconds} ms ...")
         cluster.delay.value = milliseconds / 1e3
         slowed, _ = finished(cluster.mpiexec(HOSTS), folder / f"delayed-{milliseconds}", steps=4)
-        seconds.append(slowed["step_seconds"][2:].mean())
+        seconds.append(round(float(slowed["step_seconds"][2:].mean()), 2))
     results |= {"step_seconds": seconds, "step_iterations": slowed["stokes_iterations"][2:].mean()}
     results["delays_in_a_step"] = np.polyfit(arguments.delays_ms, seconds, 1)[0] * 1e3
 report(["quantity", "value"], results.items(), results)

@@ -34,7 +34,7 @@ simulation = tala.Simulation(
 unknowns = simulation.velocity.function_space().dim() + simulation.pressure.function_space().dim()
 steps, resident, libraries = [], [], []
 for step in simulation.steps(arguments.steps):
-    simulation.statistics()
+    row = simulation.statistics()
     steps.append(step)
     resident.append(comm.allreduce(resident_bytes()))
     if step.number in (2, arguments.steps):
@@ -47,6 +47,8 @@ results = {
     "first_seconds": first.seconds[-1] - first.seconds[0],
     "step_iterations": np.mean([step.stokes.iterations for step in later]),
     "step_seconds": np.mean([step.seconds for step in later]),
+    "forecast_iterations": row["forecast_iterations"],
+    "vrms_cm_yr": row["vrms_cm_yr"],
     "peak_bytes": comm.allreduce(peak_bytes()),
 }
 results["share_outside_stokes"] = 1 - np.mean([step.stokes.seconds[-1] for step in later]) / results["step_seconds"]

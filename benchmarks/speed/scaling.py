@@ -2,7 +2,7 @@
 
 python benchmarks/speed/scaling.py --study size       (0.6 to 20 million unknowns, on two ranks)
 python benchmarks/speed/scaling.py --study speedup    (two ranks against one, by two_ranks.py)
-python benchmarks/speed/scaling.py --study traffic    (1 to 16 ranks, oversubscribed; needs Open MPI)
+python benchmarks/speed/scaling.py --study traffic    (1 to 64 ranks, oversubscribed; needs Open MPI and 20 GB)
 """
 
 import json
@@ -19,7 +19,7 @@ arguments = parse(
     study=("size", "which", ["size", "speedup", "traffic"]),
     meshes=(["4x16", "5x32", "6x32"], "refinement x layers, for the study of size"),
     repeats=(8, "for the study of speed-up"),
-    ranks=([1, 2, 4, 8, 16], "for the study of traffic"),
+    ranks=([1, 2, 16, 27, 64], "for the study of traffic"),
 )
 
 WAITING_IDLY = ("--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1")
@@ -44,7 +44,8 @@ def traffic(ranks, steps):
         results = cost(ranks, "3x8", steps, *WAITING_IDLY, *flags)
         texts = [path.read_text() for path in sorted(Path(folder).iterdir())]
     to_others = r"^E\t(?P<own>\d+)\t(?!(?P=own)\t)"
-    patterns = (to_others + r".*\t(\d+) msgs", to_others + r".*\t(\d+) bytes", r"^(A2A)\t.*\t(\d+) msgs")
+    with_others = r"^D\t.*procs: (\d+),.*\n.*\n.*\nA2A\t"
+    patterns = (to_others + r".*\t(\d+) msgs", to_others + r".*\t(\d+) bytes", with_others + r".*\t(\d+) msgs")
     return results, [
         [sum(int(count) for _, count in re.findall(pattern, text, re.MULTILINE)) for pattern in patterns]
         for text in texts
@@ -73,6 +74,6 @@ else:
     for ranks in arguments.ranks:
         (_, before), (results, after) = traffic(ranks, 1), traffic(ranks, 3)
         busiest = [max(b[i] - a[i] for a, b in zip(before, after, strict=True)) // 2 for i in range(3)]
-        rows.append([ranks, results["first_iterations"], results["step_iterations"], *busiest])
-    names = ["ranks", "first_iterations", "step_iterations", "messages", "bytes", "reductions"]
+        rows.append([ranks, results["first_iterations"], results["step_iterations"], *busiest, results["vrms_cm_yr"]])
+    names = ["ranks", "first_iterations", "step_iterations", "messages", "bytes", "reductions", "vrms_cm_yr"]
     report(names, rows, {"per_step_on_the_busiest_rank": [dict(zip(names, row, strict=True)) for row in rows]})

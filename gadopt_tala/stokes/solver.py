@@ -174,8 +174,9 @@ class StokesSolver:
     def _solve_linear(self, x: np.ndarray, step_error: float) -> None:
         b = self._linearise(x)
         self._set_up()
-        is_free = isinstance(self.settings.relative_tolerance, Default) and self.settings.preset == "fast"
-        is_free = is_free and self.krylov.ksp.rtol == self.settings.relative_tolerance  # PETSc's options may give one
+        tolerance, bounds_error = self.settings.relative_tolerance, self._row_weights is not None
+        is_given = not isinstance(tolerance, Default) or self.krylov.ksp.rtol != tolerance  # by PETSc's options
+        is_free = self.settings.preset == "fast" and bounds_error and not is_given
         enough = is_free * min(_LOOSEST, _PER_STEP_ERROR * step_error) * (self._size or 0)
         memory.release(self._u.dat.data_wo)  # x has it
         try:
