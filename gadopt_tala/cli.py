@@ -100,6 +100,7 @@ def _check(arguments: argparse.Namespace) -> int:
 def _start_firedrake() -> Any:
     """Import it, and return the communicator of all ranks."""
     require_tested_firedrake()
+    warnings.filterwarnings("ignore", "No external package for parmetis")  # our meshes need no partitioner
     import firedrake
 
     require_one_job(firedrake.COMM_WORLD.size)
