@@ -13,7 +13,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from .settings import MeshSettings
 
-BYTES_PER_UNKNOWN = 290
+BYTES_PER_UNKNOWN = 200
 BYTES_PER_RANK = 400e6
 
 
