@@ -5,6 +5,8 @@
 scaling.py runs this over sizes and rank counts. Run it twice if the kernel cache is cold.
 """
 
+import cProfile
+import pstats
 import re
 import time
 from pathlib import Path
@@ -17,6 +19,7 @@ arguments = parse(
     layers=(16, "of the mesh"),
     steps=(5, "to take; the first is not timed"),
     grading=(1.0, "of the layers"),
+    coarse=(False, "also give a step's time on multigrid's coarsest levels"),
     yardstick=(False, "also give the first solve's time in Firedrake's own matrix-free actions"),
 )
 
@@ -59,6 +62,13 @@ if arguments.steps > 2:  # a kernel is a library, whether it is Firedrake's or o
 if arguments.steps > 10:
     results["memory_growth_after_step_10"] = resident[-1] / resident[10] - 1
     results["resident_mb_every_tenth_step"] = [round(size / 1e6) for size in resident[::10]]
+if arguments.coarse:
+    with cProfile.Profile() as profile:
+        next(simulation.steps())
+    calls = pstats.Stats(profile).stats.items()
+    results["coarse_seconds"] = sum(
+        times[3] for (file, _, name), times in calls if file.endswith("coarse.py") and name in ("update", "solve")
+    )
 if arguments.yardstick:
     before = time.perf_counter()
     still = problems.earth(mesh, "fast")
