@@ -12,6 +12,7 @@ from ..foundations.krylov import Options, Preconditioner, choice, python_pc
 from ..foundations.timing import timed
 from ..matrix_free.matrix import FormMatrix, form_matrix_of
 from ..matrix_free.translate import Unsupported
+from ..mesh.layering import Layering
 from .averaging import shared_average
 from .coarsening import coarser_meshes
 from .levels import Chebyshev, Multigrid
@@ -19,6 +20,8 @@ from .smoothers import LineSmoother, PointSmoother
 
 FLOAT32_CONTRAST = 1e6
 """Above this ratio between a coefficient's values, float64 is used. At it, float32 can cost a third more iterations."""
+_FLATTEST_ONE_SIDED = 15
+"""A cell's width over its height. A cycle that smooths only afterwards works at 100, but stalls at 300."""
 
 
 def precision_for(matrix: FormMatrix) -> str:
@@ -26,10 +29,12 @@ def precision_for(matrix: FormMatrix) -> str:
     return "float64" if matrix.contrast() > FLOAT32_CONTRAST else "float32"
 
 
-def single_cycle(prefix: str) -> Options:
+def single_cycle(prefix: str, layering: Layering) -> Options:
     """The defaults of a KSP that is one `VCycle`. That need not be symmetric, unless an option adds a Krylov method."""
     is_alone = PETSc.Options(prefix).getString("ksp_type", "preonly") == "preonly"
-    return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": "after" if is_alone else "both"}
+    first, second = layering.lift(layering.base.points[layering.base.cell_nodes[0, :2]], layering.radii[-1:])
+    is_flat = np.linalg.norm(first - second) > _FLATTEST_ONE_SIDED * np.diff(layering.radii).min()
+    return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": "after" if is_alone and not is_flat else "both"}
 
 
 class VCycle(Preconditioner):

@@ -59,7 +59,7 @@ class MassDarcy(InverseViscosityMass):
         per_length = ufl.JacobianInverse(layering.mesh)
         floor = 0.03 / (system.viscosity * ufl.inner(per_length, per_length))
         self._poisson = PressurePoisson(system, abs(self._mobility) + floor)
-        defaults = {**single_cycle(prefix + "darcy_"), "mg_degree": 1}
+        defaults = {**single_cycle(prefix + "darcy_", layering), "mg_degree": 1}
         self._darcy = Krylov(self._poisson.mat, prefix + "darcy_", defaults)
         self.inner.update({"the mobility": self._mobility_solver, "the Darcy matrix": self._darcy})
 

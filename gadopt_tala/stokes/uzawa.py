@@ -34,7 +34,8 @@ class Uzawa(Preconditioner):
         self._type = choice(prefix, "uzawa_type", ("adjoint", "inexact", "symmetric"))
         self._sigma, self._omega = options.getReal("uzawa_sigma", 1), options.getReal("uzawa_omega", 1)
         self._compressible = options.getBool("uzawa_compressible", False)
-        self._velocity = Krylov(system.A_mat, prefix + "velocity_", single_cycle(prefix + "velocity_"))
+        cycle = single_cycle(prefix + "velocity_", system.layering)
+        self._velocity = Krylov(system.A_mat, prefix + "velocity_", cycle)
         once = {"ksp_type": "preonly", **python_pc("InverseViscosityMass")}
         self._schur = Krylov(system.schur_mat, prefix + "schur_", once)
         self.inner.update({"the velocity block": self._velocity, "the Schur complement": self._schur})

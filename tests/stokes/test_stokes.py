@@ -345,3 +345,12 @@ def test_a_solve_that_fails_leaves_a_velocity_to_start_from():
         fd.errornorm(exact.velocity, fd.Function(exact.velocity, val=failing.velocity.dat.data_ro))
         < fd.norm(exact.velocity) / 2
     )
+
+
+def test_very_flat_cells_take_no_more_than_twice_the_iterations():
+    def iterations(layers):
+        mesh = tala.spherical_shell(1, layers)
+        start = problems.nodal(mesh, problems.earth_temperature)
+        return tala.Simulation(mesh, MODEL, surface=tala.NoSlip(), initial_temperature=start).solve_stokes().iterations
+
+    assert iterations(214) <= 2 * iterations(8)
