@@ -33,8 +33,9 @@ def single_cycle(prefix: str, layering: Layering) -> Options:
     """The defaults of a KSP that is one `VCycle`. That need not be symmetric, unless an option adds a Krylov method."""
     is_alone = PETSc.Options(prefix).getString("ksp_type", "preonly") == "preonly"
     first, second = layering.lift(layering.base.points[layering.base.cell_nodes[0, :2]], layering.radii[-1:])
-    is_flat = np.linalg.norm(first - second) > _FLATTEST_ONE_SIDED * np.diff(layering.radii).min()
-    return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": "after" if is_alone and not is_flat else "both"}
+    flatness = np.linalg.norm(first - second) / np.diff(layering.radii).min()
+    sides = "after" if is_alone and flatness <= _FLATTEST_ONE_SIDED else "both"
+    return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": sides}
 
 
 class VCycle(Preconditioner):

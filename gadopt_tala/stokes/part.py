@@ -77,8 +77,9 @@ class Flow(Part):
 
     def _surprise(self, difference: np.ndarray, has_followed: bool) -> float:
         """The rms over the nodes, less that at a surface which the forecast was meant to miss."""
-        sums = [[np.einsum("ikc,ikc", part, part, dtype=float), part.size] for part in (difference, difference[:, -1:])]
-        inside, on_top = np.sqrt(difference.shape[2] * np.divide(*total(self._layering.comm, np.array(sums)).T))
+        parts = difference, difference[:, -1:]
+        sums = [[np.einsum("ikc,ikc", part, part, dtype=float), part[..., 0].size] for part in parts]
+        inside, on_top = np.sqrt(np.divide(*total(self._layering.comm, np.array(sums)).T))
         return float(max(inside - has_followed * on_top, 0))
 
     def solve_anew(self) -> None:
