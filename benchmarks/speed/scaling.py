@@ -2,7 +2,7 @@
 
 python benchmarks/speed/scaling.py --study size       (0.6 to 20 million unknowns, on two ranks)
 python benchmarks/speed/scaling.py --study speedup    (two ranks against one, by two_ranks.py)
-python benchmarks/speed/scaling.py --study traffic    (1 to 64 ranks, oversubscribed; needs Open MPI and 20 GB)
+python benchmarks/speed/scaling.py --study traffic    (1 to 64 ranks, oversubscribed; needs Open MPI and 12 GB)
 """
 
 import json
