@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Iterator
 
@@ -10,8 +11,9 @@ from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
 from .diagnostics.snapshot import Snapshot
-from .energy import initial
+from .energy.initial import initial_temperature as default_temperature
 from .energy.part import Heat
+from .energy.resolution import check_transitions
 from .energy.settings import TimeSettings
 from .energy.step_size import end_time, longest_step
 from .errors import InputError
@@ -19,8 +21,8 @@ from .foundations.timing import timed
 from .foundations.waiting import wait_politely
 from .mesh.layering import layering_of
 from .output.settings import CheckpointSettings, OutputSettings
+from .parts.states import state_on
 from .physics.model import Model, require_scales
-from .physics.state import State
 from .plates.part import Plates
 from .plates.velocity import PlateVelocity
 from .run.loop import Run
@@ -30,12 +32,14 @@ from .stokes.part import Flow
 from .stokes.prescribed import PrescribedFlow
 from .stokes.settings import SolverSettings
 from .stokes.solver import StokesReport, StokesSolver
+from .transport.regridding import on_mesh
 
 
 class Simulation:
     """Stokes flow and heat transport, solved in turn. Every method is collective.
 
-    `temperature`, `velocity` and `pressure` are ordinary nondimensional Firedrake `Function`s.
+    `temperature`, `velocity` and `pressure` are ordinary nondimensional Firedrake `Function`s, and so are the values
+    of `composition`, which has the model's compositions by name.
 
     Args:
         mesh: From `spherical_shell`, `annulus`, `box` or `named_mesh`.
@@ -70,19 +74,26 @@ class Simulation:
         layering = layering_of(mesh)
         wait_politely(layering.comm)
         longest_step(stepping, model), end_time(stepping, model)  # refuses physical units for a model without them
-        self.velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="velocity")
-        self.pressure = fd.Function(fd.FunctionSpace(mesh, "CG", 1), name="pressure")
-        self.time = fd.Constant(0) if time is None else time.assign(0)
-        self.temperature = initial.starting_from(initial_temperature, mesh, model)
-        state = State(
-            velocity=self.velocity,
-            pressure=self.pressure,
-            temperature=self.temperature,
-            time=self.time,
-            depth=layering.depth,
-            up=layering.up,
-            dx=layering.dx,
-        )
+        check_transitions(model, layering)
+        if initial_temperature is None:
+            self.temperature = default_temperature(mesh, model)
+        else:
+            self.temperature = on_mesh(initial_temperature, mesh, "temperature")
+        state = state_on(layering, self.temperature, time)
+        self.velocity, self.pressure, self.time = state.velocity, state.pressure, state.time
+        rock = self._lookup = None
+        if model.compositions:
+            from .composition.part import Compositions
+
+            with timed("start-up"):
+                rock = Compositions(model, state)
+            state = dataclasses.replace(state, composition={name: each.bounded for name, each in rock.fields.items()})
+        self.composition = rock.compositions() if rock else {}
+        if model.thermal_density is not None:
+            from .minerals.part import ThermalDensity
+
+            state = dataclasses.replace(state, thermal_density=fd.Function(self.temperature.function_space()))
+            self._lookup = ThermalDensity(model, state)
         plates = None
         top: Boundary | WallVelocity
         if isinstance(surface, PlateVelocity):
@@ -107,8 +118,10 @@ class Simulation:
             motion.earlier_velocity,
             motion.obeys_density,
             stokes.viscosity.update,
+            passengers=list(rock.fields.values()) if rock else [],
         )
-        self._stepper = Stepper(model, stepping, motion, heat, plates, others=[])
+        others, followers = [rock] if rock else [], [self._lookup] if self._lookup else []
+        self._stepper = Stepper(model, stepping, motion, heat, plates, others, followers)
 
     @property
     def solver(self) -> SolverSettings:
@@ -143,6 +156,8 @@ class Simulation:
 
     def solve_stokes(self) -> StokesReport:
         """Solve for velocity and pressure at the present temperature, starting from their present values."""
+        if self._lookup:
+            self._lookup.update()
         return self._stepper.flow.solver.solve()
 
     def steps(self, until: int | None = None) -> Iterator[Step]:

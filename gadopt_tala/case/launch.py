@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from firedrake import Function
 from mpi4py import MPI
 
 from .. import __version__
@@ -15,11 +17,11 @@ from ..energy.step_size import end_time
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
-from ..mesh.layering import layering_of
 from ..mesh.resources import require_fit
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
 from ..physics.earth import earth_model
+from ..physics.model import Model
 from ..physics.scales import Scales
 from ..plates.settings import PlateSettings
 from ..plates.velocity import PlateVelocity, require_span
@@ -41,7 +43,16 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     if case.solver.preset == "direct":
         require_small_enough(2 if case.mesh.geometry == "annulus" else 3, case.mesh.stokes_unknowns)
     profiles = on_first_rank(comm, lambda: read_profiles(case))
-    identity = _identity(case, profiles)
+    identity, descriptions = _identity(case, profiles), [profile.description for profile in profiles.values()]
+    model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1])
+    if path := case.minerals.table:
+        from ..minerals import model as minerals
+        from ..minerals import table as tables
+
+        table = on_first_rank(comm, lambda: tables.read_mineral_table(path))
+        model = minerals.with_minerals(model, case.mesh.radii, table, case.minerals)
+        identity["minerals.table"] = [tables.digest_of(table)]
+        descriptions.append(table.description)
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
         run.folder.require_same(identity)
         with timed("start-up"):
@@ -51,11 +62,9 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
                 if not run.folder.holds_run and case.time.steps is None and case.time.steady_tolerance is None:
                     require_span(plates, plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
             saved = case.initial.checkpoint if not run.folder.holds_run else None
-            start = read_snapshot(saved, comm=comm).temperature if saved else None
-            run.progress.say(_introduction(case, plates, profiles, comm))
+            model, start = _continuing(model, saved, comm) if saved else (model, None)
+            run.progress.say("\n".join([_introduction(case, plates, comm), *descriptions]))
             mesh = mesh_for(case.mesh, comm)
-            radii = layering_of(mesh).radii
-            model = model_for(case, profiles, radii[-1] - radii[::-1])
             if start is None:
                 new = case.initial
                 start = initial_temperature(
@@ -76,17 +85,30 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
         )
 
 
+def _continuing(model: Model, path: str, comm: MPI.Comm) -> tuple[Model, Function]:
+    """The model with those of its compositions that a checkpoint has, and the temperature there."""
+    snapshot = read_snapshot(path, comm=comm)
+    saved, names = snapshot.composition, [each.name for each in model.compositions]
+    if lost := [name for name in saved if name not in names]:
+        warnings.warn(f"{path} has the composition '{lost[0]}', which this case has not. It is left out.", stacklevel=1)
+    compositions = [
+        dataclasses.replace(each, initial=saved.get(each.name, each.initial)) for each in model.compositions
+    ]
+    return dataclasses.replace(model, compositions=compositions), snapshot.temperature
+
+
 def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     """The keys that must not change on a resume. Files count by their content, so they may move."""
     identity = {key: value for section in case.sections for key, value in fixed_values(section).items()}
     identity["boundary.surface"] = case.boundary.surface or "no-slip"
     identity["plates.model = none"] = case.plates.model == "none"
+    identity["minerals.table"] = []
     for quantity in ("viscosity", *case.profiles):
         identity[f"{quantity}.profile"] = [digest_of(profiles[quantity])] if quantity in profiles else []
     return identity
 
 
-def _introduction(case: Case, plates: PlateVelocity | None, profiles: dict[str, RadialProfile], comm: MPI.Comm) -> str:
+def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> str:
     mesh = case.mesh
     is_shell = mesh.geometry == "shell"
     around = (
@@ -95,7 +117,7 @@ def _introduction(case: Case, plates: PlateVelocity | None, profiles: dict[str, 
     width_km = 2 * np.pi * SURFACE_KM / around
     lines = [
         f"gadopt_tala {__version__} on {comm.size} rank(s), solver preset '{case.solver.preset}'.",
-        f"Mesh: {mesh.geometry} with {mesh.layers} layers of {mesh.base_cells:,} cells, about {width_km:.0f} km wide "
+        f"Mesh: {mesh.geometry} with {len(mesh.radii) - 1} layers of {mesh.base_cells:,} cells, about {width_km:.0f} km wide "
         f"at the surface; {mesh.stokes_unknowns:,} Stokes unknowns.",
     ]
     if width_km > 100:
@@ -109,4 +131,4 @@ def _introduction(case: Case, plates: PlateVelocity | None, profiles: dict[str, 
         lines.append(f"Plates: {name}; {ages} at {plates.speed_factor:g} times their speed.")
     elif case.plates != PlateSettings(model="none"):
         lines.append("No plates: with plates.model = none, the other settings of the plates have no effect.")
-    return "\n".join([*lines, *(profile.description for profile in profiles.values())])
+    return "\n".join(lines)

@@ -6,19 +6,20 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_lsq_spline
 
 from ..errors import InputError
-from ..foundations.settings import declarations_of
+from ..foundations.settings import declarations_of, name_of
+from ..mesh.radii import MANTLE_KM
 from ..physics import laws
+from ..physics.composition import Composition
 from ..physics.earth import earth_model
 from ..physics.model import Model
 from ..physics.scales import Scales
+from ..physics.transitions import PhaseTransition, earth_transitions
+from ..profiles.fitting import fitted, significant
 from ..profiles.reader import RadialProfile, read_profile
 from ..profiles.settings import ProfileSettings
-from .sections import Case
-
-_MOST_KNOTS = 200
+from .sections import Case, CompositionSettings
 
 
 def read_profiles(case: Case) -> dict[str, RadialProfile]:
@@ -46,9 +47,9 @@ def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.n
     for quantity, profile in profiles.items():
         depths, values = profile.depths_km / scales.length_km, profile.values / units[quantity]
         if quantity == "density":
-            depths, values = layer_depths, _fitted(depths, values, layer_depths)
+            depths, values = layer_depths, fitted(depths, values, layer_depths)
         is_viscosity = quantity == "viscosity"
-        kept = _significant(depths, np.log(values) if is_viscosity else values / (abs(values).max() or 1))
+        kept = significant(depths, np.log(values) if is_viscosity else values / (abs(values).max() or 1))
         changes[quantity] = laws.tabulated(depths[kept].tolist(), values[kept].tolist(), logarithmic=is_viscosity)
     model = earth_model(
         surface_temperature_k=settings.surface_temperature_k,
@@ -59,6 +60,8 @@ def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.n
         internal_heating_w_kg=settings.internal_heating_w_kg,
         shear_heating_below_km=settings.shear_heating_below_km,
         base_viscosity=changes.pop("viscosity", None),
+        compositions=[_layer(each, layer_depths) for each in case.compositions],
+        transitions=_transitions(case),
     )
     if viscosity.min_pa_s or viscosity.max_pa_s:
         lowest, highest = viscosity.min_pa_s or 1e-8, viscosity.max_pa_s or 1e52
@@ -74,25 +77,20 @@ def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.n
     )
 
 
-def _fitted(depths: np.ndarray, values: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """The closest profile that is linear within each layer.
+def _layer(settings: CompositionSettings, layer_depths: np.ndarray) -> Composition:
+    """A layer that is thinner than the mesh's would start with too much mass."""
+    thickness, top, depths = settings.thickness_km or 0, settings.top_km, MANTLE_KM * layer_depths
+    upper = MANTLE_KM - thickness if top is None else top
+    within = np.diff(np.interp([upper, upper + thickness], depths, np.arange(len(depths))))[0]
+    if within < 0.999:
+        raise InputError(
+            f"{name_of(settings)}.thickness_km = {thickness:g} is thinner than the mesh's layer there. Add layers, or "
+            f"set mesh.refine_at_km = [{upper + thickness / 2:g}] and mesh.refined_layer_km = {thickness / 2:g}."
+        )
+    return Composition.layer(**dataclasses.asdict(settings))
 
-    The mass balance reads the density's slope at quadrature points, where a jump would go unseen.
-    """
-    edges = np.interp(np.arange(200 * (len(knots) - 1) + 1) / 200, np.arange(len(knots)), knots)
-    points = (edges[1:] + edges[:-1]) / 2
-    padded = np.concatenate([knots[:1], knots, knots[-1:]])
-    spline = make_lsq_spline(points, np.interp(points, depths, values), padded, k=1, w=np.sqrt(np.diff(edges)))
-    return np.asarray(spline(knots))
 
-
-def _significant(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The points that give the curve within 1e-4, or else the most telling ones. Each costs time in a kernel."""
-    x = x + 1e-12 * np.arange(len(x))  # so that both sides of a jump count
-    kept = [0, len(x) - 1]
-    while len(kept) < _MOST_KNOTS:
-        error = abs(np.interp(x, x[kept], y[kept]) - y)
-        if error.max() < 1e-4:
-            break
-        kept = sorted([*kept, int(error.argmax())])
-    return np.array(kept)
+def _transitions(case: Case) -> list[PhaseTransition]:
+    own = [{name: getattr(each, name) for name in declarations_of(each)} for each in case.transitions]
+    usual = earth_transitions() if case.model.transitions == "earth" else ()
+    return [*usual, *(PhaseTransition.in_units(**values) for values in own)]

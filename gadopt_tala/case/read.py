@@ -15,7 +15,7 @@ from ..foundations.settings import Declaration, declarations_of
 from ..foundations.text import read_text
 from ..plates.names import is_model_name
 from ..profiles.settings import ProfileSettings
-from .sections import PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
+from .sections import FAMILIES, PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
 
 DEFAULT_END_MYR = 200.0
 """How long a case runs if it has neither plates nor an end."""
@@ -27,11 +27,19 @@ _OUR_WORDS = {
     "min": "minimum lowest",
     "max": "maximum highest",
 }
+_FROM_MINERALS = ("density", "reference_temperature", "expansivity", "heat_capacity")
 _SYNONYMS = {word: ours for ours, words in _OUR_WORDS.items() for word in words.split()}
 
 
 def declarations() -> dict[str, Declaration]:
-    return {f"{name}.{key}": value for name, kind in SECTIONS.items() for key, value in declarations_of(kind).items()}
+    kinds = SECTIONS | {f"{family}.NAME": kind for family, kind in FAMILIES.items()}
+    return {f"{name}.{key}": value for name, kind in kinds.items() for key, value in declarations_of(kind).items()}
+
+
+def _declared(key: str) -> str:
+    """The key under which it is declared, without the name that the user chose."""
+    family, *rest = key.split(".")
+    return f"{family}.NAME.{rest[-1]}" if family in FAMILIES and len(rest) > 1 else key
 
 
 def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
@@ -44,12 +52,18 @@ def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set needs KEY=VALUE, not '{assignment}'.")
-        values[key] = _checked(key, _from_flag(text, known.get(key)), known, "--set: ", Path())
+        values[key] = _checked(key, _from_flag(text, known.get(_declared(key))), known, "--set: ", Path())
     sections: dict[str, Any] = {
         name: kind(**{key.partition(".")[2]: value for key, value in values.items() if key.partition(".")[0] == name})
         for name, kind in SECTIONS.items()
     }
     profiles = {name: sections.pop(name) for name in PROFILE_SECTIONS}
+    for family, kind in FAMILIES.items():
+        members: dict[str, dict[str, Any]] = {}
+        for key in (key for key in values if key.startswith(f"{family}.")):
+            name, _, setting = key.removeprefix(f"{family}.").rpartition(".")
+            members.setdefault(name, {})[setting] = values[key]
+        sections[f"{family}s"] = [kind(name=name, **given) for name, given in members.items()]
     case = Case(**sections, profiles=profiles)
     case = dataclasses.replace(case, mesh=case.mesh.resolved())
     _refuse_idle_keys(case, values)
@@ -86,6 +100,9 @@ def _from_flag(text: str, declaration: Declaration | None) -> Any:
     """Text stays text, without quotes around it. Anything else is read as its setting's type."""
     if declaration is None or declaration.kind is str:
         return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+    if declaration.kind is tuple:
+        number = dataclasses.replace(declaration, kind=float)
+        return [_from_flag(word, number) for word in re.findall(r"[^][,\s]+", text)]
     if declaration.kind is bool:
         return {"true": True, "false": False}.get(text.lower(), text)
     try:
@@ -95,13 +112,15 @@ def _from_flag(text: str, declaration: Declaration | None) -> Any:
 
 
 def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, folder: Path) -> Any:
-    if key not in known:
-        raise InputError(f"{origin}there is no setting '{key}'. The nearest is '{_nearest(key, known)}'.")
-    declaration = known[key]
+    if _declared(key) not in known:
+        raise InputError(f"{origin}there is no setting '{key}'. The nearest is '{_nearest(_declared(key), known)}'.")
+    declaration = known[_declared(key)]
+    if declaration.kind is tuple:
+        value = tuple(value) if isinstance(value, list) else (value,)
     if declaration.kind is int and isinstance(value, float) and value.is_integer():
         value = int(value)
     if not declaration.accepts(value):
-        raise InputError(f"{origin}{key} must be {declaration.allowed}, not {value!r}.")
+        raise InputError(f"{origin}{key} must be {declaration.allowed}, not {list(value) if declaration.kind is tuple else value!r}.")
     if key not in PATH_KEYS:
         return float(value) if declaration.kind is float else value
     if not value:
@@ -116,7 +135,7 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
 def _nearest(key: str, known: dict[str, Declaration]) -> str:
     """By meaning and then by spelling, for spelling alone can point to the opposite: from top to cmb."""
     key = re.sub("[a-z]+", lambda word: _SYNONYMS.get(word[0], word[0]), key.lower())
-    same_name = [other for other in known if other.partition(".")[2] == key.rpartition(".")[2]]
+    same_name = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
     return difflib.get_close_matches(key, same_name or list(known), n=1, cutoff=0)[0]
 
 
@@ -132,6 +151,11 @@ def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
         "model.shear_heating_below_km": case.model.approximation == "boussinesq" and "there is no shear heating",
         "solver.quadrature_refinement": solver.coarse_viscosity != "sampled" and "coarse_viscosity is not sampled",
     }
+    idle["mesh.refined_layer_km"] = not case.mesh.refine_at_km and "mesh.refine_at_km is not set"
+    for name in declarations_of(case.minerals).keys() - {"table"}:
+        idle[f"minerals.{name}"] = not case.minerals.table and "minerals.table is not set"
+    if case.minerals.table:
+        idle |= {f"{name}.profile": "minerals.table gives it" for name in _FROM_MINERALS}
     used_by = {
         "left_scale": ["weighted-bfbt"],
         "right_scale": ["weighted-bfbt"],

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 from ..foundations.settings import declarations_of
 from ..profiles.settings import ProfileSettings
-from .sections import PROFILE_SECTIONS, SECTIONS
+from .sections import FAMILIES, PROFILE_SECTIONS, SECTIONS
 
 
 def _tables() -> Iterator[tuple[str, str, list[tuple[str, str, str, str]]]]:
     """A title, a summary, and rows of key, default, allowed values and meaning."""
-    for name, kind in SECTIONS.items():
+    for name, kind in (SECTIONS | {f"{family}.NAME": kind for family, kind in FAMILIES.items()}).items():
         if name in PROFILE_SECTIONS[1:]:
             continue
         is_shared = name in PROFILE_SECTIONS

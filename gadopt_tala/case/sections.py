@@ -6,8 +6,11 @@ import dataclasses
 from dataclasses import dataclass
 
 from ..energy.settings import TimeSettings
-from ..foundations.settings import Section, name_of, setting
+from ..errors import InputError
+from ..foundations.settings import NamedSection, Section, name_of, setting
+from ..mesh.radii import MANTLE_KM
 from ..mesh.settings import MeshSettings
+from ..minerals.settings import MineralSettings
 from ..output.settings import CheckpointSettings, OutputSettings
 from ..plates.settings import PlateSettings
 from ..profiles.settings import ProfileSettings
@@ -50,6 +53,55 @@ class ModelSettings(Section):
     grad_div: float = setting(
         10.0, "The γ that holds the flow to its mass balance between the nodes. The paper has 0.", at_least=0
     )
+    transitions: str = setting(
+        "none", "`earth` adds those at 410 and 660 km to any [transition.NAME].", choices=("none", "earth"), fixed=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompositionSettings(NamedSection):
+    """A layer of other rock, with a name of your choice. There may be any number."""
+
+    _section = "composition"
+
+    thickness_km: float | None = setting(None, "It must be given.", above=0, below=MANTLE_KM, fixed=True)
+    top_km: float | None = setting(
+        None, "The depth of its top. Unset: it lies on the core-mantle boundary.", at_least=0, fixed=True
+    )
+    excess_density_percent: float = setting(0.0, "Over the mantle's at the same depth.", above=-100, below=100, fixed=True)
+    viscosity_factor: float = setting(1.0, "Its viscosity over the mantle's.", above=0, fixed=True)
+    internal_heating_w_kg: float = setting(0.0, "Added to the mantle's.", above=-1e-8, below=1e-8, fixed=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require(self, "thickness_km")
+        if (self.top_km or 0) + (self.thickness_km or 0) > MANTLE_KM:
+            raise InputError(f"{name_of(self)}.top_km and thickness_km reach below the mantle's {MANTLE_KM} km.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransitionSettings(NamedSection):
+    """A phase transition, with a name of your choice. There may be any number."""
+
+    _section = "transition"
+
+    depth_km: float | None = setting(None, "It must be given.", above=0, below=MANTLE_KM, fixed=True)
+    clapeyron_slope_mpa_k: float | None = setting(None, "It must be given.", above=-100, below=100, fixed=True)
+    density_jump_kg_m3: float | None = setting(None, "It must be given.", at_least=0, fixed=True)
+    width_km: float = setting(35.0, "The w in tanh(distance/w).", above=0, below=MANTLE_KM, fixed=True)
+    temperature_k: float | None = setting(
+        None, "At which it lies at that depth. Unset: the reference temperature there.", above=0, fixed=True
+    )
+    viscosity_factor: float = setting(1.0, "The viscosity below it over that above.", above=0, fixed=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require(self, "depth_km", "clapeyron_slope_mpa_k", "density_jump_kg_m3")
+
+
+def _require(section: Section, *names: str) -> None:
+    if missing := [name for name in names if getattr(section, name) is None]:
+        raise InputError(f"[{name_of(section)}] needs {' and '.join(missing)}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +120,7 @@ class ViscositySettings(ProfileSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class InitialSettings(Section):
-    """The temperature at step 0."""
+    """The state at step 0."""
 
     _section = "initial"
 
@@ -77,7 +129,7 @@ class InitialSettings(Section):
     )
     noise: float = setting(0.03, "The relative amplitude of the random noise.", at_least=0, below=1, fixed=True)
     seed: int = setting(0, "Of that noise.", at_least=0, fixed=True)
-    checkpoint: str | None = setting(None, "Instead, the temperature of a checkpoint or a run's folder, on any mesh.")
+    checkpoint: str | None = setting(None, "Instead, the temperature and the compositions of a checkpoint or a run's folder, on any mesh.")
 
 
 PROFILE_SECTIONS = (
@@ -92,10 +144,11 @@ PROFILE_SECTIONS = (
 _KINDS: list[type[Section]] = [
     *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
     *(type(name, (ProfileSettings,), {"_section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
-    *(InitialSettings, SolverSettings, OutputSettings, CheckpointSettings),
+    *(MineralSettings, InitialSettings, SolverSettings, OutputSettings, CheckpointSettings),
 ]
 SECTIONS = {name_of(kind): kind for kind in _KINDS}
-PATH_KEYS = {"plates.model", "plates.cache", "initial.checkpoint"}
+FAMILIES: dict[str, type[NamedSection]] = {"composition": CompositionSettings, "transition": TransitionSettings}
+PATH_KEYS = {"plates.model", "plates.cache", "minerals.table", "initial.checkpoint"}
 PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", *PROFILE_SECTIONS)}
 
 
@@ -107,13 +160,18 @@ class Case:
     boundary: BoundarySettings
     model: ModelSettings
     viscosity: ViscositySettings
+    minerals: MineralSettings
     initial: InitialSettings
     solver: SolverSettings
     output: OutputSettings
     checkpoint: CheckpointSettings
     profiles: dict[str, ProfileSettings]
+    compositions: list[CompositionSettings]
+    transitions: list[TransitionSettings]
 
     @property
     def sections(self) -> list[Section]:
-        named = (getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "profiles")
-        return [*named, *(settings for settings in self.profiles.values() if settings.profile)]
+        values = (getattr(self, field.name) for field in dataclasses.fields(self))
+        single = [value for value in values if isinstance(value, Section)]
+        profiles = [settings for settings in self.profiles.values() if settings.profile]
+        return [*single, *profiles, *self.compositions, *self.transitions]

@@ -8,21 +8,20 @@ import numpy as np
 from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering, layering_of
-from ..physics import forms
 from ..physics.grad_div import stabilised_momentum
-from ..physics.model import Model
-from ..physics.state import State, evaluate
+from ..physics.model import Model, viscosity_of
+from ..physics.state import State
 from .snapshot import Snapshot, snapshot_of
 
 
 class SnapshotMaker:
     """Copies a state into a `Snapshot`."""
 
-    def __init__(self, model: Model, state: State) -> None:
-        self._model, self._state = model, state
+    def __init__(self, model: Model, state: State, compositions: dict[str, fd.Function]) -> None:
+        self._model, self._state, self._compositions = model, state, compositions
         self._derived = {
-            "log_viscosity": fd.ln(evaluate(model.viscosity, state)),
-            "buoyancy": forms.buoyancy(model, state),
+            "log_viscosity": fd.ln(viscosity_of(model, state)),
+            "buoyancy": model.buoyancy(model, state),
         }
         self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space())))
 
@@ -32,8 +31,9 @@ class SnapshotMaker:
         forces = self._forces().reshape(-1, 2 * layering.layers + 1, layering.dimension)[:, [0, -1]]
         fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
         fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}
+        rock = {name: fd.Function(field, name=field.name()) for name, field in self._compositions.items()}
         return snapshot_of(
-            step, self._model.scales, statistics, plate_outlines, fields, self._gravity(layering), forces
+            step, self._model.scales, statistics, plate_outlines, fields, self._gravity(layering), forces, rock
         )
 
     def _gravity(self, layering: Layering) -> np.ndarray:

@@ -46,7 +46,7 @@ def geoid_m(
 ) -> np.ndarray:
     """The geoid's height from degrees 2 to `max_degree`, with self-gravitation.
 
-    It sums the thermal density anomalies and the two deflected boundaries, each of which also
+    It sums the density anomalies and the two deflected boundaries, each of which also
     follows the potential at its own depth. That is exact for a uniform density and gravity; in a
     compressible mantle it leaves out the potential's pull on the density's rise with depth.
     """

@@ -53,6 +53,8 @@ class Snapshot:
     _boundary_forces: np.ndarray
     """The weak residual of the momentum equation, as [owned column, bottom or top, component]."""
     plate_outlines: list[np.ndarray]
+    composition: dict[str, fd.Function]
+    """By name. To `sample` one, put "composition_" before that."""
 
     @property
     def mesh(self) -> MeshGeometry:
@@ -82,7 +84,7 @@ class Snapshot:
         return result
 
     def radial_profiles(self) -> dict[str, np.ndarray]:
-        """By depth, from the top down: mean temperature, rms speeds, and the geometric mean of viscosity."""
+        """By depth, from the top down: mean temperature and compositions, rms speeds, and the geometric mean of viscosity."""
         layering, scales = self._layering, scales_of(self)
         velocity = self.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
         upward = np.einsum("ikc,ic->ik", velocity, layering.normals(2))
@@ -93,6 +95,7 @@ class Snapshot:
             "radial_speed_cm_yr": scales.velocity_cm_yr * np.sqrt(abs(self._mean_by_height(upward**2))),
             "viscosity_pa_s": scales.viscosity_pa_s * np.exp(self._mean_by_height(self.log_viscosity.dat.data_ro)),
         }
+        profiles |= {field.name(): self._mean_by_height(field.dat.data_ro) for field in self.composition.values()}
         return {name: values[::-1] for name, values in profiles.items()}
 
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
@@ -140,8 +143,10 @@ def sampler_of(snapshot: Snapshot, field: str | fd.Function, bounded: bool = Tru
 def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
     """The function that a named field is read from, and its unit."""
     scales = scales_of(snapshot)
+    if name not in units_of(snapshot):
+        raise InputError(f"there is no field '{name}'. The fields are {', '.join(units_of(snapshot))}.")
     if name not in UNITS:
-        raise InputError(f"there is no field '{name}'. The fields are {', '.join(UNITS)}.")
+        return snapshot.composition[name.removeprefix("composition_")], 1.0
     if name == "temperature_anomaly":
         return snapshot.anomaly(snapshot.temperature), scales.temperature_k
     if name == "density_anomaly":
@@ -155,6 +160,11 @@ def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
         "pressure": (snapshot.pressure, scales.pressure_pa),
         "viscosity": (snapshot.log_viscosity, scales.viscosity_pa_s),
     }.get(name, (snapshot.velocity, scales.velocity_cm_yr))
+
+
+def units_of(snapshot: Snapshot) -> dict[str, str]:
+    """`UNITS`, and the snapshot's compositions."""
+    return UNITS | {f"composition_{name}": "1" for name in snapshot.composition}
 
 
 def scales_of(snapshot: Snapshot) -> Scales:
@@ -171,6 +181,7 @@ def snapshot_of(
     fields: dict[str, fd.Function],
     gravity: np.ndarray,
     boundary_forces: np.ndarray,
+    composition: dict[str, fd.Function],
 ) -> Snapshot:
     """`fields` has one for each of `FIELDS`."""
     return Snapshot(
@@ -180,6 +191,7 @@ def snapshot_of(
         plate_outlines=plate_outlines,
         _gravity=gravity,
         _boundary_forces=boundary_forces,
+        composition=composition,
         **fields,
     )
 

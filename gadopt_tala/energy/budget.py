@@ -31,6 +31,10 @@ class HeatBudget:
     """The rate at which heat that advection lost was put back where it was lost."""
     correction: float = 0
     """The rate at which the rest was put back, over the whole mesh."""
+    latent_gained: float = 0
+    """The change in ∫ ρ c_p (T − θ), which `gained` leaves out."""
+    latent_heat: float = 0
+    """The rate at which phase changes released heat."""
 
 
 class HeatContent:

@@ -20,6 +20,7 @@ from ..matrix_free.reaction import StoredReaction
 from ..mesh.layering import layering_of
 from ..physics.model import HeatFlux, Model
 from ..physics.state import State
+from .latent import LatentHeat
 from .walls import wall_values
 
 PREFIX = "energy_"
@@ -35,15 +36,22 @@ _MOST_WITHOUT_MULTIGRID = 50
 
 
 class Diffusion:
-    """Solves the model's energy form for T, where DT/Dt = rate (T − history) + u·∇adiabat. Collective."""
+    """Solves the model's energy form for T, where DT/Dt = rate (T − history) + u·∇adiabat. Collective.
 
-    def __init__(self, model: Model, state: State, adiabat: fd.Function | None) -> None:
+    With `latent` heat, its factors on the two terms turn that into exp(σ) Dθ/Dt.
+    """
+
+    def __init__(self, model: Model, state: State, adiabat: fd.Function | None, latent: LatentHeat | None) -> None:
         space = state.temperature.function_space()
         self._model, self._layering = model, layering_of(space.mesh())
         self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
-        derivative = self._rate * (self._new - self._history)
+        capacity, gain = (latent.capacity, latent.gain) if latent else (1, 1)
+        derivative = capacity * self._rate * (self._new - self._history)
         if adiabat is not None:
-            derivative += ufl.dot(state.velocity, ufl.grad(adiabat))
+            derivative += gain * ufl.dot(state.velocity, ufl.grad(adiabat))
+        if latent:
+            rho, c_p = (model.at(name, state.depth) for name in ("density", "heat_capacity"))
+            self._uptake = Vector(rho * c_p * derivative * fd.TestFunction(space) * state.dx)
         residual = model.energy(
             model, dataclasses.replace(state, temperature=self._new), derivative, fd.TestFunction(space)
         )
@@ -98,6 +106,10 @@ class Diffusion:
         left_over = self._constraints.shaped(self._residual())[..., 0].sum(axis=0)
         by_height = float(self._model.Pe) * total(self._layering.comm, left_over)
         return float(by_height[0]), -float(by_height[-1]), float(by_height.sum())
+
+    def uptake(self) -> float:
+        """∫ ρ c_p (DT/Dt − T Dσ/Dt), as the form had it. Only with latent heat."""
+        return float(total(self._layering.comm, self._uptake().sum()))
 
     def _right_hand_side(self) -> np.ndarray:
         b = -self._residual()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import firedrake as fd
@@ -17,8 +17,10 @@ from ..mesh.layering import layering_of
 from ..parts import fingerprints
 from ..parts.part import Part, Tick
 from ..parts.units import Units
+from ..physics import forms
 from ..physics.model import HeatFlux, Model
 from ..physics.state import State
+from ..transport.advection import Passenger
 from .budget import HeatBudget
 from .resolution import ResolutionWatch
 from .solver import EnergySolver
@@ -35,9 +37,10 @@ class Heat(Part):
         earlier_velocity: fd.Function,
         obeys_density: bool,
         update_viscosity: Callable[[], None],
+        passengers: Sequence[Passenger],
     ) -> None:
         self._model, self._state, self._transport, self._update_viscosity = model, state, transport, update_viscosity
-        self._earlier_velocity, self._obeys_density = earlier_velocity, obeys_density
+        self._earlier_velocity, self._obeys_density, self._passengers = earlier_velocity, obeys_density, passengers
         self._layering = layering_of(state.temperature.function_space().mesh())
         self._earlier = fd.Function(state.temperature.function_space(), name="earlier_temperature")
         self._resolution = ResolutionWatch()
@@ -48,7 +51,7 @@ class Heat(Part):
         """Made late, so that a Stokes solve alone does not compile it."""
         with timed("start-up"):
             is_conservative = self._transport == "conservative"
-            return EnergySolver(self._model, self._state, self._earlier_velocity, is_conservative, self._obeys_density)
+            return EnergySolver(self._model, self._state, self._earlier_velocity, is_conservative, self._obeys_density, self._passengers)
 
     def largest_change(self) -> float:
         """At any node, in the last step."""
@@ -100,7 +103,10 @@ class Heat(Part):
 
     def laws(self, state: State) -> dict[str, Expr]:
         names = ("conductivity", "heat_capacity", "internal_heating", "shear_heating")
-        return {f"model.{name}": self._model.at(name, state.depth) for name in names}
+        laws = {f"model.{name}": self._model.at(name, state.depth) for name in names}
+        if self._model.latent_heat is not forms.latent_heat:
+            laws["model.latent_heat"] = self._model.latent_heat(self._model, state)
+        return laws
 
     def integrands(self) -> dict[str, Expr]:
         return {"temperature": self._state.temperature}
@@ -125,6 +131,8 @@ class Heat(Part):
             "transport_correction": budget.correction,
             "transport_local_correction": budget.local_correction,
         }
+        if self._solver.has_latent_heat:
+            powers["latent_heat"] = budget.latent_heat
         return {
             **units.columns("temperature", temperatures),
             **units.columns("flux", fluxes),

@@ -2,6 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
+
+import numpy as np
+
+from ..errors import InputError
+from ..mesh.layering import Layering
+from ..physics.model import Model
+
 from collections import deque
 
 import numpy as np
@@ -37,3 +45,21 @@ class ResolutionWatch:
 
     def _size(self, name: str) -> float:
         return float(np.mean([abs(row[name]) for row in self._recent]))
+
+
+def check_transitions(model: Model, layering: Layering) -> None:
+    """Warn of a transition that falls between the quadrature points. At 3 widths a layer, its weight is up to 6% off."""
+    depths = layering.radii[-1] - layering.radii[::-1]
+    unit, km = (model.scales.length_km, " km") if model.scales else (1, "")
+    for transition in model.transitions:
+        depth, width = float(transition.depth), float(transition.width)
+        if not 0 <= depth <= depths[-1]:
+            raise InputError(f"the phase transition at a depth of {depth * unit:g}{km} lies outside the mesh.")
+        thickest = np.diff(depths)[(depths[1:] > depth - width) & (depths[:-1] < depth + width)].max()
+        if thickest > 3 * width and layering.comm.rank == 0:
+            warnings.warn(
+                f"the phase transition at a depth of {depth * unit:g}{km} has a width of {width * unit:.3g}{km}, "
+                f"too narrow for layers of {thickest * unit:.3g}{km}. Widen it, or refine the layers there to "
+                f"{3 * width * unit:.3g}{km} or less (mesh.refine_at_km, or a mesh's refine_at).",
+                stacklevel=3,
+            )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+import dataclasses
 from dataclasses import dataclass
 
 import firedrake as fd
@@ -13,13 +14,14 @@ from ..foundations.timing import timed
 from ..mesh.layering import layering_of
 from ..physics.model import Model
 from ..physics.state import State
-from ..transport.advection import Advection
+from ..transport.advection import Advection, Passenger
 from ..transport.closure import Closure
 from ..transport.limiter import Bounded
 from ..transport.redistribution import Redistribution
 from .adiabat import adiabat
 from .budget import HeatBudget, HeatContent
 from .diffusion import Diffusion
+from .latent import latent_heat_of
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,18 @@ class EnergySolver:
     whole bracket. The first step has ω = 0, which is the implicit Euler method.
 
     If `is_conservative`, that is done for T less the adiabat, and the heat that it loses is put back.
-    `obeys_density` says that div ρu = 0 need not be checked.
+    `obeys_density` says that div ρu = 0 need not be checked. With latent heat, the θ of `LatentHeat` is advected
+    and kept in place of T.
     """
 
     def __init__(
-        self, model: Model, state: State, earlier_velocity: fd.Function, is_conservative: bool, obeys_density: bool
+        self,
+        model: Model,
+        state: State,
+        earlier_velocity: fd.Function,
+        is_conservative: bool,
+        obeys_density: bool,
+        passengers: Sequence[Passenger] = (),
     ) -> None:
         self._model, self._temperature = model, state.temperature
         space = self._temperature.function_space()
@@ -78,19 +87,26 @@ class EnergySolver:
         self.change = fd.Function(space, name="temperature_change")
         """Δⁿ, which with the last step's size is all the history that BDF2 needs."""
         self._adiabat = adiabat(model, self._layering) if is_conservative else None
-        self._diffusion, self._has_history = Diffusion(model, state, self._adiabat), True
+        self._latent, self._is_conservative = latent_heat_of(model, state), is_conservative
+        self._diffusion, self._has_history = Diffusion(model, state, self._adiabat, self._latent), True
         density, held_ends = model.at("density", state.depth), self._diffusion.held_ends
-        self._advection = Advection(earlier_velocity, state.velocity, density if is_conservative else None, held_ends)
+        keeps_totals = is_conservative or bool(passengers)
+        self._advection = Advection(
+            earlier_velocity, state.velocity, density if keeps_totals else None, held_ends, passengers
+        )
         self._content = HeatContent(model, state, self._adiabat)
-        self._closure: Closure | None = None
+        self._closure = Closure(state.velocity, None if obeys_density else density) if keeps_totals else None
         if is_conservative:
             self._redistribution = Redistribution(self._layering, self._content.capacities)
-            self._closure = Closure(state.velocity, None if obeys_density else density)
         self.budget = HeatBudget()
         self.error = 0.0
         """How far the last step ended from its extrapolation along the paths, over the temperature's range."""
         self.extremes = (np.inf, -np.inf)
         """The range of all that has been advected so far, which advection does not leave."""
+
+    @property
+    def has_latent_heat(self) -> bool:
+        return self._latent is not None
 
     def start(self) -> None:
         """Give the initial temperature its boundary values."""
@@ -102,6 +118,7 @@ class EnergySolver:
 
     def measure_steady_flow(self) -> None:
         """Measure the heat flow before the first step, as if the temperature were steady."""
+        self._potential()
         self._diffusion.take_as_steady(self._temperature)
         self.budget = HeatBudget(*self._diffusion.totals()[:2])
 
@@ -112,18 +129,19 @@ class EnergySolver:
         """
         bdf = _Bdf2(step, step / last_step if last_step and self._has_history else 0)
         self._has_history = True
-        old = self._temperature.dat.data_ro.copy()
         with timed("advection"):
-            conserve = self._closure is not None and self._closure.holds()
-            departure = self._advect(bdf, conserve)
+            old = self._potential().copy()
+            latent_content = self._latent_content(old)
+            is_closed = self._closure is not None and self._closure.holds()
+            departure = self._advect(bdf, old, is_closed)
             self._extrapolate(bdf, departure)
             departure.drift = self._content.drift()
-            if conserve:
+            if is_closed and self._is_conservative:
                 self._put_back_the_rest(bdf, departure, old)
         update_viscosity()
         with timed("diffusion"):
             iterations = self._diffuse(bdf, departure)
-            self._close_budget(bdf, departure, old)
+            self._close_budget(bdf, departure, old, latent_content)
             self._diffusion.rest()
         return iterations
 
@@ -132,21 +150,34 @@ class EnergySolver:
         """What the advected values are counted from."""
         return 0 if self._adiabat is None else self._adiabat.dat.data_ro
 
-    def _advect(self, bdf: _Bdf2, conserve: bool) -> _Departure:
+    def _potential(self) -> np.ndarray:
+        """θ at the present temperature."""
+        values: np.ndarray = self._temperature.dat.data_ro
+        return self._latent.potential(values) if self._latent else values
+
+    def _latent_content(self, potential: np.ndarray) -> float:
+        return self._content.of(self._temperature.dat.data_ro - potential) if self._latent else 0.0
+
+    def _advect(self, bdf: _Bdf2, old: np.ndarray, is_closed: bool) -> _Departure:
+        if self._latent:  # for its ghosts. The temperature is about to be replaced.
+            self._temperature.dat.data_wo[:] = old
         data, bounds = self._temperature.dat.data_ro_with_halos, self._advection.bounds
         if self._adiabat is not None:
             data = data - self._adiabat.dat.data_ro_with_halos
         bracket = data + bdf.carry * self.change.dat.data_ro_with_halos
         self.extremes = bounds.extremes(data, self.extremes)
         ranges = (self.extremes, bounds.extremes(bracket, self.extremes))
-        (advected, history), (restored, _) = self._advection.carry((data, bracket), ranges, bdf.size, conserve)
+        (advected, history), (restored, _) = self._advection.carry(
+            (data, bracket), ranges, bdf.size, is_closed, self._is_conservative
+        )
         return _Departure(advected.values, history, restored)
 
     def _extrapolate(self, bdf: _Bdf2, departure: _Departure) -> None:
         """To Tⁿ + ω Δⁿ along the characteristic. At a fixed point, shear heating is unstable above Courant number 1."""
         carried_change = departure.bracket.values - departure.temperature
         change = (bdf.ratio / bdf.carry if bdf.carry else 0) * carried_change
-        self._temperature.dat.data_wo[:] = self._base + departure.temperature + change
+        forecast = self._base + departure.temperature + change
+        self._temperature.dat.data_wo[:] = self._latent.temperature(forecast) if self._latent else forecast
         self._diffusion.impose_boundary_values(self._temperature)
 
     def _put_back_the_rest(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray) -> None:
@@ -159,8 +190,8 @@ class EnergySolver:
         departure.temperature += bracket.values
 
     def _diffuse(self, bdf: _Bdf2, departure: _Departure) -> int:
-        solved, iterations = self._diffusion.solve(bdf.rate, self._base + departure.bracket.values)
-        self.change.dat.data_wo[:] = solved - self._base - departure.temperature
+        history = self._base + departure.bracket.values
+        solved, iterations = self._diffusion.solve(bdf.rate, self._latent.on_tangent(history) if self._latent else history)
         self.error = self._distance(solved, self._temperature.dat.data_ro) if bdf.ratio else 0.0
         self._temperature.dat.data_wo[:] = solved
         return iterations
@@ -172,14 +203,18 @@ class EnergySolver:
         span = max(highest - lowest, 1e-6 * abs(highest))  # or rounding would count in a uniform field
         return float(np.sqrt(abs(square / weight)) / span) if span else 0.0
 
-    def _close_budget(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray) -> None:
+    def _close_budget(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray, latent_content: float) -> None:
         """Measure the flows and sources, hold the temperature to its bound, and see what heat is unaccounted for."""
-        content, Pe = self._content, float(self._model.Pe)
+        content, Pe, earlier = self._content, float(self._model.Pe), self.budget
         cmb_flow, surface_flow, residual = self._diffusion.totals()
-        heating = content.of(self._temperature.dat.data_ro - (self._base + departure.bracket.values))
+        uptake = self._diffusion.uptake() if self._latent else 0.0
+        new = self._latent.potential_on_tangent(self._temperature.dat.data_ro) if self._latent else self._potential()
+        heating = bdf.rate * content.of(new - (self._base + departure.bracket.values)) + departure.drift
+        self.change.dat.data_wo[:] = new - self._base - departure.temperature
         raised_nodes, taken = self._raise_to_lowest()
-        sources = Pe * (bdf.rate * heating + departure.drift) - residual  # all that the form holds but ρ c_p DT/Dt
-        gained = content.of(self._temperature.dat.data_ro - old)
+        sources = Pe * heating - residual  # all that the form holds but ρ c_p DT/Dt
+        new = self._potential()
+        gained = content.of(new - old)
         gain_rate = Pe * bdf.rate * (gained - bdf.carry * self.budget.gained)
         self.budget = HeatBudget(
             cmb_flow,
@@ -190,6 +225,10 @@ class EnergySolver:
             local_correction=Pe * departure.restored_locally * content.mean_heat_capacity / bdf.size,
             correction=Pe * (departure.restored_globally / bdf.size + bdf.rate * taken),
         )
+        if self._latent:
+            stored = self._latent_content(new) - latent_content
+            released = bdf.rate * (stored - bdf.carry * earlier.latent_gained) + heating - uptake
+            self.budget = dataclasses.replace(self.budget, latent_gained=stored, latent_heat=Pe * released)
 
     def _raise_to_lowest(self) -> tuple[int, float]:
         """Raise the nodes below the model's lowest temperature, with heat from those around them.
@@ -202,7 +241,7 @@ class EnergySolver:
         raised = np.maximum(lowest - values, 0)
         values += raised
         count = self._layering.comm.allreduce(int(np.count_nonzero(raised)))
-        if not count or self._closure is None:
+        if not count or not self._is_conservative:
             return count, 0.0
         field = self._advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
         placed = self._redistribution.add_locally(field, -self._redistribution.contents(raised))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+import re
 import typing
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ class Declaration:
     def allowed(self) -> str:
         if self.choices:
             return "one of " + ", ".join(self.choices)
-        noun = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[self.kind]
+        noun = {int: "a whole number", float: "a number", bool: "true or false", str: "text", tuple: "a list of numbers"}[self.kind]
         limits = {"at least": self.at_least, "above": self.above, "at most": self.at_most, "below": self.below}
         bounds = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
         return f"{noun}, {bounds}" if bounds else noun
@@ -44,6 +45,8 @@ class Declaration:
     def accepts(self, value: Any) -> bool:
         if self.kind in (str, bool):
             return isinstance(value, self.kind) and (not self.choices or value in self.choices)
+        if self.kind is tuple:
+            return isinstance(value, tuple) and all(map(dataclasses.replace(self, kind=float).accepts, value))
         number: Any = Integral if self.kind is int else Real
         return (
             isinstance(value, number)
@@ -82,29 +85,51 @@ class Section:
         for name, declaration in declarations_of(self).items():
             value = getattr(self, name)
             if not (declaration.accepts(value) or (value is None and getattr(type(self), name) is None)):
-                raise InputError(f"{self._section}.{name} must be {declaration.allowed}, not {value!r}.")
+                raise InputError(f"{name_of(self)}.{name} must be {declaration.allowed}, not {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedSection(Section):
+    """One of any number, under a heading such as [composition.basal]."""
+
+    name: str
+
+    def __post_init__(self) -> None:
+        require_name(self.name, f"a [{self._section}.NAME]")
+        super().__post_init__()
 
 
 def declarations_of(section: Section | type[Section]) -> dict[str, Declaration]:
     hints = typing.get_type_hints(section if isinstance(section, type) else type(section))
     return {
-        field.name: dataclasses.replace(
-            field.metadata["declaration"], kind=(typing.get_args(hints[field.name]) or [hints[field.name]])[0]
-        )
+        field.name: dataclasses.replace(field.metadata["declaration"], kind=_kind_of(hints[field.name]))
         for field in dataclasses.fields(section)
         if "declaration" in field.metadata
     }
 
 
+def _kind_of(hint: Any) -> Any:
+    return tuple if typing.get_origin(hint) is tuple else (typing.get_args(hint) or [hint])[0]
+
+
+def require_name(name: object, owner: str) -> None:
+    """A name that a user chooses goes into columns, datasets and keys."""
+    if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
+        raise InputError(f"the name of {owner} must consist of letters, digits, _ and -, not {name!r}.")
+
+
 def name_of(section: Section | type[Section]) -> str:
     """Its heading in a case file."""
+    if isinstance(section, NamedSection):
+        return f"{section._section}.{section.name}"
     return section._section
 
 
 def fixed_values(section: Section) -> dict[str, Any]:
     """What a resumed run must keep of it, by key."""
     names = [name for name, declaration in declarations_of(section).items() if declaration.fixed]
-    return {f"{name_of(section)}.{name}": getattr(section, name) for name in names}
+    values = {f"{name_of(section)}.{name}": getattr(section, name) for name in names}
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
 
 
 def as_toml(sections: Iterable[Section]) -> str:
@@ -115,7 +140,8 @@ def as_toml(sections: Iterable[Section]) -> str:
         given = {name: value for name, value in values.items() if not isinstance(value, Default | None)}
         lines = [f"{name} = {_toml_value(value)}\n" for name, value in given.items()]
         if lines:
-            blocks.append(f"[{name_of(section)}]\n" + "".join(lines))
+            heading = ".".join(part if part.isascii() else f'"{part}"' for part in name_of(section).split("."))
+            blocks.append(f"[{heading}]\n" + "".join(lines))
     return "\n".join(blocks)
 
 

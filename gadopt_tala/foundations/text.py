@@ -11,10 +11,7 @@ LARGEST_BYTES = 2_000_000
 
 
 def read_text(path: Path, role: str) -> str:
-    """The text, with plain line ends. `role` says in messages what the file is for.
-
-    It may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Else it is taken as Windows-1252.
-    """
+    """The text, with plain line ends. `role` says in messages what the file is for."""
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_BYTES + 1)
@@ -22,6 +19,11 @@ def read_text(path: Path, role: str) -> str:
         raise InputError(f"cannot read the {role} {path}: {error.strerror}.") from error
     if len(content) > LARGEST_BYTES:
         raise InputError(f"the {role} {path} is larger than the limit of {LARGEST_BYTES / 1e6:g} MB.")
+    return decoded(content, path, role)
+
+
+def decoded(content: bytes, path: Path, role: str) -> str:
+    """It may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Else it is taken as Windows-1252."""
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)

@@ -154,6 +154,10 @@ class Layering:
         return float(self.radii[-1]) - self._radius
 
     @property
+    def height(self) -> Expr:
+        return self._radius - float(self.radii[0])
+
+    @property
     def up(self) -> Expr:
         return ufl.as_vector([0, 1]) if self.base.is_flat else ufl.SpatialCoordinate(self.mesh) / self._radius
 

@@ -7,7 +7,10 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ..foundations.settings import Section, setting
+from .radii import EARTH_RADII, MANTLE_KM, layer_radii
 
 _FOLDER = Path(__file__).with_name("named")
 
@@ -36,6 +39,10 @@ class MeshSettings(Section):
     grading: float | None = setting(
         None, "The thickest layer, in the middle, over the thinnest.", at_least=1, fixed=True
     )
+    refine_at_km: tuple[float, ...] = setting(
+        (), "Split the layers around these depths, such as [410, 660].", at_least=0, at_most=MANTLE_KM, fixed=True
+    )
+    refined_layer_km: float = setting(40.0, "The thickest layer at those depths.", at_least=1, fixed=True)
 
     def resolved(self) -> MeshSettings:
         named = tomllib.loads((_FOLDER / f"{self.name}.toml").read_text(encoding="utf-8"))
@@ -48,9 +55,16 @@ class MeshSettings(Section):
         return int(roots * children ** (mesh.refinement or 0))
 
     @property
+    def radii(self) -> np.ndarray:
+        mesh = self.resolved()
+        assert mesh.layers is not None and mesh.grading is not None
+        refine_at = {depth / MANTLE_KM: self.refined_layer_km / MANTLE_KM for depth in self.refine_at_km}
+        return layer_radii(mesh.layers, mesh.grading, EARTH_RADII, refine_at)
+
+    @property
     def stokes_unknowns(self) -> int:
         mesh, cells = self.resolved(), self.base_cells
-        layers = mesh.layers or 0
+        layers = len(self.radii) - 1
         if mesh.geometry == "annulus":
             return cells * (4 * (2 * layers + 1) + layers + 1)
         vertices = (cells // 2 if mesh.base == "icosahedral" else cells) + 2

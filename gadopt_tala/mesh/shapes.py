@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -14,12 +14,13 @@ from mpi4py import MPI
 from ..errors import InputError
 from .base import BaseMesh, circle, cubed_sphere, icosahedral_sphere, line
 from .layering import Footprint, layering_of
+from .radii import EARTH_RADII, graded, layer_radii
 from .resources import require_fit
 from .settings import MeshSettings
 from .sharing import base_mesh
 
-EARTH_RADII = (3480 / 2891, 6371 / 2891)
-"""The core-mantle boundary and the surface, over the mantle's thickness."""
+
+_SPHERES = {"cubed-sphere": cubed_sphere, "icosahedral": icosahedral_sphere}
 
 
 def spherical_shell(
@@ -30,6 +31,7 @@ def spherical_shell(
     radii: tuple[float, float] = EARTH_RADII,
     base: str = "cubed-sphere",
     comm: MPI.Comm = MPI.COMM_WORLD,
+    refine_at: Mapping[float, float] | None = None,
 ) -> MeshGeometry:
     """A sphere's mesh, extruded, with curved cells. It is an ordinary Firedrake mesh.
 
@@ -39,11 +41,11 @@ def spherical_shell(
         grading: Layers in the middle are about this many times as thick as those at the boundaries.
         radii: The inner and the outer radius.
         base: "cubed-sphere", or "icosahedral" for prisms.
+        refine_at: For each of some depths, the thickness that the layers are split down to around it.
     """
-    bases = {"cubed-sphere": cubed_sphere, "icosahedral": icosahedral_sphere}
-    if base not in bases:
-        raise InputError(f"base must be one of {', '.join(bases)}, not '{base}'.")
-    return _extruded(bases[base], refinement, _layer_radii(layers, grading, radii), comm)
+    if base not in _SPHERES:
+        raise InputError(f"base must be one of {', '.join(_SPHERES)}, not '{base}'.")
+    return _extruded(_SPHERES[base], refinement, layer_radii(layers, grading, radii, refine_at), comm)
 
 
 def annulus(
@@ -53,9 +55,10 @@ def annulus(
     grading: float = 1,
     radii: tuple[float, float] = EARTH_RADII,
     comm: MPI.Comm = MPI.COMM_WORLD,
+    refine_at: Mapping[float, float] | None = None,
 ) -> MeshGeometry:
     """The equatorial plane of `spherical_shell`, with 4·2ⁿ cells around. Its arguments mean the same."""
-    return _extruded(circle, refinement, _layer_radii(layers, grading, radii), comm)
+    return _extruded(circle, refinement, layer_radii(layers, grading, radii, refine_at), comm)
 
 
 def box(
@@ -65,6 +68,7 @@ def box(
     width: float = 1,
     grading: float = 1,
     comm: MPI.Comm = MPI.COMM_WORLD,
+    refine_at: Mapping[float, float] | None = None,
 ) -> MeshGeometry:
     """The rectangle [0, width] × [0, 1], whose side walls are insulating and slip freely.
 
@@ -72,11 +76,12 @@ def box(
         columns: The cells across. Multigrid halves them for as long as they are even.
         layers: Their number, or the relative thickness of each from the bottom up.
         grading: Cells in the middle are about this many times as large as those at the walls.
+        refine_at: As for `spherical_shell`.
     """
     if not isinstance(columns, Integral) or columns < comm.size or not 0 < width < math.inf:
         raise InputError(f"a box needs a positive width and a column for each rank, not {width} and {columns}.")
-    heights = _layer_radii(layers, grading, (0, 1))
-    return Footprint(line(int(columns), lambda s: width * _graded(s, grading)), comm).layered(heights).mesh
+    heights = layer_radii(layers, grading, (0, 1), refine_at)
+    return Footprint(line(int(columns), lambda s: width * graded(s, grading)), comm).layered(heights).mesh
 
 
 def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshGeometry:
@@ -88,29 +93,8 @@ def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshGeometry:
 
 def mesh_for(settings: MeshSettings, comm: MPI.Comm) -> MeshGeometry:
     mesh = settings.resolved()
-    assert mesh.refinement is not None and mesh.layers is not None and mesh.grading is not None
-    if mesh.geometry == "annulus":
-        return annulus(mesh.refinement, mesh.layers, grading=mesh.grading, comm=comm)
-    return spherical_shell(mesh.refinement, mesh.layers, grading=mesh.grading, base=mesh.base, comm=comm)
-
-
-def _graded(even: np.ndarray, grading: float) -> np.ndarray:
-    return np.asarray(even - (grading - 1) / (grading + 1) * np.sin(2 * np.pi * even) / (2 * np.pi))
-
-
-def _layer_radii(layers: int | Sequence[float], grading: float, radii: tuple[float, float]) -> np.ndarray:
-    if not 1 <= grading < math.inf:
-        raise InputError(f"grading must be 1 or more, not {grading}.")
-    if isinstance(layers, Integral):
-        thicknesses = np.diff(_graded(np.linspace(0, 1, max(int(layers), 0) + 1), grading))
-    elif grading != 1:
-        raise InputError("give either grading or the thickness of each layer, not both.")
-    else:
-        thicknesses = np.asarray(layers, dtype=float)
-    if thicknesses.ndim != 1 or not thicknesses.size or not np.all((thicknesses > 0) & np.isfinite(thicknesses)):
-        raise InputError(f"layers must be a positive whole number or a list of positive thicknesses, not {layers}.")
-    heights = np.concatenate([[0], np.cumsum(thicknesses)])
-    return np.interp(heights, [0, heights[-1]], radii)
+    assert mesh.refinement is not None
+    return _extruded(circle if mesh.geometry == "annulus" else _SPHERES[mesh.base], mesh.refinement, mesh.radii, comm)
 
 
 def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.ndarray, comm: MPI.Comm) -> MeshGeometry:

@@ -30,7 +30,7 @@ from ..physics.scales import Scales
 from .files import parallel_hdf5, partial_name, publish, writing
 from .migration import recovered_gravity
 
-FORMAT = 1
+FORMAT = 2
 
 
 class DamagedCheckpoint(InputError):
@@ -41,7 +41,8 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
     """Save a snapshot, and the further `fields` and numbers that a restart needs. Collective."""
     layering = layering_of(snapshot.mesh)
     comm = layering.comm
-    named = {name: getattr(snapshot, name) for name in FIELDS} | {field.name(): field for field in fields}
+    named = {name: getattr(snapshot, name) for name in FIELDS}
+    named |= {field.name(): field for field in (*snapshot.composition.values(), *fields)}
     arrays = {name: _as_columns(field, layering) for name, field in named.items()}
     arrays["boundary_forces"] = 2, boundary_forces_of(snapshot)
     arrays["base_points"] = 2, layering.base.points[layering.owned_numbers(2)]
@@ -51,6 +52,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
         "mesh": description_of(snapshot.mesh),
         "scales": snapshot.scales and dataclasses.asdict(snapshot.scales),
         "gravity": gravity_of(snapshot).tolist(),
+        "compositions": list(snapshot.composition),
         "statistics": snapshot.statistics,
         "plate_outlines": [outline.round(5).tolist() for outline in snapshot.plate_outlines],
         "history": history,
@@ -108,6 +110,7 @@ class Checkpoint:
             {name: self.read(fd.Function(spaces.get(name, scalars), name=name)) for name in FIELDS},
             np.array(header["gravity"]) if "gravity" in header else recovered_gravity(self.path, mesh),
             self._rows("boundary_forces", layering_of(mesh), 2),
+            {name: self.read(fd.Function(scalars, name=f"composition_{name}")) for name in header.get("compositions", ())},
         )
 
     def _rows(self, name: str, layering: Layering, degree: int) -> np.ndarray:

@@ -6,14 +6,16 @@ import io
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import simpson
 
-from ..diagnostics.snapshot import Snapshot
+from ..diagnostics.snapshot import Snapshot, scales_of
 from ..foundations.parallel import on_first_rank
 from ..mesh.layering import layering_of
 from .files import write_whole
 from .folder import FRAMES
 
 Frame = dict[str, np.ndarray]
+_GRID = np.linspace(-180, 180, 361), np.linspace(-90, 90, 181)[:, None]
 
 
 def section(snapshot: Snapshot, through_poles: bool = False) -> Frame:
@@ -29,7 +31,8 @@ def section(snapshot: Snapshot, through_poles: bool = False) -> Frame:
     axes = np.eye(layering.dimension)[[0, -1 if through_poles else 1]]
     sparse = plane[6::12, 10::20] if layering.base.is_flat else plane[:-1:15, [20, 50, 80, 105, 120]]
     length, kelvin, speed = (scales.length_km, scales.temperature_k, scales.velocity_cm_yr) if scales else (1, 1, 1)
-    return {
+    rock = [snapshot.at_points(field, plane @ axes) for field in snapshot.composition.values()]
+    return ({"section_composition": np.array(rock)} if rock else {}) | {
         "section_points": length * plane,
         "section_temperature": kelvin * snapshot.at_points(snapshot.temperature, plane @ axes),
         "section_arrow_points": length * sparse,
@@ -40,18 +43,31 @@ def section(snapshot: Snapshot, through_poles: bool = False) -> Frame:
 
 def depth_map(snapshot: Snapshot, depth_km: float, arrows_at_km: float = 0) -> Frame:
     """The temperature anomaly at a depth, with horizontal velocities and the plates' outlines."""
-    longitude, latitude = np.meshgrid(np.linspace(-180, 180, 361), np.linspace(-90, 90, 181))
     sparse = np.stack(np.meshgrid(np.arange(-172.5, 180, 15), np.arange(-67.5, 70, 15)))
-    gap = np.full((1, 3), np.nan)
     return {
         "map_depths_km": np.array([depth_km, arrows_at_km]),
-        "map_anomaly": snapshot.sample("temperature_anomaly", longitude, latitude, depth_km),
+        "map_anomaly": snapshot.sample("temperature_anomaly", *_GRID, depth_km),
         "map_arrow_points": sparse,
         "map_arrows": np.stack(
             [snapshot.sample(f"velocity_{to}", sparse[0], sparse[1], arrows_at_km) for to in ("east", "north")]
         ),
-        "plate_outlines": np.vstack([gap, *(part for outline in snapshot.plate_outlines for part in (outline, gap))]),
+        "plate_outlines": _outlines(snapshot),
     }
+
+
+def thickness_map(snapshot: Snapshot, name: str) -> Frame:
+    """A composition's integral along the radius in km, on the grid of `depth_map`."""
+    layering, field = layering_of(snapshot.mesh), snapshot.composition[name]
+    heights = scales_of(snapshot).length_km * layering.node_radii
+    thickness = field.copy(deepcopy=True)
+    columns = thickness.dat.data.reshape(-1, len(heights))
+    columns[:] = simpson(columns, x=heights)[:, None]
+    return {"values": snapshot.sample(thickness, *_GRID, 0), "plate_outlines": _outlines(snapshot)}
+
+
+def _outlines(snapshot: Snapshot) -> np.ndarray:
+    gap = np.full((1, 3), np.nan)
+    return np.vstack([gap, *(part for outline in snapshot.plate_outlines for part in (outline, gap))])
 
 
 def has_maps(snapshot: Snapshot) -> bool:

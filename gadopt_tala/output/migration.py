@@ -17,6 +17,14 @@ from ..mesh.layering import layering_of
 from ..physics.scales import Scales
 from ..profiles.reader import digest_of, read_profile
 
+IMPLIED_BY_FORMAT_1 = {
+    "model.compositions": [],
+    "model.transitions": [],
+    "minerals.table": [],
+    **{f"whether the model has its own {name}": False for name in ("buoyancy", "latent_heat", "thermal_density")},
+}
+"""What run.json leaves out of a run's identity, as no run could have had it."""
+
 
 def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
     """Gravity at the nodes' heights, for a header without it. Collective.

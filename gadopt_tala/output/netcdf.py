@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import __version__
-from ..diagnostics.snapshot import UNITS, Snapshot, sampler_of
+from ..diagnostics.snapshot import Snapshot, sampler_of, units_of
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from .files import partial_name, publish, writing
@@ -30,13 +30,14 @@ def write_netcdf(
     longitudes: ArrayLike,
     latitudes: ArrayLike,
     depths_km: ArrayLike,
-    fields: Sequence[str | fd.Function] = tuple(UNITS),
+    fields: Sequence[str | fd.Function] | None = None,
 ) -> None:
-    """Sample fields as `Snapshot.sample` does, one depth at a time. Collective.
+    """Sample fields as `Snapshot.sample` does, one depth at a time. By default all that have a name. Collective.
 
     A `Function` goes by its name. It has no unit, unless that ends in `_m`, as a topography's does.
     """
     path, comm = Path(path), snapshot.mesh.comm
+    fields = list(units_of(snapshot)) if fields is None else fields
     axes = dict(
         zip(_AXES, (np.atleast_1d(values).astype(float) for values in (depths_km, latitudes, longitudes)), strict=True)
     )
@@ -49,7 +50,7 @@ def write_netcdf(
     on_first_rank(comm, lambda: files.append(_create(path, axes, snapshot)))
     for field in fields:
         name = field if isinstance(field, str) else field.name()
-        units = UNITS[name] if name is field else "m" if name.endswith("_m") else "1"
+        units = units_of(snapshot)[name] if name is field else "m" if name.endswith("_m") else "1"
         for file in files:
             one_depth = (1, len(axes["lat"]), len(axes["lon"]))
             variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True, chunksizes=one_depth)

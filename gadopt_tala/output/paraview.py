@@ -119,6 +119,7 @@ def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Calla
         ("velocity", "_cm_yr", snapshot.velocity, scales and scales.velocity_cm_yr),
         ("pressure", "_pa", pressure, scales and scales.pressure_pa),
         ("viscosity", "_pa_s", snapshot.log_viscosity, scales and scales.viscosity_pa_s),
+        *((field.name(), "", field, 1) for field in snapshot.composition.values()),
     ]
     for name, suffix, function, unit in fields:
         data = function.dat.data_ro_with_halos.reshape(-1, 2 * layering.layers + 1, *function.ufl_shape)

@@ -25,6 +25,7 @@ def of_laws(layering: Layering, state: State, laws_at: Callable[[State], dict[st
     made_up = dataclasses.replace(
         state, temperature=0.2 + 0.6 * depth, pressure=depth, velocity=x[0] * x, viscosity=None
     )
+    made_up = _with_rock(made_up, lambda number: 0.5 + 0.4 * ufl.sin(number + depth))
     integrals = Integrals(layering, {name: (1 + depth) * law for name, law in laws_at(made_up).items()})()
     return {name: float(np.nan_to_num(value)) for name, value in integrals.items()}
 
@@ -44,9 +45,19 @@ def of_form(model: Model, name: str, state: State, tested: fd.Function, takes_ra
         temperature=_waves(state.temperature, 3),
         viscosity=_waves(state.temperature, 4),
     )
+    made_up = _with_rock(made_up, lambda number: _waves(state.temperature, 7 + number))
     weights, rate = _waves(tested, 5), [_waves(tested, 6)] if takes_rate else []
     residual = Vector(form(model, made_up, *rate, fd.TestFunction(tested.function_space())))()
     return [float(np.nan_to_num(total(tested.comm, residual @ weights.dat.data_ro.ravel())))]
+
+
+def _with_rock(state: State, field: Callable[[int], Expr]) -> State:
+    """With made-up fields for the compositions and the thermal density, if it has them."""
+    return dataclasses.replace(
+        state,
+        composition={name: field(number) for number, name in enumerate(sorted(state.composition), 1)},
+        thermal_density=None if state.thermal_density is None else field(0),
+    )
 
 
 def _waves(like: fd.Function, number: int) -> fd.Function:

@@ -86,6 +86,10 @@ class Part:
         """Its columns of statistics.csv. `integrals` also holds the "volume"."""
         return {}
 
+    def compositions(self) -> dict[str, fd.Function]:
+        """Degree-2 scalars for snapshots, and so for all files and pictures."""
+        return {}
+
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         """What was patched up or looks wrong in this step. A run mentions each key once."""
         return {}

@@ -14,6 +14,7 @@ class Units:
             per_length = scales.conductivity_w_m_k * scales.temperature_k
             self._units = {
                 "time": ("_myr", scales.time_myr),
+                "length": ("_km", scales.length_km),
                 "speed": ("_cm_yr", scales.velocity_cm_yr),
                 "temperature": ("_k", scales.temperature_k),
                 "flux": ("_mw_m2", 1e3 * per_length / scales.length_m),

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ufl import conditional, exp, gt
 
+from .composition import Composition
 from .laws import frank_kamenetskii, tabulated
 from .model import Model, Profile
 from .scales import Scales
+from .transitions import PhaseTransition
 
 # The paper shows this profile only as a figure. The values are those of the authors' program.
 _HEIGHTS = (1, 0.937931, 0.872414, 0.851724, 0.772414, 0.75, 0)
@@ -25,6 +29,8 @@ def earth_model(
     activation_volume: float = 2.996,
     internal_heating_w_kg: float = 5.970911e-12,
     shear_heating_below_km: float = 200,
+    compositions: Sequence[Composition] = (),
+    transitions: Sequence[PhaseTransition] = (),
 ) -> Model:
     """A compressible mantle with a stiff lid, a weak asthenosphere and a stiff lower mantle.
 
@@ -36,6 +42,7 @@ def earth_model(
         activation_volume: V in the same law.
         shear_heating_below_km: There is no shear heating above this depth, where the prescribed
             jumps in velocity between plates would make it unphysically large.
+        compositions, transitions: Such as `[Composition.layer(...)]` and `earth_transitions()`. The paper has none.
     """
     scales = scales or Scales()
     base = _BASE_VISCOSITY if base_viscosity is None else base_viscosity
@@ -60,4 +67,6 @@ def earth_model(
         internal_heating=internal_heating_w_kg / scales.heating_w_kg,
         shear_heating=lambda depth: conditional(gt(depth, cutoff), 1.0, 0.0),
         grad_div=10.0,
+        compositions=compositions,
+        transitions=transitions,
     )

@@ -7,9 +7,10 @@ give it to `dataclasses.replace(model, momentum=...)`.
 
 from __future__ import annotations
 
+import dataclasses
 from typing import TYPE_CHECKING
 
-from ufl import Form, Identity, diff, div, dot, grad, inner, tr, variable
+from ufl import Form, Identity, as_ufl, diff, div, dot, grad, inner, tr, variable
 from ufl.classes import Exp, Product
 from ufl.core.expr import Expr
 
@@ -18,7 +19,7 @@ from .state import State
 if TYPE_CHECKING:
     from .model import Model
 
-__all__ = ["buoyancy", "energy", "mass", "momentum", "stress"]
+__all__ = ["buoyancy", "energy", "latent_heat", "mass", "momentum", "stress"]
 
 
 def stress(model: Model, state: State) -> Expr:
@@ -29,14 +30,23 @@ def stress(model: Model, state: State) -> Expr:
 
 
 def buoyancy(model: Model, state: State) -> Expr:
-    """The upward force of thermal expansion, (Ra/Pe) ρ g α (T − T_reference)."""
-    rho, g, alpha = (model.at(name, state.depth) for name in ("density", "gravity", "expansivity"))
-    return model.Ra / model.Pe * rho * g * alpha * (state.temperature - model.at("reference_temperature", state.depth))
+    """The upward force (Ra/Pe) g (ρ α (T − T_reference) − Σ ρ B C − Σ Δρ (X − X_reference))."""
+    names = ("density", "gravity", "expansivity", "reference_temperature")
+    rho, g, alpha, reference = (model.at(name, state.depth) for name in names)
+    lightness = rho * alpha * (state.temperature - reference)
+    if state.thermal_density is not None:
+        lightness = -state.thermal_density
+    for composition in model.compositions:
+        lightness -= rho * composition.buoyancy_number * state.composition[composition.name]
+    at_rest = dataclasses.replace(state, temperature=reference)
+    for transition in model.transitions:
+        lightness -= transition.density_jump * (transition.fraction(model, state) - transition.fraction(model, at_rest))
+    return model.Ra / model.Pe * g * lightness
 
 
 def momentum(model: Model, state: State, v: Expr) -> Form:
     """−div τ + ∇p = buoyancy · up. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
-    force = buoyancy(model, state)
+    force = model.buoyancy(model, state)
     if model.approximation == "ala" and model.compressibility is None:
         force -= _compression(model, state) * state.pressure
     elif model.approximation == "ala":
@@ -53,16 +63,30 @@ def mass(model: Model, state: State, q: Expr) -> Form:
 def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Form:
     """ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) τ:∇u
 
-    There is no advection term, since the characteristics in DT/Dt carry it.
+    There is no advection term, since the characteristics in DT/Dt carry it. They carry the latent heat too:
+    `material_derivative` is DT/Dt − T Dσ/Dt, with σ from the model's `latent_heat`.
     """
     names = ("density", "heat_capacity", "conductivity", "gravity", "expansivity", "internal_heating", "shear_heating")
     rho, c_p, k, g, alpha, H, weight = (model.at(name, state.depth) for name in names)
     T, u = state.temperature, state.velocity
-    heating = rho * H
+    heating = rho * (H + sum(each.internal_heating * state.composition[each.name] for each in model.compositions))
     if model.approximation != "boussinesq" and model.Di != 0:
         heating -= model.Di * rho * g * alpha * T * dot(state.up, u)
         heating += model.Pe * model.Di / model.Ra * weight * inner(stress(model, state), grad(u))
     return ((rho * c_p * material_derivative - heating) * w + k / model.Pe * dot(grad(T), grad(w))) * state.dx
+
+
+def latent_heat(model: Model, state: State) -> Expr:
+    """The σ = Σ X ΔS/c_p whose change gives the heat ρ c_p T Dσ/Dt. A transition has ΔS = Di γ Δρ/ρ², at its depth.
+
+    It is evaluated at the nodes, and must not rise with the temperature.
+    """
+    total = as_ufl(0)
+    for transition in model.transitions if model.approximation != "boussinesq" else ():
+        rho, c_p = (model.at(name, as_ufl(transition.depth)) for name in ("density", "heat_capacity"))
+        entropy = model.Di * transition.clapeyron_slope * transition.density_jump / rho**2
+        total += entropy / c_p * transition.fraction(model, state)
+    return total
 
 
 def _compression(model: Model, state: State) -> Expr:

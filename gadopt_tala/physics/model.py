@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ufl import Form
+import numpy as np
+from ufl import Form, exp, ln
 from ufl.core.expr import Expr
 
 from ..errors import InputError
 from . import forms
+from .composition import Composition
 from .scales import Scales
 from .state import State, evaluate
+from .transitions import PhaseTransition
 
 Profile = Callable[[Expr], Expr] | float
 """A function of depth that returns UFL, or one value for all depths."""
@@ -67,8 +70,24 @@ class Model:
     grad_div: float = 0.0
     """The γ of a term γ η (div ρu / ρ)(div ρv / ρ) that is added to `momentum`. It is zero for the exact
     solution, and keeps a flow that the mesh barely resolves from making and losing mass between the nodes."""
+    compositions: Sequence[Composition] = ()
+    transitions: Sequence[PhaseTransition] = ()
+    thermal_density: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    """Takes the place of −ρ α (T − T_reference) in the buoyancy. It is a NumPy function of the nodes' depths, as
+    [height], and their temperatures, as [column, height]. `mineral_model` makes one from a table."""
+    buoyancy: Callable[[Model, State], Expr] = forms.buoyancy
+    """The upward force, which `momentum`, the work of buoyancy and the geoid all read."""
+    latent_heat: Callable[[Model, State], Expr] = forms.latent_heat
 
     def __post_init__(self) -> None:
+        for name, kind in (("compositions", Composition), ("transitions", PhaseTransition)):
+            given = getattr(self, name)
+            if not isinstance(given, Sequence) or not all(isinstance(each, kind) for each in given):
+                raise InputError(f"a model's {name} must be a list of {kind.__name__}.")
+            object.__setattr__(self, name, tuple(given))
+        names = [composition.name for composition in self.compositions]
+        if len(set(names)) < len(names):
+            raise InputError(f"each composition needs a name of its own, but they are {', '.join(names)}.")
         if self.approximation not in APPROXIMATIONS:
             raise InputError(f"approximation must be one of {', '.join(APPROXIMATIONS)}, not '{self.approximation}'.")
         if not 0 <= float(self.grad_div) < math.inf:
@@ -78,6 +97,13 @@ class Model:
         """The profile called `name` at a depth, as the approximation sees it."""
         profile = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
         return evaluate(profile, depth)
+
+
+def viscosity_of(model: Model, state: State) -> Expr:
+    """The model's law, with the factors of its compositions and transitions."""
+    powers = [(each.viscosity_factor, state.composition[each.name]) for each in model.compositions]
+    powers += [(each.viscosity_factor, each.fraction(model, state)) for each in model.transitions]
+    return evaluate(model.viscosity, state) * exp(sum(ln(factor) * power for factor, power in powers))
 
 
 def require_scales(model: Model, purpose: str) -> Scales:

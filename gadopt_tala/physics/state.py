@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import ufl
@@ -26,6 +26,12 @@ class State:
     """Use this in every form: the viscosity is stored at its quadrature points."""
     viscosity: Expr = None
     """The value of the model's viscosity law. The law itself sees None here."""
+    height: Expr = None
+    """Distance above the core-mantle boundary."""
+    composition: Mapping[str, Expr] = field(default_factory=dict, hash=False)
+    """Each of the model's compositions by its name, held within its bounds between the nodes too."""
+    thermal_density: Expr = None
+    """What the model's function of that name gave at the nodes, if it has one."""
 
     @property
     def strain_rate(self) -> Expr:

@@ -61,6 +61,10 @@ def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None
         picture("topography_and_geoid.png", (9, 12), _surfaces, _sample_surfaces(snapshot), outlines)
     sections = {title: frames.section(snapshot, through_poles) for title, through_poles in planes.items()}
     picture("sections.png", (7.5 * len(sections), 6.5), _sections, sections)
+    for index, name in enumerate(snapshot.composition):
+        thickness = frames.thickness_map(snapshot, name) if is_globe else None
+        data = name, next(iter(sections.values())), index, thickness
+        picture(f"composition_{name}.png", (15 if is_globe else 7.5, 5.8), panels.draw_composition, *data)
     if snapshot.scales and not layering_of(snapshot.mesh).base.is_flat:
         picture("profiles.png", (12, 5), _profiles, snapshot.radial_profiles())
     table = on_first_rank(comm, lambda: read_table(folder))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
 SEQUENTIAL, SECTION_ARROWS, OUTLINES = "inferno", "deepskyblue", "darkgreen"
+_GLOBE = (-180, 180, -90, 90)
 _UNIT_LABELS = {
     "_myr": "Myr",
     "_cm_yr": "cm/yr",
@@ -76,6 +77,9 @@ def draw_section(axes: Axes, frame: Frame, title: str) -> None:
     length, kelvin, speed = (" (km)", " (K)", " cm/yr") if frame["has_units"] else ("", "", "")
     image = axes.pcolormesh(x, y, frame["section_temperature"], cmap=SEQUENTIAL, shading="gouraud", rasterized=True)
     _colour_bar(axes, image, f"temperature{kelvin}")
+    for values in frame.get("section_composition", ()):
+        if np.ptp(values) > 0.1 * abs(values).max():
+            axes.contour(x, y, values, [(values.min() + values.max()) / 2], colors=OUTLINES, linewidths=1)
     points, arrows = (np.moveaxis(frame[key], -1, 0) for key in ("section_arrow_points", "section_arrows"))
     _arrows(axes, points, arrows, speed, colour=SECTION_ARROWS)
     axes.set(aspect="equal", xlabel=f"x{length}", ylabel=f"{'z' if 'poles' in title else 'y'}{length}")
@@ -95,15 +99,32 @@ def draw_map(axes: Axes, frame: Frame, limit: float | None = None) -> None:
 def draw_global(axes: Axes, values: np.ndarray, label: str, outlines: np.ndarray, limit: float | None = None) -> None:
     """Values on a grid from pole to pole and from −180° to 180°, under the plates' outlines."""
     limit = limit or float(abs(values).max()) or 1
-    extent = (-180, 180, -90, 90)
-    image = axes.imshow(values, diverging_colours(), vmin=-limit, vmax=limit, origin="lower", extent=extent)
+    image = axes.imshow(values, diverging_colours(), vmin=-limit, vmax=limit, origin="lower", extent=_GLOBE)
+    _finish_global(axes, image, label, outlines)
+
+
+def draw_composition(figure: FigureBase, name: str, section: Frame, index: int, thickness: Frame | None) -> None:
+    """A section's composition of that index, and beside it a map of its thickness if there is one."""
+    left, *right = figure.subplots(1, 1 + bool(thickness), width_ratios=(2, 3)[: 1 + bool(thickness)], squeeze=False)[0]
+    x, y = np.moveaxis(section["section_points"], -1, 0)
+    image = left.pcolormesh(x, y, section["section_composition"][index], cmap="cividis", shading="gouraud")
+    _colour_bar(left, image, f"composition {name}")
+    length = " (km)" if section["has_units"] else ""
+    left.set(aspect="equal", xlabel=f"x{length}", ylabel=f"y{length}")
+    if thickness:
+        left.set_title("Equatorial plane; x is longitude 0°", loc="left")
+        image = right[0].imshow(thickness["values"], "YlOrBr", vmin=0, origin="lower", extent=_GLOBE)
+        _finish_global(right[0], image, f"thickness of {name} (km)", thickness["plate_outlines"])
+
+
+def _finish_global(axes: Axes, image: Any, label: str, outlines: np.ndarray) -> None:
     _colour_bar(axes, image, label)
     x, y, z = outlines.T
     longitude = np.degrees(np.arctan2(y, x))
     longitude[1:][abs(np.diff(longitude)) > 180] = np.nan  # do not draw across the date line
     axes.plot(longitude, np.degrees(np.arcsin(np.clip(z, -1, 1))), color=OUTLINES, linewidth=0.9)
     axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-    axes.set(xlim=extent[:2], ylim=extent[2:])
+    axes.set(xlim=_GLOBE[:2], ylim=_GLOBE[2:])
 
 
 def draw_series(axes: Axes, table: dict[str, np.ndarray], quantity: str, curves: dict[str, str]) -> None:

@@ -13,8 +13,13 @@ from ..diagnostics.snapshot import Snapshot
 from ..mesh.shapes import description_of
 from ..output.checkpoint import Checkpoint, write_checkpoint
 from ..parts import fingerprints
+from ..physics import forms
 from ..physics.state import State
 from .stepper import Step, Stepper
+
+_TRANSITION_NUMBERS = ("depth", "width", "clapeyron_slope", "density_jump", "temperature", "viscosity_factor")
+_OPTIONAL = {"buoyancy": forms.buoyancy, "latent_heat": forms.latent_heat, "thermal_density": None}
+"""Functions whose fingerprints are taken only if a model has its own."""
 
 
 def identity_of(stepper: Stepper) -> dict[str, Any]:
@@ -23,6 +28,12 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     identity = {f"mesh.{key}": value for key, value in description_of(stepper.layering.mesh).items()}
     identity |= {f"model.{name}": float(getattr(model, name)) for name in ("Ra", "Pe", "Di")}
     identity["model.approximation"] = model.approximation
+    identity["model.compositions"] = sorted(composition.name for composition in model.compositions)
+    identity["model.transitions"] = [
+        [None if value is None else float(value) for value in (getattr(each, name) for name in _TRANSITION_NUMBERS)]
+        for each in model.transitions
+    ]
+    identity |= {f"whether the model has its own {key}": getattr(model, key) is not ours for key, ours in _OPTIONAL.items()}
     identity["model.scales"] = model.scales and dataclasses.asdict(model.scales)
 
     def laws_at(state: State) -> dict[str, Expr]:

@@ -52,10 +52,12 @@ class Stepper:
         heat: Heat,
         plates: Plates | None,
         others: Sequence[Part],
+        followers: Sequence[Part] = (),
     ) -> None:
         self.model, self.stepping, self.flow, self.plates, self._heat = model, stepping, flow, plates, heat
-        self.parts: list[Part] = [*others, heat, *([plates] if plates else []), flow]
-        """In the order in which they advance. The flow comes last, so that it fits all the others."""
+        self.parts: list[Part] = [*others, heat, *followers, *([plates] if plates else []), flow]
+        """In the order in which they advance. `followers` depend on the temperature. The flow comes last,
+        so that it fits all the others."""
         self.state = flow.state
         self.layering = layering_of(self.state.velocity.function_space().mesh())
         self.step: Step | None = None
@@ -152,4 +154,4 @@ class Stepper:
 
     @functools.cached_property
     def _snapshot_maker(self) -> SnapshotMaker:
-        return SnapshotMaker(self.model, self.state)
+        return SnapshotMaker(self.model, self.state, {name: field for part in self.parts for name, field in part.compositions().items()})

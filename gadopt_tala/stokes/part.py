@@ -18,8 +18,8 @@ from ..parts import fingerprints
 from ..parts.part import Part, Tick
 from ..parts.units import Units
 from ..physics import forms
-from ..physics.model import Model
-from ..physics.state import State, evaluate
+from ..physics.model import Model, viscosity_of
+from ..physics.state import State
 from .prescribed import PrescribedFlow
 from .solver import StokesReport, StokesSolver
 
@@ -121,14 +121,16 @@ class Flow(Part):
         names = ["density", "reference_temperature", "expansivity", "gravity"]
         names += [] if self._model.compressibility is None else ["compressibility"]
         profiles = {f"model.{name}": self._model.at(name, state.depth) for name in names}
-        return profiles | {"model.viscosity": evaluate(self._model.viscosity, state)}
+        if self._model.buoyancy is not forms.buoyancy:
+            profiles["model.buoyancy"] = self._model.buoyancy(self._model, state)
+        return profiles | {"model.viscosity": viscosity_of(self._model, state)}
 
     def integrands(self) -> dict[str, Expr]:
         model, state, u = self._model, self.state, self.state.velocity
         return {
             "squared_speed": u**2,
             "dissipation": ufl.inner(forms.stress(model, state), ufl.grad(u)),
-            "work": forms.buoyancy(model, state) * ufl.dot(u, state.up),
+            "work": model.buoyancy(model, state) * ufl.dot(u, state.up),
         }
 
     def report(self, integrals: dict[str, float], units: Units) -> dict[str, float]:

@@ -9,8 +9,8 @@ from ufl.core.expr import Expr
 from ..errors import SolverError
 from ..mesh.layering import layering_of
 from ..multigrid.estimates import Estimates
-from ..physics.model import Model
-from ..physics.state import State, evaluate
+from ..physics.model import Model, viscosity_of
+from ..physics.state import State
 from .settings import SolverSettings
 from .solver import StokesReport
 from .viscosity import Viscosity
@@ -22,7 +22,7 @@ class PrescribedFlow:
     def __init__(self, model: Model, state: State, flow: Expr, settings: SolverSettings) -> None:
         self._velocity, self._flow, self.settings = state.velocity, flow, settings.resolved()
         layering = layering_of(state.velocity.function_space().mesh())
-        self.viscosity = Viscosity(layering, evaluate(model.viscosity, state), settings.viscosity_field)
+        self.viscosity = Viscosity(layering, viscosity_of(model, state), settings.viscosity_field)
         self.estimates = Estimates()
 
     def restore(self, estimates: Estimates) -> None:

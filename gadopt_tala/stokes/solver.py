@@ -23,8 +23,8 @@ from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..multigrid.estimates import Estimates
 from ..physics.grad_div import stabilised_momentum
-from ..physics.model import Model
-from ..physics.state import State, evaluate
+from ..physics.model import Model, viscosity_of
+from ..physics.state import State
 from .anderson import Anderson
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity, WallVelocity
 from .direct import require_small_enough
@@ -76,7 +76,7 @@ class StokesSolver:
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
         self._net_rotation = NetRotation(self._u) if can_rotate else None
-        self.viscosity = Viscosity(self._layering, evaluate(model.viscosity, state), settings.viscosity_field)
+        self.viscosity = Viscosity(self._layering, viscosity_of(model, state), settings.viscosity_field)
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
         state = dataclasses.replace(state, viscosity=self.viscosity.function)

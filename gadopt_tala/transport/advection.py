@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import firedrake as fd
 import numpy as np
@@ -20,39 +21,72 @@ _CELLS_PER_PANEL = 3
 """How far the flow may go in each panel of Simpson's rule."""
 
 
+class Passenger(Protocol):
+    """A field that goes along the same paths, and that mends its own losses."""
+
+    def depart(self) -> tuple[np.ndarray, Range]:
+        """The data to read between the nodes, with ghosts, and its range."""
+
+    def decoded(self, values: np.ndarray) -> np.ndarray:
+        """The conserved quantity that such data stands for."""
+
+    def arrive(self, field: Bounded, losses: np.ndarray | None) -> None:
+        """Take that quantity after the step, and what it lost around each vertex if the flow keeps its total."""
+
+
+_Source = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
+"""Data with ghosts, and how to decode it."""
+
+
 class Advection:
     """Solves ∂q/∂t + u·∇q = 0 within local bounds, as the velocity goes from `earlier` to `later`.
 
     Args:
         density: The ρ with div ρu = 0, so that ∫ ρ q is conserved, or None if it never has to be.
         held_ends: Which of the bottom (0) and the top (−1) have given values, and so can take no correction.
+        passengers: Further fields that each step carries.
     """
 
     def __init__(
-        self, earlier: fd.Function, later: fd.Function, density: Expr | None, held_ends: Sequence[int] = ()
+        self,
+        earlier: fd.Function,
+        later: fd.Function,
+        density: Expr | None,
+        held_ends: Sequence[int] = (),
+        passengers: Sequence[Passenger] = (),
     ) -> None:
         self._layering = layering = layering_of(later.function_space().mesh())
         self._characteristics, self.bounds = Characteristics(layering, earlier, later), LocalBounds(layering)
-        self._held_ends = list(held_ends)
+        self._held_ends, self._passengers = list(held_ends), passengers
         if density is not None:
             self._ledger = Ledger(layering, density, earlier, later)
             masses = Vector(density * fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)()
             self._redistribution = Redistribution(layering, masses)
 
     def carry(
-        self, fields: Sequence[np.ndarray], ranges: Sequence[Range], step: float, conserve: bool
+        self, fields: Sequence[np.ndarray], ranges: Sequence[Range], step: float, is_closed: bool, conserve: bool
     ) -> tuple[list[Bounded], list[float]]:
         """The fields after a step, each within its range, and the content that was put back into each.
 
-        Their data includes ghosts. `conserve` needs a density, and a flow whose `Closure` holds. Collective.
+        Their data includes ghosts. `is_closed` says that the flow's `Closure` holds, and needs a density. Only then are
+        the passengers conserved, and with `conserve` the fields too. Collective.
         """
         paths = self._characteristics.trace(step)
-        carried = self._read(fields, ranges, paths)
-        if not conserve:
-            return carried, [0.0] * len(carried)
-        pairs = zip(carried, self._losses(fields, carried, paths, step), strict=True)
-        del paths
-        return carried, [self._redistribution.add_locally(self.hold_walls(field), lost) for field, lost in pairs]
+        count, loads = len(fields), [passenger.depart() for passenger in self._passengers]
+        sources: list[_Source] = [(data, np.asarray) for data in fields]
+        sources += [(data, passenger.decoded) for (data, _), passenger in zip(loads, self._passengers, strict=True)]
+        carried = self._read([data for data, _ in sources], [*ranges, *(within for _, within in loads)], paths)
+        for field, passenger in zip(carried[count:], self._passengers, strict=True):
+            field.values[:] = passenger.decoded(field.values)
+        first = len(sources) if not is_closed else 0 if conserve else count
+        losses = [None] * first + self._losses(sources[first:], carried[first:], paths, step)
+        del paths, sources, loads
+        for passenger in self._passengers:
+            passenger.arrive(carried.pop(count), losses.pop(count))
+        return carried, [
+            0.0 if lost is None else self._redistribution.add_locally(self.hold_walls(field), lost)
+            for field, lost in zip(carried, losses, strict=True)
+        ]
 
     def hold_walls(self, field: Bounded) -> Bounded:
         """Leave the nodes of the held ends no room."""
@@ -71,20 +105,22 @@ class Advection:
                 field.values[rows], field.lower[rows], field.upper[rows] = block.values, block.lower, block.upper
         return carried
 
-    def _losses(self, fields: Sequence[np.ndarray], carried: list[Bounded], paths: Paths, step: float) -> np.ndarray:
+    def _losses(self, sources: list[_Source], carried: list[Bounded], paths: Paths, step: float) -> list[np.ndarray]:
         """What each field lost around each vertex. A longer step reads the fields at more moments within it."""
+        if not sources:
+            return []
         panels = max(1, math.ceil(self._characteristics.most_cells_crossed(paths) / _CELLS_PER_PANEL))
         losses: np.ndarray = np.zeros(())
         for fraction, weight in simpson_rule(panels):
             if fraction == 0:
-                moment = [data[: len(paths.shifts)] for data in fields]
+                moment = [decoded(data[: len(paths.shifts)]) for data, decoded in sources]
             elif fraction == 1:
                 moment = [field.values for field in carried]
             else:
-                moment = [np.empty(len(paths.shifts)) for _ in fields]
+                moment = [np.empty(len(paths.shifts)) for _ in sources]
                 for rows, points in self._characteristics.departure_points(paths, fraction):
-                    for values, data in zip(moment, fields, strict=True):
-                        values[rows] = points.evaluate_nodal(data, degree=2)
+                    for values, (data, decoded) in zip(moment, sources, strict=True):
+                        values[rows] = decoded(points.evaluate_nodal(data, degree=2))
             losses = losses + [self._ledger.entry(values, fraction, weight * step) for values in moment]
         self._ledger.rest()
-        return losses
+        return list(losses)

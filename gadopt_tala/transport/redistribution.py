@@ -27,6 +27,10 @@ class Redistribution:
         )
         self._vertex_weights = self.contents(np.ones_like(weights))
 
+    def total(self, values: np.ndarray) -> float:
+        """The content of nodal values."""
+        return float(total(self._comm, self._weights @ values))
+
     def contents(self, values: np.ndarray) -> np.ndarray:
         """The content of nodal values, shared out among the vertices around each node."""
         result = np.empty(self._vertices)
@@ -41,12 +45,12 @@ class Redistribution:
         values, placed = field.values, 0.0
         for attempt in range(_PASSES):
             if attempt:
-                amounts = self.contents(self._at_nodes(amounts / self._vertex_weights))
+                amounts = self.contents(self.at_nodes(amounts / self._vertex_weights))
             rooms = (field.upper - values, field.lower - values)
             for sign, room in zip((1, -1), rooms, strict=True):
                 capacity = self.contents(room)
                 shares = _share(sign * amounts, sign * capacity)
-                values += room * self._at_nodes(shares)
+                values += room * self.at_nodes(shares)
                 amounts = amounts - shares * capacity
                 placed += shares @ capacity
         return float(total(self._comm, placed))
@@ -59,7 +63,8 @@ class Redistribution:
         field.values[:] += share * room
         return share * capacity
 
-    def _at_nodes(self, at_vertices: np.ndarray) -> np.ndarray:
+    def at_nodes(self, at_vertices: np.ndarray) -> np.ndarray:
+        """Interpolated from the vertices."""
         result = np.empty(self._nodes)
         self._transfer.prolong(at_vertices.reshape(self._vertices), result)
         return result.ravel()

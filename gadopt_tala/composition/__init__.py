@@ -1,0 +1,1 @@
+"""Compositions: fields that move with the rock."""

@@ -1,0 +1,85 @@
+"""Latent heat, by advecting a temperature that phase changes leave alone."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+from ufl.algorithms import expand_derivatives
+from ufl.classes import Zero
+
+from ..errors import SolverError
+from ..mesh.layering import layering_of
+from ..physics.model import Model
+from ..physics.state import State
+
+_TOLERANCE = 1e-5
+"""Of the temperature. What is left is the point of a linearisation, and counts only with its square."""
+_MOST_ITERATIONS = 60
+
+
+class LatentHeat:
+    """Converts between T and θ = T exp(−σ) at the nodes, for which DT/Dt − T Dσ/Dt = exp(σ) Dθ/Dt. Collective.
+
+    A rate at the end of a path would miss a transition that the rock has crossed within the step.
+    """
+
+    def __init__(self, model: Model, state: State) -> None:
+        space = state.temperature.function_space()
+        layering = layering_of(space.mesh())
+        self._comm, self._temperature = layering.comm, fd.Function(space)
+        depth = fd.Function(space)  # which spares the kernel all geometry
+        depth.dat.data_wo.reshape(-1, len(layering.node_radii))[:] = layering.radii[-1] - layering.node_radii
+        T = ufl.variable(self._temperature)
+        sigma = model.latent_heat(model, dataclasses.replace(state, temperature=T, depth=depth))
+        factors = expand_derivatives(ufl.as_vector([ufl.exp(sigma), 1 - T * ufl.diff(sigma, T)]))
+        self._factors = fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2, dim=2))
+        self._interpolation = fd.interpolate(factors, self._factors.function_space())
+        self.gain, self.capacity = self._factors[0], ufl.max_value(1, self._factors[1])
+        """exp(σ), and the factor by which the heat capacity grows, at the temperature that was converted last."""
+
+    def potential(self, temperature: np.ndarray) -> np.ndarray:
+        """θ"""
+        self._temperature.dat.data_wo[:] = temperature
+        fd.assemble(self._interpolation, tensor=self._factors)
+        return np.asarray(temperature / self._factors.dat.data_ro[:, 0])
+
+    def temperature(self, potential: np.ndarray) -> np.ndarray:
+        """The inverse, from the last conversion on. Newton's method is kept within a bracket, as θ(T) is S-shaped."""
+        T, tolerance = self._temperature.dat.data_ro.copy(), _TOLERANCE * abs(potential) + 1e-12
+        below, above = np.full_like(T, -np.inf), np.full_like(T, np.inf)
+        excess = T / self._factors.dat.data_ro[:, 0] - potential
+        for _ in range(_MOST_ITERATIONS):
+            is_open = ~(abs(excess) <= tolerance)
+            if not self._comm.allreduce(bool(is_open.any()), MPI.LOR):
+                return T
+            below, above = np.where(excess < 0, T, below), np.where(excess > 0, T, above)
+            T = T - excess / self._slope()
+            margin = 0.05 * np.nan_to_num(above - below, posinf=0)
+            strays = is_open & ((T < below + margin) | (T > above - margin)) & (self._factors.dat.data_ro[:, 1] > 1.2)
+            strays |= is_open & ((T < below) | (T > above))
+            T[strays] = (below[strays] + above[strays]) / 2
+            excess = self.potential(T) - potential
+        raise SolverError("no temperature fits the latent heat. The model's σ must not rise with the temperature.")
+
+    def on_tangent(self, potential: np.ndarray) -> np.ndarray:
+        """The T of a θ, along the tangent at the last conversion."""
+        T = self._temperature.dat.data_ro
+        return np.asarray(T + (potential - T / self._factors.dat.data_ro[:, 0]) / self._slope())
+
+    def potential_on_tangent(self, temperature: np.ndarray) -> np.ndarray:
+        """The inverse of that."""
+        T = self._temperature.dat.data_ro
+        return np.asarray(T / self._factors.dat.data_ro[:, 0] + (temperature - T) * self._slope())
+
+    def _slope(self) -> np.ndarray:
+        gain, capacity = self._factors.dat.data_ro.T
+        return np.asarray(np.maximum(capacity, 1) / gain)
+
+
+def latent_heat_of(model: Model, state: State) -> LatentHeat | None:
+    """None if the model has none."""
+    return None if isinstance(ufl.as_ufl(model.latent_heat(model, state)), Zero) else LatentHeat(model, state)

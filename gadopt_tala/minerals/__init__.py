@@ -1,0 +1,1 @@
+"""Tables from mineral physics, and the models that follow from them."""

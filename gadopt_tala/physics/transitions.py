@@ -1,0 +1,89 @@
+"""Phase transitions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import ufl
+from ufl.core.expr import Expr
+
+from ..errors import InputError
+from .scales import Scales
+from .state import State
+
+if TYPE_CHECKING:
+    from .model import Model
+
+_FARTHEST = 20
+"""In widths. Beyond it X is 0 or 1 to rounding, and its derivative would overflow."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseTransition:
+    """A change to a denser phase with depth. Its numbers are nondimensional, and may be `Constant`s.
+
+    For another shape, write a subclass with its own `fraction`.
+    """
+
+    depth: float
+    width: float
+    clapeyron_slope: float
+    """γ, in units of ρ g L/ΔT. Where it is negative, the transition hinders the flow."""
+    density_jump: float
+    """Δρ, in units of ρ α ΔT."""
+    temperature: float | None = None
+    """At which the transition lies at `depth`. None takes the model's reference temperature there."""
+    viscosity_factor: float = 1.0
+    """The viscosity is multiplied by this to the power X."""
+
+    def __post_init__(self) -> None:
+        numbers = (self.depth, self.width, self.clapeyron_slope, self.density_jump, self.viscosity_factor)
+        is_finite = all(map(math.isfinite, map(float, (*numbers, 0 if self.temperature is None else self.temperature))))
+        if not (is_finite and float(self.width) > 0 and float(self.viscosity_factor) > 0):
+            raise InputError("a phase transition needs finite numbers, and a positive width and viscosity_factor.")
+
+    @classmethod
+    def in_units(
+        cls,
+        *,
+        depth_km: float,
+        width_km: float,
+        clapeyron_slope_mpa_k: float,
+        density_jump_kg_m3: float,
+        temperature_k: float | None = None,
+        viscosity_factor: float = 1,
+        scales: Scales | None = None,
+    ) -> PhaseTransition:
+        """The same from physical values. `scales` are by default the Earth's."""
+        scales = scales or Scales()
+        density, kelvin = scales.density_kg_m3, scales.temperature_k
+        return cls(
+            depth=depth_km / scales.length_km,
+            width=width_km / scales.length_km,
+            clapeyron_slope=1e6 * clapeyron_slope_mpa_k * kelvin / (density * scales.gravity_m_s2 * scales.length_m),
+            density_jump=density_jump_kg_m3 / (density * scales.expansivity_per_k * kelvin),
+            temperature=None if temperature_k is None else temperature_k / kelvin,
+            viscosity_factor=viscosity_factor,
+        )
+
+    def fraction(self, model: Model, state: State) -> Expr:
+        """The share of the deeper phase, X = ½ + ½ tanh((d − d₀ − γ (T − T₀)/(ρ g))/w), with ρ g taken at d₀."""
+        depth = ufl.as_ufl(self.depth)
+        warming = state.temperature - (
+            model.at("reference_temperature", depth) if self.temperature is None else self.temperature
+        )
+        deflection = self.clapeyron_slope / (model.at("density", depth) * model.at("gravity", depth)) * warming
+        widths = ufl.max_value(-_FARTHEST, ufl.min_value((state.depth - depth - deflection) / self.width, _FARTHEST))
+        return 1 / (1 + ufl.exp(-2 * widths))  # which runs in SIMD lanes, unlike tanh
+
+
+def earth_transitions(width_km: float = 35, scales: Scales | None = None) -> tuple[PhaseTransition, ...]:
+    """Those at 410 and 660 km, with PREM's jumps in density and olivine's Clapeyron slopes. See docs/phases.md."""
+    return tuple(
+        PhaseTransition.in_units(
+            depth_km=depth, width_km=width_km, clapeyron_slope_mpa_k=slope, density_jump_kg_m3=jump, scales=scales
+        )
+        for depth, slope, jump in ((410, 4.0, 180), (660, -2.0, 389))
+    )
