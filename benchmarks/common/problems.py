@@ -1,5 +1,7 @@
 """Test problems for the solvers."""
 
+import tempfile
+
 import firedrake as fd
 import numpy as np
 import scipy.special
@@ -54,15 +56,50 @@ def a1_model(contrast):
     return tala.Model(Ra=7e3, approximation="boussinesq", viscosity=viscosity if contrast != 1 else 1)
 
 
-def sinkers(refinement, layers, contrast, solver, count=8):
-    """Stiff, heavy spheres in a shell, after Rudi, Stadler and Ghattas (2017)."""
-    mesh = tala.spherical_shell(refinement, layers, radii=(0.54, 1))
+def sinker_centres(count=8):
     random = np.random.default_rng(0)
     centres = random.normal(size=(count, 3))
-    centres *= random.uniform(0.64, 0.9, (count, 1)) / np.linalg.norm(centres, axis=1, keepdims=True)
+    return centres * random.uniform(0.64, 0.9, (count, 1)) / np.linalg.norm(centres, axis=1, keepdims=True)
+
+
+def sinkers(refinement, layers, contrast, solver, count=8, *, radius=0.1, is_sharp=False):
+    """Stiff, heavy spheres in a shell, after Rudi, Stadler and Ghattas (2017)."""
+    mesh = tala.spherical_shell(refinement, layers, radii=(0.54, 1))
     x, outside, root = fd.SpatialCoordinate(mesh), 1, fd.Constant(contrast**0.5)
-    for centre in centres:
-        distance = fd.sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3)))
-        outside *= 1 - fd.exp(-400 * fd.max_value(0, distance - 0.1) ** 2)
+    for centre in sinker_centres(count):
+        gap = fd.sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3))) - fd.Constant(radius)
+        outside *= fd.conditional(gap > 0, 1, 0) if is_sharp else 1 - fd.exp(-400 * fd.max_value(0, gap) ** 2)
     model = tala.Model(Ra=10, viscosity=(root - 1 / root) * (1 - outside) + 1 / root)
     return tala.Simulation(mesh, model, cmb=tala.NoSlip(), initial_temperature=outside - 1, solver=solver)
+
+
+def write_analytic_table(path, pressures=141, temperatures=51):
+    """The paper's laws as a Perple_X table: its adiabat and density, with a constant α and c_p."""
+    alpha, c_p, g, rho_0 = 2e-5, 1250, 9.81, 3381
+    steps = 1.4e6 / (pressures - 1), 5000 / (temperatures - 1)
+    bar, T = (each.ravel() for each in np.meshgrid(steps[0] * np.arange(pressures), steps[1] * np.arange(temperatures)))
+    height = 1.2 * c_p / (alpha * g)  # of ρ = ρ₀ exp(d/height), under which P = ρ₀ g height (ρ/ρ₀ − 1)
+    compression = 1 + 1e5 * bar / (rho_0 * g * height)
+    warming = T - 1600 * compression**1.2
+    columns = {
+        "P(bar)": bar,
+        "T(K)": T,
+        "rho,kg/m3": rho_0 * compression * (1 - alpha * warming),
+        "alpha,1/K": np.full_like(T, alpha),
+        "cp,J/K/kg": np.full_like(T, c_p),
+        "h,J/kg": c_p * warming + g * height * np.log(compression),
+    }
+    axes = ["P(bar)", 0, steps[0], pressures, "T(K)", 0, steps[1], temperatures]
+    header = "\n".join(map(str, ["|6.6.6", "analytic.tab", 2, *axes, len(columns), " ".join(columns)]))
+    np.savetxt(path, np.column_stack(list(columns.values())), "%.9e", header=header, comments="")
+    return path
+
+
+def analytic_table():
+    with tempfile.TemporaryDirectory() as folder:
+        return tala.read_mineral_table(write_analytic_table(f"{folder}/analytic.tab"))
+
+
+def tosi_case_4():
+    """Twice the series of η_linear and 1e-3 + 1/√(ε:ε). So each is doubled, and σ_y/(2 ε_II) = 2/√(ε:ε)."""
+    return tala.laws.yielding(tala.laws.frank_kamenetskii(np.log(1e5), np.log(10), base=2), 2 * 2**0.5, floor=2e-3)

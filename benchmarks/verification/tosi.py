@@ -18,6 +18,7 @@ arguments = parse(
     tolerance=(2e-3, "the rate of change of temperature that counts as steady"),
 )
 
+from problems import tosi_case_4
 from steady import box_start, halvings, steady_state, summary
 
 import gadopt_tala as tala
@@ -26,11 +27,7 @@ RANGES = {
     1: {"temperature_mean": (0.7758, 0.7768), "nusselt_top": (3.4091, 3.4305), "vrms": (248.93, 252.09)},
     4: {"temperature_mean": (0.5273, 0.5289), "nusselt_top": (6.5572, 6.6822), "vrms": (78.665, 79.620)},
 }
-# Case 4 has twice the series of η_linear and 1e-3 + 1/√(ε:ε). So each is doubled, and σ_y/(2 ε_II) = 2/√(ε:ε).
-LAWS = {
-    1: tala.laws.frank_kamenetskii(math.log(1e5)),
-    4: tala.laws.yielding(tala.laws.frank_kamenetskii(math.log(1e5), math.log(10), base=2), 2 * 2**0.5, floor=2e-3),
-}
+LAWS = {1: tala.laws.frank_kamenetskii(math.log(1e5)), 4: tosi_case_4()}
 
 results, references = {}, {}
 for case in arguments.cases:

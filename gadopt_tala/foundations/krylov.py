@@ -111,13 +111,13 @@ class Krylov:
         self.ksp.setOperators(*operators)
         self._is_set_up = False
 
-    def require_convergence(self, name: str, b: np.ndarray, x: np.ndarray) -> None:
+    def require_convergence(self, name: str, b: np.ndarray, x: np.ndarray, earlier_iterations: int = 0) -> None:
         """Raise a `SolverError` unless the last solve, which gave x for b, reached its tolerance."""
         reason, comm = self.ksp.reason, self.ksp.comm.tompi4py()
         if reason < 0 or not np.isfinite(norm(comm, x)):
             raise SolverError(
                 f"the {name} solver (options prefix '{self.prefix}') failed with "
-                f"{_REASONS.get(reason, 'values that are not finite')} after {self.ksp.its} iterations, "
+                f"{_REASONS.get(reason, 'values that are not finite')} after {earlier_iterations + self.ksp.its} iterations, "
                 f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}."
             )
 

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import firedrake as fd
+import numpy as np
 import ufl
+from FIAT import create_quadrature, ufc_cell
 from ufl.core.expr import Expr
 from ufl.geometry import QuadratureWeight
 
-from ..mesh.layering import Layering
+from ..mesh.cells import ReferenceCell
+from ..mesh.layering import QUADRATURE_DEGREE, Layering
 from .operators import Vector
+
+
+def rule_on(cell: ReferenceCell) -> tuple[np.ndarray, np.ndarray]:
+    """The points and the weights. A mesh's rule is that of its base cell times that of the interval."""
+    rule = create_quadrature(ufc_cell(cell.name.lower()), QUADRATURE_DEGREE)
+    return rule.get_points(), rule.get_weights()
 
 
 def per_cell_volume(layering: Layering) -> Expr:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import firedrake as fd
 import numpy as np
-from FIAT import create_quadrature, ufc_cell
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..matrix_free.quadrature import QuadratureField
+from ..matrix_free.quadrature import QuadratureField, rule_on
 from ..matrix_free.transfer import Factors, Transfer, interpolation, layer_and_height, rows_of
-from ..mesh.cells import INTERVAL, ReferenceCell
-from ..mesh.layering import QUADRATURE_DEGREE, Layering, layering_of
+from ..mesh.cells import INTERVAL
+from ..mesh.layering import Layering, layering_of
 
 
 class Average:
@@ -40,7 +39,7 @@ class Average:
                 self._sampled = QuadratureField(fine_mesh, fine, fine.name())
                 self._fine, element = self._sampled.function, fine_mesh.quadrature_space.ufl_element()
             factors = _quadrature_weights(fine_mesh, coarse_mesh)
-            across_cell, up_cell = (len(_rule(cell)[0]) for cell in (fine_mesh.base.cell, INTERVAL))
+            across_cell, up_cell = (len(rule_on(cell)[0]) for cell in (fine_mesh.base.cell, INTERVAL))
             self._shapes = [(-1, mesh.layers, across_cell, up_cell) for mesh in meshes]
         self.function = fd.Function(fd.FunctionSpace(coarse_mesh.mesh, element), name=fine.name())
         self._transfer = Transfer(factors, space.block_size, fine_mesh.comm, np.float64)
@@ -72,11 +71,6 @@ def shared_average(fine: fd.Function, coarse_mesh: Layering) -> Average:
     return known[id(coarse_mesh)]
 
 
-def _rule(cell: ReferenceCell) -> tuple[np.ndarray, np.ndarray]:
-    rule = create_quadrature(ufc_cell(cell.name.lower()), QUADRATURE_DEGREE)
-    return rule.get_points(), rule.get_weights()
-
-
 def _quadrature_weights(fine: Layering, coarse: Layering) -> Factors:
     """A fine point counts by its quadrature weight times the square of a coarse point's Lagrange
     polynomial, where that is positive.
@@ -84,7 +78,7 @@ def _quadrature_weights(fine: Layering, coarse: Layering) -> Factors:
     across = within = None
     if coarse.base is not fine.base:
         cell = fine.base.cell
-        points, weights = _rule(cell)
+        points, weights = rule_on(cell)
         shares = np.stack(
             [cell.interpolation(points, x).clip(0) ** 2 * weights[:, None] for x in cell.in_parent(points)]
         )
@@ -93,7 +87,7 @@ def _quadrature_weights(fine: Layering, coarse: Layering) -> Factors:
         numbers = parent[:, None] * len(points) + np.arange(len(points))
         across = rows_of(shares[child, point], numbers, coarse.base.cell_count * len(points))
     if coarse.layers != fine.layers:
-        points, weights = _rule(INTERVAL)
+        points, weights = rule_on(INTERVAL)
         thickness = np.diff(fine.radii)[:, None]
         layer, height = layer_and_height(coarse, (fine.radii[:-1, None] + thickness * points.T).ravel())
         shares = INTERVAL.interpolation(points, height[:, None]).clip(0) ** 2 * (thickness * weights).reshape(-1, 1)
@@ -104,7 +98,7 @@ def _quadrature_weights(fine: Layering, coarse: Layering) -> Factors:
 def _point_numbers(mesh: Layering) -> np.ndarray:
     """For each quadrature point of the owned base cells, in Firedrake's order, a number that all ranks agree on."""
     base, owned = mesh.base, mesh.owned_cells
-    points, _ = _rule(base.cell)
+    points, _ = rule_on(base.cell)
     positions = (base.cell.basis(1, points) @ base.points[base.nodes(1)[owned]]).reshape(-1, mesh.dimension)
     local = mesh.footprint.quadrature_points()
     return np.asarray(KDTree(positions[:, : local.shape[1]]).query(local)[1] + owned.start * len(points))

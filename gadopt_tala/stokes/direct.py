@@ -36,9 +36,12 @@ class DirectSolve(Preconditioner):
         mat = pc.getOperators()[1]
         self._system = system = system_of(mat)
         require_small_enough(system.layering.dimension, mat.getSize()[0])
-        self._viscous = AssembledForm(SparseForm(system.A.form), system.constraints)
+        viscous, gradient, newton = system.A.form, system.gradient_form, system.newton
+        if newton is not None:
+            viscous, gradient = viscous + (newton.velocity_form or 0), gradient + (newton.pressure_form or 0)
+        self._viscous = AssembledForm(SparseForm(viscous), system.constraints)
         p, q = fd.TrialFunction(system.pressure_space), fd.TestFunction(system.pressure_space)
-        forms = (system.gradient_form, system.mass_balance_form, p * q / system.viscosity * system.layering.dx)
+        forms = (gradient, system.mass_balance_form, p * q / system.viscosity * system.layering.dx)
         self._blocks = [SparseForm(form) for form in forms]
         self._matrix = self._assemble()
         defaults = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}

@@ -147,6 +147,7 @@ class Flow(Part):
             "stokes_iterations": solve.iterations,
             "forecast_iterations": self._forecast_iterations,
             "stokes_linearisations": solve.linearisations,
+            "viscosity_averaged_cells": self.solver.viscosity.count_averaged_cells(),
             "stokes_inner_shortfalls": sum(solve.inner_shortfalls.values()),
         }
 

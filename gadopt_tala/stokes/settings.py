@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..errors import InputError
 from ..foundations.settings import Default, Section, setting
 
 SCHUR_CLASSES = {
@@ -125,6 +126,21 @@ class SolverSettings(Section):
     )
     petsc_options: Mapping[str, str | float | None] = dataclasses.field(default_factory=dict)
     """Further options, without the prefix. They override the settings, and the command line overrides them."""
+    nonlinear: str = setting(
+        "auto",
+        "The method for a viscosity that depends on the flow. `auto` is Newton's wherever it can be used.",
+        choices=("auto", "picard", "newton"),
+    )
+    viscosity_jumps: str = setting(
+        "averaged",
+        "In a cell across which the `quadrature` viscosity jumps by over 1000. If `kept`, multigrid may stall.",
+        choices=("averaged", "kept"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nonlinear == "newton" and self.viscosity_field != "quadrature":
+            raise InputError("solver.nonlinear = newton needs solver.viscosity_field = quadrature.")
 
     def resolved(self) -> SolverSettings:
         """A copy with the preset's values filled in."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from collections import Counter
+import warnings
 from dataclasses import dataclass
 
 import firedrake as fd
@@ -12,9 +12,8 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
-from ..errors import InputError, SolverError
+from ..errors import InputError
 from ..foundations import memory
-from ..foundations.krylov import Krylov
 from ..foundations.parallel import norm
 from ..foundations.settings import Default
 from ..foundations.timing import timed
@@ -25,17 +24,18 @@ from ..multigrid.estimates import Estimates
 from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model, viscosity_of
 from ..physics.state import State
-from .anderson import Anderson
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity, WallVelocity
 from .direct import require_small_enough
-from .options import options_for
+from .jumps import JUMP
+from .linear import LinearSolver
+from .newton import NewtonTerms
+from .nonlinear import Iteration
 from .rotation import NetRotation
 from .settings import SolverSettings
 from .system import StokesSystem, Walls
 from .viscosity import SampledViscosity, Viscosity
 from .weights import RowWeights
 
-PREFIX = "stokes_"
 _FORECAST_TOLERANCE = 3e-3
 """It leaves about 2% of the velocity, where the plates' changes would leave extrapolation with 50%."""
 _LOOSEST, _PER_STEP_ERROR = 1e-5, 0.03
@@ -76,7 +76,8 @@ class StokesSolver:
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
         self._net_rotation = NetRotation(self._u) if can_rotate else None
-        self.viscosity = Viscosity(self._layering, viscosity_of(model, state), settings.viscosity_field)
+        self.viscosity = Viscosity(self._layering, viscosity_of(model, state), settings.viscosity_field, settings.viscosity_jumps == "averaged")
+        self._has_averaged = False
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
         state = dataclasses.replace(state, viscosity=self.viscosity.function)
@@ -98,19 +99,15 @@ class StokesSolver:
             viscous, gradient, mass_balance, self._constraints, self.viscosity.function, model.grad_div
         )
         self.system.compile_ahead()
+        if self.is_nonlinear and settings.nonlinear != "picard" and settings.viscosity_field == "quadrature":
+            self.system.newton = NewtonTerms(self.momentum, self.viscosity, self._u, self._p)
         if self.settings.coarse_viscosity == "sampled":
             self.system.A.coarsener = SampledViscosity(self.viscosity, settings.quadrature_refinement)
         self._row_weights = RowWeights(self._layering, self.viscosity) if settings.residual_norm == "weighted" else None
-        self._mat = self.system.as_mat()
-        self.krylov = Krylov(self._mat, PREFIX, options_for(settings, self._layering.dimension))
-        self.estimates = Estimates()
+        self._linear = LinearSolver(self.system, settings)
+        self.krylov, self.estimates = self._linear.krylov, Estimates()
         self._size: float | None = None
         """The norm of the last right-hand side."""
-        self._history: dict[int, tuple[float, float]] = {}
-        history = self._history  # the monitor must not hold on to the solver, which could then never be freed
-        self.krylov.ksp.setMonitor(
-            lambda ksp, iteration, residual: history.update({iteration: (residual, time.perf_counter())})
-        )
 
     def restore(self, estimates: Estimates) -> None:
         """Go on from a saved state, which the fields hold."""
@@ -124,7 +121,7 @@ class StokesSolver:
             self._wall_values = {end: self._constraints.shaped(saved[0])[:, end] for end in self._read_walls()}
             self._weigh_forces(self._unknowns())
             self._u.dat.data_wo[:], self._p.dat.data_wo[:] = saved
-            self._set_up()
+            self._linear.set_up()
             self.estimates.lend(self.krylov)
 
     def follow_walls(self) -> int:
@@ -133,23 +130,21 @@ class StokesSolver:
         The matrix stays as `prepare` left it, and so does multigrid's set-up.
         """
         self._wall_values, columns = self._read_walls(), self._constraints.shaped(self._u.dat.data)
-        x = np.zeros(self._mat.getLocalSize()[0])
+        x = np.zeros(self._linear.mat.getLocalSize()[0])
         b = self.system.apply(x, walls={end: columns[:, end] - given for end, given in self._wall_values.items()})
         is_direct = self.settings.preset == "direct"  # whose factors may be those of an earlier step
-        with self.krylov.stopping_at(0 if is_direct else _FORECAST_TOLERANCE * (self._size or 0)):
-            self._improve(b, x, from_guess=False)
+        enough = 0 if is_direct else _FORECAST_TOLERANCE * (self._size or 0)
+        iterations = self._linear.solve(b, x, enough, from_guess=False)
         u, p = self.system.split(x)
         columns += self._constraints.shaped(self._constraints.project(u))
         self._set_velocity(columns)
         self._p.dat.data[:] += p
-        return int(self.krylov.ksp.its)
+        return iterations
 
     def solve(self, step_error: float = 0) -> StokesReport:
         """A time step passes an estimate of its error, which the solve need only stay well below."""
         started = time.perf_counter()
-        self._history.clear()
-        for solver in (self.krylov, *self.krylov.nested()):
-            solver.iterations = solver.shortfalls = 0
+        self._linear.reset_counts()
         x = self._unknowns()
         self._wall_values = self._read_walls()
         linearisations = 1
@@ -157,14 +152,22 @@ class StokesSolver:
             linearisations = self._solve_nonlinear(x)
         else:
             self._solve_linear(x, step_error)
-        iterations, shortfalls = Counter[str](), Counter[str]()
-        for solver in self.krylov.nested():
-            iterations[solver.prefix] += solver.iterations
-            shortfalls[solver.prefix] += solver.shortfalls
-        residuals = [residual / (self._size or 1) for residual, _ in self._history.values()]
-        seconds = [moment - started for _, moment in self._history.values()]
-        counts = dict(iterations), dict(+shortfalls)
-        return StokesReport(self.krylov.iterations, linearisations, residuals, seconds, *counts)
+        self._mention_averaging()
+        history = self._linear.history.entries.values()
+        residuals = [residual / (self._size or 1) for residual, _ in history]
+        seconds = [moment - started for _, moment in history]
+        iterations, inner, shortfalls = self._linear.counts()
+        return StokesReport(iterations, linearisations, residuals, seconds, inner, shortfalls)
+
+    def _mention_averaging(self) -> None:
+        if not self._has_averaged and (count := self.viscosity.count_averaged_cells()):
+            self._has_averaged = True
+            if self._layering.comm.rank == 0:
+                warnings.warn(
+                    f"the viscosity jumps by over {JUMP:g} across {count:,} cell(s), and is averaged in such cells. "
+                    "docs/solvers.md gives the error; solver.viscosity_jumps = kept turns it off.",
+                    stacklevel=1,
+                )
 
     def _unknowns(self) -> np.ndarray:
         x = np.concatenate([self._u.dat.data_ro.ravel(), self._p.dat.data_ro])
@@ -173,46 +176,49 @@ class StokesSolver:
 
     def _solve_linear(self, x: np.ndarray, step_error: float) -> None:
         b = self._linearise(x)
-        self._set_up()
+        self._linear.set_up()
         tolerance, bounds_error = self.settings.relative_tolerance, self._row_weights is not None
         is_given = not isinstance(tolerance, Default) or self.krylov.ksp.rtol != tolerance  # by PETSc's options
         is_free = self.settings.preset == "fast" and bounds_error and not is_given
         enough = is_free * min(_LOOSEST, _PER_STEP_ERROR * step_error) * (self._size or 0)
         memory.release(self._u.dat.data_wo)  # x has it
         try:
-            with self.krylov.stopping_at(enough), self.estimates.for_one_solve(self.krylov, may_reuse=step_error > 0):
-                self._improve(b, x)
+            with self.estimates.for_one_solve(self.krylov, may_reuse=step_error > 0):
+                self._linear.solve(b, x, enough, from_guess=True)
         except BaseException:
             self._set_velocity(self._constraints.shaped(np.nan_to_num(self.system.split(x)[0], posinf=0, neginf=0)))
             raise
         del b
         self._store(x)
 
-    def _set_up(self) -> None:
-        with timed("start-up"):
-            self.krylov.set_up()
-
     def _solve_nonlinear(self, x: np.ndarray) -> int:
-        """Picard's iteration with Anderson's acceleration, until the true residual is small."""
-        settings, ksp, comm = self.settings, self.krylov.ksp, self._layering.comm
-        anderson, linear_tolerance = Anderson(comm, self._constraints.size), ksp.rtol
+        iteration = Iteration(self, self.settings, self._layering.comm, self._constraints.size)
+        iteration.run(x, self.krylov.ksp.rtol, uses_newton=self.system.newton is not None)
+        return iteration.linearisations
+
+    def linearise(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """For `nonlinear.Problem`."""
+        self._store(x)
+        b = self._linearise(x)
+        if not self._size and norm(self._layering.comm, x):  # nothing drives a flow
+            x[:] = 0
+            return self.linearise(x)
+        b -= self.system.apply(x)
+        return b, norm(self._layering.comm, b) / (self._size or 1)
+
+    def correction(self, residual: np.ndarray, reduction: float, share: float) -> np.ndarray:
+        """For `nonlinear.Problem`."""
+        newton, enough = self.system.newton, max(reduction * norm(self._layering.comm, residual), 1e-14 * (self._size or 0))
         try:
-            for count in range(1, settings.max_nonlinear_iterations + 2):
-                self._store(x)
-                b = self._linearise(x)
-                size = self._size
-                residual = norm(comm, b - self.system.apply(x)) / size if size else float(norm(comm, x) > 0)
-                # A first guess must pass the linear tolerance too, or its error would stay from step to step.
-                if residual <= min(settings.nonlinear_tolerance, linear_tolerance if count == 1 else 1):
-                    return count
-                ksp.rtol = min(max(1e-2 * residual, 1e-14), 1e-2)
-                x = anderson.next(x, self._improve(b, x.copy()))
+            if newton and share:
+                with timed("viscosity and forces"):
+                    newton.update(share)
+            change = np.zeros_like(residual)
+            self._linear.solve(residual, change, enough, from_guess=False)
+            return change
         finally:
-            ksp.rtol = linear_tolerance
-        raise SolverError(
-            f"the nonlinear Stokes iteration stopped at a relative residual of {residual:.2e}, above "
-            f"solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = {settings.max_nonlinear_iterations}."
-        )
+            if newton and share:
+                newton.update(0)
 
     def _linearise(self, x: np.ndarray) -> np.ndarray:
         """Bring the matrix up to date with the state, which x stands for, and return the right-hand side."""
@@ -223,7 +229,7 @@ class StokesSolver:
     def _weigh_forces(self, x: np.ndarray) -> np.ndarray:
         """The same, with the viscosity as it is."""
         system, constraints = self.system, self._constraints
-        self._mat.assemble()
+        self._linear.mat.assemble()
         f, g = self._forces(x)
         constraints.remove_null_modes(constraints.project(f))
         system.row_scale = self.viscosity.typical
@@ -241,20 +247,6 @@ class StokesSolver:
         f, g = (residual() for residual in self._residuals)
         self._store(x)
         return np.negative(f, out=f), -(g + sources)
-
-    def _improve(self, b: np.ndarray, x: np.ndarray, from_guess: bool = True) -> np.ndarray:
-        """Improve x in place."""
-        size = norm(self._layering.comm, b)
-        if not np.isfinite(size):
-            raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
-        self._set_up()
-        self._history.clear()
-        memory.trim()
-        with timed("outer Stokes iteration"):
-            self.krylov.solve(b, x, from_guess=from_guess and size > 0)
-        self.krylov.require_convergence("Stokes", b, x)
-        self.system.rest()
-        return x
 
     def _store(self, x: np.ndarray) -> None:
         u, p = self.system.split(x)

@@ -19,6 +19,7 @@ from ..foundations.parallel import total
 from ..matrix_free.constraints import Constraints, Wall
 from ..matrix_free.matrix import FormMatrix, context_of, python_matrix
 from ..matrix_free.operators import Action, AffineAction, Vector
+from .newton import NewtonTerms
 
 Walls = dict[int, np.ndarray]
 """Velocities at the bottom (0) and the top (−1), as [column, component]."""
@@ -50,6 +51,8 @@ class StokesSystem:
         self.pressure_constraints = Constraints(self.pressure_space, Wall.OPEN, Wall.OPEN)
         self.is_closed = Wall.OPEN not in constraints.walls
         """Whether the pressure is known only up to a constant."""
+        self.newton: NewtonTerms | None = None
+        """Part of the matrix while they are on. The blocks, which the preconditioners read, stay Picard's."""
         self.node_weights, self.row_scale = np.ones((1, 1)), 1.0
         self.schur_mat = python_matrix(SchurComplement(self), self.pressure_constraints.size, self.layering.comm)
         self.scratch = np.empty(constraints.size)
@@ -126,6 +129,8 @@ class StokesSystem:
         for end, values in (walls or {}).items():
             self.constraints.shaped(u)[:, end] = values
         self._momentum(u, momentum)
+        if self.newton is not None and self.newton.is_on:
+            self.newton.add(u, p, momentum)
         self.weigh(self.constraints.remove_null_modes(self.constraints.project(momentum)))
         mass[:] = self.row_scale * self.mass_balance(u)
         return out

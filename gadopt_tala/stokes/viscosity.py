@@ -10,11 +10,13 @@ from ufl.core.expr import Expr
 from ..errors import InputError, SolverError
 from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
-from ..matrix_free.quadrature import QuadratureField
+from ..matrix_free.quadrature import QuadratureField, rule_on
+from ..mesh.cells import INTERVAL
 from ..mesh.layering import Layering, layering_of
 from ..mesh.locate import Locator
 from ..multigrid.averaging import shared_average
 from ..multigrid.coarsening import CoarseField, restate
+from .jumps import cap_jumps, take_harmonic_means
 
 
 class Viscosity:
@@ -26,8 +28,12 @@ class Viscosity:
     harmonic    each cell has one value, the harmonic mean over its quadrature points
     """
 
-    def __init__(self, layering: Layering, law: Expr, representation: str) -> None:
-        self.law, self._comm = ufl.as_ufl(law), layering.comm
+    def __init__(self, layering: Layering, law: Expr, representation: str, caps_jumps: bool = False) -> None:
+        self.law, self._comm, self._layers = ufl.as_ufl(law), layering.comm, layering.layers
+        self._caps_jumps = caps_jumps and representation == "quadrature"
+        self._cell_weights = np.outer(rule_on(layering.base.cell)[1], rule_on(INTERVAL)[1])
+        self.averaged_points = np.zeros(0, int)
+        """The indices of the values that `caps_jumps` has lowered."""
         self._vertices: fd.Function | None = None
         expression = self.law
         if representation in ("linear", "log-linear"):
@@ -37,7 +43,7 @@ class Viscosity:
         self._field = QuadratureField(layering, expression, "viscosity")
         self.function = self._field.function
         self.typical = 1.0
-        """The geometric mean of the values."""
+        """The geometric mean of the values, before jumps are capped."""
         self._weights: np.ndarray | None = None
         if representation == "harmonic":
             space = layering.quadrature_space
@@ -49,11 +55,15 @@ class Viscosity:
             self._vertices.interpolate(self._at_vertices)
         self._field.update()
         if self._weights is not None:
-            values = self.function.dat.data.reshape(self._weights.shape)
-            with np.errstate(all="ignore"):  # negative values must not cancel and so go unreported
-                means = self._weights.sum(axis=1) / (self._weights / np.where(values > 0, values, np.nan)).sum(axis=1)
-            values[:] = means[:, None]
+            take_harmonic_means(self.function.dat.data.reshape(self._weights.shape), self._weights)
         self.typical = self._geometric_mean()
+        if self._caps_jumps:
+            values = self.function.dat.data.reshape(-1, self._layers, *self._cell_weights.shape)
+            self.averaged_points = cap_jumps(values, self._cell_weights)
+
+    def count_averaged_cells(self) -> int:
+        """Collective."""
+        return int(self._comm.allreduce(len(np.unique(self.averaged_points // self._cell_weights.size))))
 
     def _geometric_mean(self) -> float:
         values = self.function.dat.data_ro

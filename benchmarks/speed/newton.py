@@ -1,0 +1,69 @@
+"""Newton's method against Picard's with Anderson's acceleration, on Tosi's case 4 and on a shell whose lid yields.
+
+    python benchmarks/speed/newton.py
+
+Both take the same steps in turns. Times leave out compiling, but include the first solve from rest.
+"""
+
+from harness import parse, report
+
+arguments = parse(
+    __doc__,
+    problems=(["tosi", "shell"], "which", ["tosi", "shell"]),
+    cells=(32, "of Tosi's box, each way"),
+    tosi_steps=(300, "to take there"),
+    refinement=(4, "of the shell"),
+    layers=(16, "of the shell"),
+    shell_steps=(5, "to take there"),
+    yield_mpa=(50.0, "the shell's yield stress"),
+)
+
+import dataclasses
+
+import firedrake as fd
+import numpy as np
+import problems
+
+import gadopt_tala as tala
+
+
+def tosi(method):
+    """As verification/tosi.py runs it."""
+    mesh = tala.box(arguments.cells, arguments.cells, grading=3)
+    x, z = fd.SpatialCoordinate(mesh)
+    tolerances = {"relative_tolerance": 1e-7, "nonlinear_tolerance": 1e-4, "max_nonlinear_iterations": 999}
+    return tala.Simulation(
+        mesh,
+        tala.Model(Ra=100, approximation="boussinesq", viscosity=problems.tosi_case_4()),
+        surface=tala.FreeSlip(),
+        initial_temperature=1 - z + 0.01 * fd.cos(fd.pi * x) * fd.sin(fd.pi * z),
+        solver=tala.SolverSettings(preset="direct", nonlinear=method, **tolerances),
+        stepping=tala.TimeSettings(steps=arguments.tosi_steps, courant=0.75),
+    )
+
+
+def shell(method):
+    mesh, earth = tala.spherical_shell(arguments.refinement, arguments.layers, grading=3), tala.earth_model()
+    law = tala.laws.yielding(earth.viscosity, 1e6 * arguments.yield_mpa / earth.scales.pressure_pa, floor=0.01)
+    return tala.Simulation(
+        mesh,
+        dataclasses.replace(earth, viscosity=law),
+        surface=tala.FreeSlip(),
+        initial_temperature=problems.nodal(mesh, problems.earth_temperature),
+        solver=tala.SolverSettings(nonlinear=method, max_nonlinear_iterations=999),
+        stepping=tala.TimeSettings(steps=arguments.shell_steps),
+    )
+
+
+METHODS, rows, results = ("picard", "newton"), [], {}
+for name in arguments.problems:
+    make = {"tosi": tosi, "shell": shell}[name]
+    list(make("newton").steps(1))
+    simulations = [make(method) for method in METHODS]
+    turns = zip(*(simulation.steps() for simulation in simulations), strict=True)
+    totals = np.sum([[(s.seconds, s.stokes.linearisations, s.stokes.iterations) for s in turn] for turn in turns], axis=0)
+    speeds = [fd.norm(simulation.velocity) for simulation in simulations]
+    results[name] = {"time_ratio": totals[1, 0] / totals[0, 0], "difference": speeds[1] / speeds[0] - 1}
+    results[name] |= {f"{method}_linearisations": int(count) for method, count in zip(METHODS, totals[:, 1], strict=True)}
+    rows += [[name, method, round(t, 1), int(n), int(k)] for method, (t, n, k) in zip(METHODS, totals, strict=True)]
+report(["problem", "method", "seconds", "linearisations", "outer iterations"], rows, results)
