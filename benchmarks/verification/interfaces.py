@@ -68,7 +68,8 @@ def level_set():
 def particles():
     """Four to a node, moved by Heun's method. A node takes the mean of those around it."""
     simulation, locator = carried(), Locator(layering)
-    cells = PETSc.DMDA().create([side, side], stencil_width=1, stencil_type="box", element_type="q1")
+    cells = PETSc.DMDA().create([side, side], stencil_width=1, stencil_type="box")
+    cells.setElementType("q1")
     cells.setUniformCoordinates(-1e-9, 1 + 1e-9, -1e-9, 1 + 1e-9)
     swarm, along = PETSc.DMSwarm().create(), (np.arange(2 * side - 2) + 0.5) / (2 * side - 2)
     swarm.setDimension(2)

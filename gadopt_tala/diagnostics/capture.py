@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import firedrake as fd
 import numpy as np
+from ufl.core.expr import Expr
 
 from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
@@ -17,13 +18,14 @@ from .snapshot import Snapshot, snapshot_of
 class SnapshotMaker:
     """Copies a state into a `Snapshot`."""
 
-    def __init__(self, model: Model, state: State, compositions: dict[str, fd.Function]) -> None:
+    def __init__(self, model: Model, state: State, compositions: dict[str, fd.Function], grad_div: float | Expr) -> None:
+        """`grad_div` is the γ that the flow was solved with."""
         self._model, self._state, self._compositions = model, state, compositions
         self._derived = {
             "log_viscosity": fd.ln(viscosity_of(model, state)),
             "buoyancy": model.buoyancy(model, state),
         }
-        self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space())))
+        self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div))
 
     def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
         state, space = self._state, self._state.temperature.function_space()

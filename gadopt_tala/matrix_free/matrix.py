@@ -29,6 +29,8 @@ class FormMatrix:
         """Multigrid's levels, kept here so that several preconditioners can share them."""
         self.coarsener: Any = None
         """What makes a coefficient's coarse versions, if they are not to be averages."""
+        self.stiffness: Any = None
+        """The coefficient that scales the whole form, for a preconditioner that looks for stiff bodies."""
 
     @functools.cached_property
     def action(self) -> Action:

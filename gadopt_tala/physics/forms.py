@@ -33,14 +33,15 @@ def buoyancy(model: Model, state: State) -> Expr:
     """The upward force (Ra/Pe) g (ρ α (T − T_reference) − Σ ρ B C − Σ Δρ (X − X_reference))."""
     names = ("density", "gravity", "expansivity", "reference_temperature")
     rho, g, alpha, reference = (model.at(name, state.depth) for name in names)
+    # Here and below, −= would write into an operand that is a `Function`.
     lightness = rho * alpha * (state.temperature - reference)
     if state.thermal_density is not None:
         lightness = -state.thermal_density
     for composition in model.compositions:
-        lightness -= rho * composition.buoyancy_number * state.composition[composition.name]
+        lightness = lightness - rho * composition.buoyancy_number * state.composition[composition.name]
     at_rest = dataclasses.replace(state, temperature=reference)
     for transition in model.transitions:
-        lightness -= transition.density_jump * (transition.fraction(model, state) - transition.fraction(model, at_rest))
+        lightness = lightness - transition.density_jump * (transition.fraction(model, state) - transition.fraction(model, at_rest))
     return model.Ra / model.Pe * g * lightness
 
 
@@ -48,10 +49,10 @@ def momentum(model: Model, state: State, v: Expr) -> Form:
     """−div τ + ∇p = buoyancy · up. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
     force = model.buoyancy(model, state)
     if model.approximation == "ala" and model.compressibility is None:
-        force -= _compression(model, state) * state.pressure
+        force = force - _compression(model, state) * state.pressure
     elif model.approximation == "ala":
         rho, g, chi = (model.at(name, state.depth) for name in ("density", "gravity", "compressibility"))
-        force -= rho * g * chi * state.pressure
+        force = force - rho * g * chi * state.pressure
     return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - force * dot(state.up, v)) * state.dx
 
 
@@ -71,8 +72,8 @@ def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Fo
     T, u = state.temperature, state.velocity
     heating = rho * (H + sum(each.internal_heating * state.composition[each.name] for each in model.compositions))
     if model.approximation != "boussinesq" and model.Di != 0:
-        heating -= model.Di * rho * g * alpha * T * dot(state.up, u)
-        heating += model.Pe * model.Di / model.Ra * weight * inner(stress(model, state), grad(u))
+        heating = heating - model.Di * rho * g * alpha * T * dot(state.up, u)
+        heating = heating + model.Pe * model.Di / model.Ra * weight * inner(stress(model, state), grad(u))
     return ((rho * c_p * material_derivative - heating) * w + k / model.Pe * dot(grad(T), grad(w))) * state.dx
 
 

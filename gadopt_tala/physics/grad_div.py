@@ -14,26 +14,30 @@ from .model import Model
 from .state import State
 
 
-def stabilised_momentum(model: Model, state: State, v: Expr) -> ufl.Form:
+def stabilised_momentum(model: Model, state: State, v: Expr, grad_div: Expr | None = None) -> ufl.Form:
     """The model's momentum form plus γ η R(u) R′(v), where R = div ρu / ρ is zero for the exact solution.
 
-    R is read from the model's mass form, so the term follows a change to either form.
+    R is read from the model's mass form, so the term follows a change to either form. `grad_div` takes the
+    place of the model's γ.
     """
     momentum = model.momentum(model, state, v)
-    if model.grad_div == 0:
+    gamma = model.grad_div if grad_div is None else grad_div
+    if gamma == 0:
         return momentum
     source = _mass_source(model, state)
     variation = expand_derivatives(ufl.derivative(source, state.velocity, v))
     # What multiplies div u, by which a mass form may be scaled.
     factor = ufl.replace(variation, {ufl.grad(v): ufl.Identity(len(v)) / len(v), v: ufl.zero(len(v))})
     if isinstance(factor, Zero):
+        if model.grad_div == 0:
+            return momentum
         warnings.warn(
             "the grad-div term is left out, as the model's mass form is not a multiple of div u times its test "
             "function. Write it so, or set grad_div=0.",
             stacklevel=1,
         )
         return momentum
-    return momentum + model.grad_div / factor**2 * state.viscosity * source * variation * state.dx
+    return momentum + gamma / factor**2 * state.viscosity * source * variation * state.dx
 
 
 def _mass_source(model: Model, state: State) -> Expr:

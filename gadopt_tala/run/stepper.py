@@ -154,4 +154,5 @@ class Stepper:
 
     @functools.cached_property
     def _snapshot_maker(self) -> SnapshotMaker:
-        return SnapshotMaker(self.model, self.state, {name: field for part in self.parts for name, field in part.compositions().items()})
+        rock = {name: field for part in self.parts for name, field in part.compositions().items()}
+        return SnapshotMaker(self.model, self.state, rock, self.flow.solver.grad_div)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import os
 import time
 import warnings
 from collections import Counter
@@ -14,24 +13,29 @@ from firedrake.petsc import PETSc
 
 from ..errors import SlowPathWarning, SolverError
 from ..foundations import memory
-from ..foundations.krylov import Krylov
+from ..foundations.krylov import Krylov, Options
 from ..foundations.parallel import norm
 from ..foundations.timing import timed
 from .options import options_for
+from .rigid import RigidBodyCycle
 from .settings import SolverSettings
 from .system import StokesSystem
 
-E = lambda k, d: float(os.environ.get(k, d))
 PREFIX = "stokes_"
-_WINDOW, _PATIENCE = 15, int(E("PAT", 100))
+_STRONGER: Options = {
+    "ksp_type": "fgmres",
+    "velocity_ksp_norm_type": "natural",  # the plain one sees only the stiff rock
+    "velocity_pc_python_type": f"{RigidBodyCycle.__module__}.{RigidBodyCycle.__name__}",
+}
+_WINDOW, _PATIENCE = 10, 100
 """A solve has stalled if, at the rate of the last window, it would need more iterations than that."""
 
 
 class LinearSolver:
     """Every method is collective.
 
-    Stiff bodies lock onto each other on coarse levels, so a V-cycle misses their rigid motions. The stronger solver
-    has CG around it, which finds them. Each solve starts with the cheap one, so a resumed run repeats an unbroken one.
+    The stronger solver has CG around a `RigidBodyCycle`. Each solve starts with the cheap one, so that a resumed run
+    repeats an unbroken one.
     """
 
     def __init__(self, system: StokesSystem, settings: SolverSettings) -> None:
@@ -90,9 +94,15 @@ class LinearSolver:
 
     def _hand_over(self, b: np.ndarray, x: np.ndarray, target: float) -> Krylov:
         if self._stronger is None:
-            options = {"ksp_type": "fgmres", "velocity_ksp_max_it": 1000, **self._settings.petsc_options}
-            changes = {"velocity_tolerance": E("VT", 1e-3), "restart": max(self._settings.restart or 0, 50)}
-            self._stronger = self._krylov(dataclasses.replace(self._settings, **changes, petsc_options=options))
+            settings = self._settings
+            self._stronger = self._krylov(
+                dataclasses.replace(
+                    settings,
+                    velocity_tolerance=1e-2,
+                    restart=max(settings.restart or 0, 30),
+                    petsc_options={**_STRONGER, **settings.petsc_options},
+                )
+            )
             if self._layering.comm.rank == 0:
                 message = "one V-cycle is too weak for this viscosity, so the Stokes solver goes on with CG around it."
                 warnings.warn(message, SlowPathWarning, stacklevel=1)

@@ -76,4 +76,4 @@ class MassDarcy(InverseViscosityMass):
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         """Uzawa centres the result."""
         self.mass.solver.solve(x, y)
-        y += _gain(self.system.grad_div) * self._darcy.solve(x)
+        y += _gain(float(self.system.grad_div)) * self._darcy.solve(x)

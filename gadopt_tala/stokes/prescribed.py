@@ -23,7 +23,7 @@ class PrescribedFlow:
         self._velocity, self._flow, self.settings = state.velocity, flow, settings.resolved()
         layering = layering_of(state.velocity.function_space().mesh())
         self.viscosity = Viscosity(layering, viscosity_of(model, state), settings.viscosity_field)
-        self.estimates = Estimates()
+        self.estimates, self.grad_div = Estimates(), model.grad_div
 
     def restore(self, estimates: Estimates) -> None:
         self.viscosity.update()

@@ -81,7 +81,12 @@ class StokesSolver:
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
         state = dataclasses.replace(state, viscosity=self.viscosity.function)
-        self.momentum = stabilised_momentum(model, state, fd.TestFunction(space))
+        # Without the term, a stiff body could swell at no cost wherever the pressure has too few nodes to stop it.
+        grad_div = model.grad_div
+        if self.viscosity.caps_jumps and float(grad_div) < 1:
+            grad_div = grad_div + (1 - grad_div) * self.viscosity.sharpness
+        self.grad_div = grad_div
+        self.momentum = stabilised_momentum(model, state, fd.TestFunction(space), grad_div)
         mass = model.mass(model, state, fd.TestFunction(self._p.function_space()))
         viscous, gradient = (self._block(self.momentum, unknown, "momentum") for unknown in (self._u, self._p))
         mass_balance = self._block(mass, self._u, "mass")
@@ -96,7 +101,7 @@ class StokesSolver:
         self._residuals = Vector(self.momentum), Vector(mass)
 
         self.system = StokesSystem(
-            viscous, gradient, mass_balance, self._constraints, self.viscosity.function, model.grad_div
+            viscous, gradient, mass_balance, self._constraints, self.viscosity.function, grad_div
         )
         self.system.compile_ahead()
         if self.is_nonlinear and settings.nonlinear != "picard" and settings.viscosity_field == "quadrature":
@@ -164,7 +169,7 @@ class StokesSolver:
             self._has_averaged = True
             if self._layering.comm.rank == 0:
                 warnings.warn(
-                    f"the viscosity jumps by over {JUMP:g} across {count:,} cell(s), and is averaged in such cells. "
+                    f"the viscosity jumps by over {JUMP:g} across {count:,} cell(s), and is averaged in such cells, with a grad_div of up to 1 if the model's is less. "
                     "docs/solvers.md gives the error; solver.viscosity_jumps = kept turns it off.",
                     stacklevel=1,
                 )

@@ -39,13 +39,14 @@ class StokesSystem:
         mass_balance: ufl.Form,
         constraints: Constraints,
         viscosity: Expr,
-        grad_div: float = 0,
+        grad_div: float | Expr = 0,
     ) -> None:
         self.grad_div = grad_div
         """The γ of a grad-div term in the viscous form."""
         self.constraints, self.layering, self.viscosity = constraints, constraints.layering, viscosity
         self.gradient_form, self.mass_balance_form = gradient, mass_balance
         self.A = FormMatrix(viscous, constraints)
+        self.A.stiffness = viscosity
         self.A_mat = self.A.as_mat()
         self.pressure_space = gradient.arguments()[1].function_space()
         self.pressure_constraints = Constraints(self.pressure_space, Wall.OPEN, Wall.OPEN)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 import ufl
+from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
@@ -30,10 +31,12 @@ class Viscosity:
 
     def __init__(self, layering: Layering, law: Expr, representation: str, caps_jumps: bool = False) -> None:
         self.law, self._comm, self._layers = ufl.as_ufl(law), layering.comm, layering.layers
-        self._caps_jumps = caps_jumps and representation == "quadrature"
+        self.caps_jumps = caps_jumps and representation == "quadrature" and bool(ufl.domain.extract_domains(self.law))
         self._cell_weights = np.outer(rule_on(layering.base.cell)[1], rule_on(INTERVAL)[1])
         self.averaged_points = np.zeros(0, int)
         """The indices of the values that `caps_jumps` has lowered."""
+        self.sharpness = fd.Constant(0)
+        """How far that has set in anywhere, from 0 to 1."""
         self._vertices: fd.Function | None = None
         expression = self.law
         if representation in ("linear", "log-linear"):
@@ -57,9 +60,10 @@ class Viscosity:
         if self._weights is not None:
             take_harmonic_means(self.function.dat.data.reshape(self._weights.shape), self._weights)
         self.typical = self._geometric_mean()
-        if self._caps_jumps:
+        if self.caps_jumps:
             values = self.function.dat.data.reshape(-1, self._layers, *self._cell_weights.shape)
-            self.averaged_points = cap_jumps(values, self._cell_weights)
+            self.averaged_points, sharpness = cap_jumps(values, self._cell_weights)
+            self.sharpness.assign(self._comm.allreduce(sharpness, MPI.MAX))
 
     def count_averaged_cells(self) -> int:
         """Collective."""

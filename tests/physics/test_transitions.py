@@ -26,7 +26,7 @@ def test_a_transition_that_the_layers_miss_is_reported():
 
 def test_layers_are_refined_around_a_depth_and_nowhere_else():
     depths = 1 - layering_of(tala.box(2, 10, refine_at={0.33: 0.02})).radii[::-1]
-    assert np.diff(depths)[np.searchsorted(depths, 0.33) - 1] <= 0.02
+    assert np.diff(depths)[np.searchsorted(depths, 0.33) - 1] == pytest.approx(0.02)
     assert np.diff(depths)[-3:] == pytest.approx(0.1)
     assert set(np.round(np.linspace(0, 1, 11), 9)) <= set(depths.round(9))
 

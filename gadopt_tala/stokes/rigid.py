@@ -1,0 +1,90 @@
+"""A V-cycle for the velocity that also moves stiff bodies."""
+
+from __future__ import annotations
+
+import itertools
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+from scipy.sparse import csr_array
+
+from ..foundations.parallel import total
+from ..matrix_free.quadrature import rule_on
+from ..mesh.bodies import bodies_of
+from ..mesh.cells import INTERVAL
+from ..mesh.layering import Layering
+from ..multigrid.v_cycle import VCycle
+
+
+_STIFF = 300
+"""How much stiffer than the weakest cell of its layer a cell is, to be part of a body."""
+_CUT = 9
+"""The contrast across a cell that makes it part of one too. `cap_jumps` leaves more than that."""
+
+
+class RigidBodyCycle(VCycle):
+    """The V-cycle between two corrections W (Wᵀ A W)⁻¹ Wᵀ, where W holds the rigid motions of each stiff body.
+
+    Smoothers cannot move such a body, and on coarse levels it grows until it locks onto its neighbours or a wall.
+    So each would leave six eigenvalues near zero. The inverse is taken body by body.
+    """
+
+    def initialize(self, pc: PETSc.PC, prefix: str) -> None:
+        super().initialize(pc, prefix)
+        self._layering = self._matrix.constraints.layering
+
+    def update(self) -> None:
+        super().update()
+        matrix, layering = self._matrix, self._layering
+        bodies, count = bodies_of(layering, _stiff_cells(layering, matrix.stiffness))
+        self._motions = _rigid_motions(layering.node_points(), bodies, count)
+        modes = layering.dimension * (layering.dimension + 1) // 2
+        blocks = np.empty((count, modes, modes))
+        for mode, weights in enumerate(np.eye(modes)):  # all bodies at once, as they hardly feel each other
+            blocks[..., mode] = self._forces_on_bodies(matrix.apply(self._moved(np.tile(weights, count))))
+        self._inverses = np.linalg.pinv((blocks + blocks.swapaxes(1, 2)) / 2, hermitian=True)
+
+    def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
+        if not len(self._inverses):
+            super().precondition(x, y)
+            return
+        first = self._response(x)
+        super().precondition(x - self._matrix.apply(first), y)
+        y += first
+        y += self._response(x - self._matrix.apply(y))
+
+    def _response(self, forces: np.ndarray) -> np.ndarray:
+        return self._moved(np.einsum("bij,bj->bi", self._inverses, self._forces_on_bodies(forces)).ravel())
+
+    def _moved(self, amounts: np.ndarray) -> np.ndarray:
+        return self._matrix.constraints.project(self._motions @ amounts)
+
+    def _forces_on_bodies(self, forces: np.ndarray) -> np.ndarray:
+        dimension = self._layering.dimension
+        return total(self._layering.comm, forces @ self._motions).reshape(-1, dimension * (dimension + 1) // 2)
+
+
+def _stiff_cells(layering: Layering, viscosity: fd.Function) -> np.ndarray:
+    """As [owned base cell, layer]. Collective."""
+    values = viscosity.dat.data_ro.reshape(len(layering.columns(2).cell_columns), layering.layers, -1)
+    means = values.mean(axis=2)
+    weakest = means.min(axis=0)
+    layering.comm.Allreduce(MPI.IN_PLACE, weakest, MPI.MIN)
+    across = values.reshape(*means.shape, -1, len(rule_on(INTERVAL)[1]))
+    is_cut = (across.max(axis=2) > _CUT * across.min(axis=2)).any(axis=2)
+    return np.asarray((means > _STIFF * weakest) | is_cut)
+
+
+def _rigid_motions(points: np.ndarray, bodies: np.ndarray, count: int) -> csr_array:
+    """W, with the translations and then the rotations of each body in turn."""
+    nodes, dimension = np.flatnonzero(bodies >= 0), points.shape[1]
+    entries = [(axis, axis, np.ones(len(nodes))) for axis in range(dimension)]
+    planes = list(itertools.combinations(range(dimension), 2))
+    for mode, (a, b) in enumerate(planes, dimension):
+        entries += [(a, mode, -points[nodes, b]), (b, mode, points[nodes, a])]
+    modes = dimension + len(planes)
+    rows = np.concatenate([dimension * nodes + axis for axis, _, _ in entries])
+    columns = np.concatenate([modes * bodies[nodes] + mode for _, mode, _ in entries])
+    return csr_array((np.concatenate([values for *_, values in entries]), (rows, columns)), (points.size, modes * count))
