@@ -5,6 +5,7 @@
 The ranges span the paper's codes, as Underworld's documentation lists them.
 """
 
+import dataclasses
 import math
 
 from harness import parse, report_against
@@ -16,10 +17,11 @@ arguments = parse(
     grading=(3.0, "of the mesh towards the walls"),
     courant=(0.75, "the Courant number"),
     tolerance=(2e-3, "the rate of change of temperature that counts as steady"),
+    nonlinear=("auto", "the method", ["auto", "picard", "newton"]),
 )
 
 from problems import tosi_case_4
-from steady import box_start, halvings, steady_state, summary
+from steady import DIRECT, box_start, halvings, steady_state, summary
 
 import gadopt_tala as tala
 
@@ -38,6 +40,7 @@ for case in arguments.cases:
         courant=arguments.courant,
         tolerance=arguments.tolerance,
         warm_up=0.15,
+        solver=dataclasses.replace(DIRECT, nonlinear=arguments.nonlinear),
     )
     results |= {f"case{case}_{name}": value for name, value in summary(simulation).items()}
     references |= {f"case{case}_{name}": value for name, value in RANGES[case].items()}

@@ -22,16 +22,13 @@ class Anderson:
         self._changes: deque[np.ndarray] = deque(maxlen=_DEPTH + 1)
         self._last_size = np.inf
 
-    def forget(self) -> None:
-        self._results.clear()
-        self._changes.clear()
-
     def next(self, x: np.ndarray, result: np.ndarray) -> np.ndarray:
         """The next iterate, given that the map takes x to `result`. Collective."""
         change = (result - x)[: self._measured]
         size = self._comm.allreduce(float(change @ change))
         if size > self._last_size:  # start afresh, or the mixing can stall where a law has a kink
-            self.forget()
+            self._results.clear()
+            self._changes.clear()
         self._last_size = size
         self._results.append(result.copy())
         self._changes.append(change)

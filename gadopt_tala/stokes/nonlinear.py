@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import os
+import itertools
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -12,11 +13,15 @@ from ..errors import SolverError
 from .anderson import Anderson
 from .settings import SolverSettings
 
-E = lambda k, d: float(os.environ.get(k, d))
-_NEWTON_BELOW = E("NB", 0.1)
-"""The relative residual down to which Picard's steps come first."""
-_SAFEST_SHARE = E("SS", 0.9)
-_SHORTEST_STEP = E("SH", 0.2)
+_PICARD_ABOVE = 0.5
+"""The relative residual of a first guess from which Picard's step comes first. That of rest is 1."""
+_FIRST_MARGIN = 0.1
+"""Of the stiffness, what Newton's terms leave at first."""
+_MOST_GROWTH = 10
+"""Of the residual in a step. A step that brings rock to yield often raises it, and is a good step all the same."""
+_MOST_IN_ONE_STEP = 3e-3
+"""If no more than this reduction is left, a linear solve aims for it. Else it aims for a tenth."""
+_LENGTHS = (1, 0.5, 0.25)
 
 
 class Problem(Protocol):
@@ -40,43 +45,50 @@ class Iteration:
         settings = self._settings
         self._move_to(x)
         # A first guess must pass the linear tolerance too, or its error would stay from step to step.
-        tolerance, newton_below = min(settings.nonlinear_tolerance, linear_tolerance), _NEWTON_BELOW * uses_newton
-        for _ in range(settings.max_nonlinear_iterations):
-            if self._size <= tolerance:
+        if self._size <= min(settings.nonlinear_tolerance, linear_tolerance):
+            return
+        steps = itertools.chain(self._newton_steps() if uses_newton else (), self._picard_steps())
+        for _ in itertools.islice(steps, settings.max_nonlinear_iterations):
+            if self._size <= settings.nonlinear_tolerance:
                 return
-            tolerance, before = settings.nonlinear_tolerance, self._size
-            if before >= newton_below:
-                self._picard_step()
-            elif not self._newton_step():
-                newton_below = before * E("NR", 0.5)
-        if self._size > tolerance:
-            raise SolverError(
-                f"the nonlinear Stokes iteration stopped at a relative residual of {self._size:.2e}, above "
-                "solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = "
-                f"{settings.max_nonlinear_iterations}."
-            )
+        raise SolverError(
+            f"the nonlinear Stokes iteration stopped at a relative residual of {self._size:.2e}, above "
+            f"solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = {settings.max_nonlinear_iterations}."
+        )
 
     def _move_to(self, x: np.ndarray) -> None:
         self._x, (self._residual, self._size) = x, self._problem.linearise(x)
         self.linearisations += 1
-        if E("V", 0): print(f"   {self._size:.2e}", end="")
 
-    def _picard_step(self) -> None:
+    def _picard_steps(self) -> Iterator[None]:
         """With Anderson's acceleration."""
-        if E("V", 0): print("\nP", end="")
-        change = self._problem.correction(self._residual, 1e-2 / max(self._size, 1), 0)
-        self._move_to(self._anderson.next(self._x, self._x + change))
+        while True:
+            change = self._problem.correction(self._residual, 1e-2 / max(self._size, 1), 0)
+            self._move_to(self._anderson.next(self._x, self._x + change))
+            yield
 
-    def _newton_step(self) -> bool:
-        """Halve the step until the residual falls. Return whether it did."""
-        x, before, length = self._x, self._size, 1.0
-        share = 1 - min(1 - _SAFEST_SHARE, E("SK", 100) * before)
-        if E("V", 0): print(f"\nN {share:.4f}", end="")
-        change = self._problem.correction(self._residual, E("FT", 0.1), share)
-        self._anderson.forget()
-        while length >= _SHORTEST_STEP:
+    def _newton_steps(self) -> Iterator[None]:
+        """The margin shrinks while the steps gain much. It grows for good when they gain nothing, until none is left."""
+        if self._size > _PICARD_ABOVE:
+            self._move_to(self._x + self._problem.correction(self._residual, 0.1 / max(self._size, 1), 0))
+            yield
+        margin, least, best, misses = _FIRST_MARGIN, 0.0, np.inf, 0
+        while margin < 1:
+            before = self._size
+            self._newton_step(1 - margin)
+            yield
+            misses = 0 if self._size < 0.9 * best else misses + 1
+            best = min(best, self._size)
+            if misses and misses % 2 == 0:
+                margin = least = max(3 * margin, _FIRST_MARGIN)
+            elif self._size < 0.3 * before:
+                margin = max(margin / 3, least)
+
+    def _newton_step(self, share: float) -> None:
+        x, before = self._x, self._size
+        to_finish = min(0.5 * self._settings.nonlinear_tolerance / before, 0.1)
+        change = self._problem.correction(self._residual, to_finish if to_finish > _MOST_IN_ONE_STEP else 0.1, share)
+        for length in _LENGTHS:
             self._move_to(x + length * change)
-            if self._size < before * (1 - 1e-4 * length):
-                return True
-            length /= 2
-        return False
+            if self._size < _MOST_GROWTH * before:
+                return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import time
 import warnings
@@ -197,6 +198,8 @@ class StokesSolver:
         self._store(x)
 
     def _solve_nonlinear(self, x: np.ndarray) -> int:
+        if self.system.newton:
+            self.system.newton.forget()
         iteration = Iteration(self, self.settings, self._layering.comm, self._constraints.size)
         iteration.run(x, self.krylov.ksp.rtol, uses_newton=self.system.newton is not None)
         return iteration.linearisations
@@ -213,17 +216,11 @@ class StokesSolver:
 
     def correction(self, residual: np.ndarray, reduction: float, share: float) -> np.ndarray:
         """For `nonlinear.Problem`."""
-        newton, enough = self.system.newton, max(reduction * norm(self._layering.comm, residual), 1e-14 * (self._size or 0))
-        try:
-            if newton and share:
-                with timed("viscosity and forces"):
-                    newton.update(share)
-            change = np.zeros_like(residual)
+        newton, change = self.system.newton, np.zeros_like(residual)
+        enough = max(reduction * norm(self._layering.comm, residual), 1e-14 * (self._size or 0))
+        with newton.for_one_step(share) if newton else contextlib.nullcontext():
             self._linear.solve(residual, change, enough, from_guess=False)
-            return change
-        finally:
-            if newton and share:
-                newton.update(0)
+        return change
 
     def _linearise(self, x: np.ndarray) -> np.ndarray:
         """Bring the matrix up to date with the state, which x stands for, and return the right-hand side."""
