@@ -19,7 +19,7 @@ from ..profiles.reader import digest_of, read_profile
 
 IMPLIED_BY_FORMAT_1 = {
     "model.compositions": [],
-    "model.transitions": [],
+    "the list of phase transitions": [],
     "minerals.table": [],
     **{f"whether the model has its own {name}": False for name in ("buoyancy", "latent_heat", "thermal_density")},
 }

@@ -29,7 +29,7 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     identity |= {f"model.{name}": float(getattr(model, name)) for name in ("Ra", "Pe", "Di")}
     identity["model.approximation"] = model.approximation
     identity["model.compositions"] = sorted(composition.name for composition in model.compositions)
-    identity["model.transitions"] = [
+    identity["the list of phase transitions"] = [
         [None if value is None else float(value) for value in (getattr(each, name) for name in _TRANSITION_NUMBERS)]
         for each in model.transitions
     ]

@@ -47,6 +47,7 @@ class Iteration:
         # A first guess must pass the linear tolerance too, or its error would stay from step to step.
         if self._size <= min(settings.nonlinear_tolerance, linear_tolerance):
             return
+        uses_newton &= self._size > settings.nonlinear_tolerance  # else one of Picard's cheaper steps is enough
         steps = itertools.chain(self._newton_steps() if uses_newton else (), self._picard_steps())
         for _ in itertools.islice(steps, settings.max_nonlinear_iterations):
             if self._size <= settings.nonlinear_tolerance:

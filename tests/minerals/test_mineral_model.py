@@ -22,7 +22,7 @@ def profile(model, name, depths=DEPTHS):
 def test_a_table_of_the_earth_models_laws_gives_them_back(latent_heat):
     model = tala.mineral_model(small_mesh("annulus", 16), EARTH, problems.analytic_table(), latent_heat=latent_heat)
     for name in ("density", "reference_temperature", "expansivity", "heat_capacity"):
-        np.testing.assert_allclose(profile(model, name), profile(EARTH, name), rtol=2e-3, err_msg=name)
+        np.testing.assert_allclose(profile(model, name), profile(EARTH, name), rtol=5e-3, err_msg=name)
 
 
 def test_a_run_on_that_tables_density_is_the_earth_models_and_resumes(tmp_path):

@@ -8,9 +8,9 @@ from gadopt_tala.mesh.layering import layering_of
 
 
 def test_latent_heat_in_one_dimension():
-    result = benchmark("latent_heat.py", "--layers", 50, "--courant", 1.5)
+    result = benchmark("latent_heat.py", "--layers", 100)
     assert result["exact_k"] == pytest.approx(1108.15, abs=0.01)
-    assert result["bottom_temperature_k"] == pytest.approx(1108.15, abs=0.5)
+    assert result["bottom_temperature_k"] == pytest.approx(1108.15, abs=0.1)
 
 
 def test_christensen_and_yuen():
