@@ -61,9 +61,13 @@ for name in arguments.problems:
     list(make("newton").steps(1))
     simulations = [make(method) for method in METHODS]
     turns = zip(*(simulation.steps() for simulation in simulations), strict=True)
-    totals = np.sum([[(s.seconds, s.stokes.linearisations, s.stokes.iterations) for s in turn] for turn in turns], axis=0)
+    totals = np.sum(
+        [[(s.seconds, s.stokes.linearisations, s.stokes.iterations) for s in turn] for turn in turns], axis=0
+    )
     speeds = [fd.norm(simulation.velocity) for simulation in simulations]
     results[name] = {"time_ratio": totals[1, 0] / totals[0, 0], "difference": speeds[1] / speeds[0] - 1}
-    results[name] |= {f"{method}_linearisations": int(count) for method, count in zip(METHODS, totals[:, 1], strict=True)}
+    results[name] |= {
+        f"{method}_linearisations": int(count) for method, count in zip(METHODS, totals[:, 1], strict=True)
+    }
     rows += [[name, method, round(t, 1), int(n), int(k)] for method, (t, n, k) in zip(METHODS, totals, strict=True)]
 report(["problem", "method", "seconds", "linearisations", "outer iterations"], rows, results)

@@ -45,7 +45,9 @@ if arguments.study == "iterations":
         simulation = problems.sinkers(n, max(4, 2 ** (n - 1)), arguments.contrast, "fast", is_sharp=True)
         start, solve = time.perf_counter(), simulation.solve_stokes()
         results[n] = solve.iterations
-        rows.append([n, solve.iterations, solve.inner_iterations["stokes_velocity_"], round(time.perf_counter() - start)])
+        rows.append(
+            [n, solve.iterations, solve.inner_iterations["stokes_velocity_"], round(time.perf_counter() - start)]
+        )
 else:
     *coarser, finest = arguments.cells
     headings, reference = ["error of the work", *(f"{cells} cells" for cells in coarser)], work(finest)

@@ -23,7 +23,11 @@ import gadopt_tala as tala
 LENGTH, KELVIN, SPEED, DURATION = 1e6, 1000, 2.1422e-11, 5e17
 RHO, C_P, K, G, JUMP, SLOPE = 3400, 1000, 2.38, 10, 115.6, 1e7
 # In these units of length, temperature and speed. With α = 1/ΔT as the unit, Di = g L/(c_p ΔT).
-Pe, width, slope = SPEED * LENGTH * RHO * C_P / K, 1e3 * arguments.width_km / LENGTH, SLOPE * KELVIN / (RHO * G * LENGTH)
+Pe, width, slope = (
+    SPEED * LENGTH * RHO * C_P / K,
+    1e3 * arguments.width_km / LENGTH,
+    SLOPE * KELVIN / (RHO * G * LENGTH),
+)
 
 
 def steady_bottom_temperature():

@@ -117,8 +117,8 @@ def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> s
     width_km = 2 * np.pi * SURFACE_KM / around
     lines = [
         f"gadopt_tala {__version__} on {comm.size} rank(s), solver preset '{case.solver.preset}'.",
-        f"Mesh: {mesh.geometry} with {len(mesh.radii) - 1} layers of {mesh.base_cells:,} cells, about {width_km:.0f} km wide "
-        f"at the surface; {mesh.stokes_unknowns:,} Stokes unknowns.",
+        f"Mesh: {mesh.geometry} with {len(mesh.radii) - 1} layers of {mesh.base_cells:,} cells, "
+        f"about {width_km:.0f} km wide at the surface; {mesh.stokes_unknowns:,} Stokes unknowns.",
     ]
     if width_km > 100:
         lines.append(

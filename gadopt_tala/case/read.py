@@ -120,7 +120,9 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
     if declaration.kind is int and isinstance(value, float) and value.is_integer():
         value = int(value)
     if not declaration.accepts(value):
-        raise InputError(f"{origin}{key} must be {declaration.allowed}, not {list(value) if declaration.kind is tuple else value!r}.")
+        raise InputError(
+            f"{origin}{key} must be {declaration.allowed}, not {list(value) if declaration.kind is tuple else value!r}."
+        )
     if key not in PATH_KEYS:
         return float(value) if declaration.kind is float else value
     if not value:

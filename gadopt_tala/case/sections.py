@@ -68,7 +68,9 @@ class CompositionSettings(NamedSection):
     top_km: float | None = setting(
         None, "The depth of its top. Unset: it lies on the core-mantle boundary.", at_least=0, fixed=True
     )
-    excess_density_percent: float = setting(0.0, "Over the mantle's at the same depth.", above=-100, below=100, fixed=True)
+    excess_density_percent: float = setting(
+        0.0, "Over the mantle's at the same depth.", above=-100, below=100, fixed=True
+    )
     viscosity_factor: float = setting(1.0, "Its viscosity over the mantle's.", above=0, fixed=True)
     internal_heating_w_kg: float = setting(0.0, "Added to the mantle's.", above=-1e-8, below=1e-8, fixed=True)
 
@@ -129,7 +131,9 @@ class InitialSettings(Section):
     )
     noise: float = setting(0.03, "The relative amplitude of the random noise.", at_least=0, below=1, fixed=True)
     seed: int = setting(0, "Of that noise.", at_least=0, fixed=True)
-    checkpoint: str | None = setting(None, "Instead, the temperature and the compositions of a checkpoint or a run's folder, on any mesh.")
+    checkpoint: str | None = setting(
+        None, "Instead, the temperature and the compositions of a checkpoint or a run's folder, on any mesh."
+    )
 
 
 PROFILE_SECTIONS = (

@@ -50,7 +50,9 @@ class CompositionField:
         lowest, highest = self.extremes()
         if not np.isfinite([lowest, highest, self.mass]).all():
             raise InputError(f"the initial {name} is NaN or infinite.")
-        has_two_values = self._comm.allreduce(bool(np.isin(self.function.dat.data_ro, (lowest, highest)).all()), MPI.LAND)
+        has_two_values = self._comm.allreduce(
+            bool(np.isin(self.function.dat.data_ro, (lowest, highest)).all()), MPI.LAND
+        )
         is_sharp = (region is not None or has_two_values) if composition.sharp is None else composition.sharp
         if region is not None:
             lowest, highest = 0.0, 1.0

@@ -18,7 +18,9 @@ def region_of(given: Expr | float) -> Expr | None:
     if isinstance(given, classes.Conditional):
         condition, *values = given.ufl_operands
         if all(isinstance(value, classes.ScalarValue | classes.Zero) for value in values):
-            return {(1, 0): condition, (0, 1): classes.NotCondition(condition)}.get((float(values[0]), float(values[1])))
+            return {(1, 0): condition, (0, 1): classes.NotCondition(condition)}.get(
+                (float(values[0]), float(values[1]))
+            )
     return given if isinstance(given, classes.Condition) else None
 
 
@@ -36,4 +38,6 @@ def within(region: Expr, mesh: MeshGeometry, name: str, inside: Callable[[np.nda
     first, *second = (within(operand, mesh, name, inside) for operand in region.ufl_operands)
     if isinstance(region, classes.NotCondition):
         return 1 - first
-    return np.asarray(first * second[0] if isinstance(region, classes.AndCondition) else 1 - (1 - first) * (1 - second[0]))
+    return np.asarray(
+        first * second[0] if isinstance(region, classes.AndCondition) else 1 - (1 - first) * (1 - second[0])
+    )

@@ -18,14 +18,18 @@ from .snapshot import Snapshot, snapshot_of
 class SnapshotMaker:
     """Copies a state into a `Snapshot`."""
 
-    def __init__(self, model: Model, state: State, compositions: dict[str, fd.Function], grad_div: float | Expr) -> None:
+    def __init__(
+        self, model: Model, state: State, compositions: dict[str, fd.Function], grad_div: float | Expr
+    ) -> None:
         """`grad_div` is the γ that the flow was solved with."""
         self._model, self._state, self._compositions = model, state, compositions
         self._derived = {
             "log_viscosity": fd.ln(viscosity_of(model, state)),
             "buoyancy": model.buoyancy(model, state),
         }
-        self._forces = Vector(stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div))
+        self._forces = Vector(
+            stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div)
+        )
 
     def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
         state, space = self._state, self._state.temperature.function_space()

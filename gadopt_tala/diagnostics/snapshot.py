@@ -84,7 +84,7 @@ class Snapshot:
         return result
 
     def radial_profiles(self) -> dict[str, np.ndarray]:
-        """By depth, from the top down: mean temperature and compositions, rms speeds, and the geometric mean of viscosity."""
+        """From the top down: mean temperature and compositions, rms speeds, and the geometric mean of viscosity."""
         layering, scales = self._layering, scales_of(self)
         velocity = self.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
         upward = np.einsum("ikc,ic->ik", velocity, layering.normals(2))

@@ -59,8 +59,8 @@ class LatentHeat:
             below, above = np.where(excess < 0, T, below), np.where(excess > 0, T, above)
             T = T - excess / self._slope()
             margin = 0.05 * np.nan_to_num(above - below, posinf=0)
-            strays = is_open & ((T < below + margin) | (T > above - margin)) & (self._factors.dat.data_ro[:, 1] > 1.2)
-            strays |= is_open & ((T < below) | (T > above))
+            strays = is_open & ((below + margin > T) | (above - margin < T)) & (self._factors.dat.data_ro[:, 1] > 1.2)
+            strays |= is_open & ((below > T) | (above < T))
             T[strays] = (below[strays] + above[strays]) / 2
             excess = self.potential(T) - potential
         raise SolverError("no temperature fits the latent heat. The model's σ must not rise with the temperature.")

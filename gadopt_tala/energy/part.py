@@ -51,7 +51,9 @@ class Heat(Part):
         """Made late, so that a Stokes solve alone does not compile it."""
         with timed("start-up"):
             is_conservative = self._transport == "conservative"
-            return EnergySolver(self._model, self._state, self._earlier_velocity, is_conservative, self._obeys_density, self._passengers)
+            return EnergySolver(
+                self._model, self._state, self._earlier_velocity, is_conservative, self._obeys_density, self._passengers
+            )
 
     def largest_change(self) -> float:
         """At any node, in the last step."""

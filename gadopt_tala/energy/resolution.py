@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import warnings
+from collections import deque
 
 import numpy as np
 
 from ..errors import InputError
 from ..mesh.layering import Layering
 from ..physics.model import Model
-
-from collections import deque
-
-import numpy as np
 
 _STEPS = 5
 _LIMITS = {
@@ -48,7 +45,7 @@ class ResolutionWatch:
 
 
 def check_transitions(model: Model, layering: Layering) -> None:
-    """Warn of a transition that falls between the quadrature points. At 3 widths a layer, its weight is up to 6% off."""
+    """Warn of a transition that falls between the quadrature points."""
     depths = layering.radii[-1] - layering.radii[::-1]
     unit, km = (model.scales.length_km, " km") if model.scales else (1, "")
     for transition in model.transitions:

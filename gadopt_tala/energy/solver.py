@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import firedrake as fd
@@ -191,7 +191,9 @@ class EnergySolver:
 
     def _diffuse(self, bdf: _Bdf2, departure: _Departure) -> int:
         history = self._base + departure.bracket.values
-        solved, iterations = self._diffusion.solve(bdf.rate, self._latent.on_tangent(history) if self._latent else history)
+        solved, iterations = self._diffusion.solve(
+            bdf.rate, self._latent.on_tangent(history) if self._latent else history
+        )
         self.error = self._distance(solved, self._temperature.dat.data_ro) if bdf.ratio else 0.0
         self._temperature.dat.data_wo[:] = solved
         return iterations

@@ -117,8 +117,8 @@ class Krylov:
         if reason < 0 or not np.isfinite(norm(comm, x)):
             raise SolverError(
                 f"the {name} solver (options prefix '{self.prefix}') failed with "
-                f"{_REASONS.get(reason, 'values that are not finite')} after {earlier_iterations + self.ksp.its} iterations, "
-                f"at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}."
+                f"{_REASONS.get(reason, 'values that are not finite')} after {earlier_iterations + self.ksp.its} "
+                f"iterations, at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}."
             )
 
     @property

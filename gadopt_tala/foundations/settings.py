@@ -37,7 +37,13 @@ class Declaration:
     def allowed(self) -> str:
         if self.choices:
             return "one of " + ", ".join(self.choices)
-        noun = {int: "a whole number", float: "a number", bool: "true or false", str: "text", tuple: "a list of numbers"}[self.kind]
+        noun = {
+            int: "a whole number",
+            float: "a number",
+            bool: "true or false",
+            str: "text",
+            tuple: "a list of numbers",
+        }[self.kind]
         limits = {"at least": self.at_least, "above": self.above, "at most": self.at_most, "below": self.below}
         bounds = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
         return f"{noun}, {bounds}" if bounds else noun

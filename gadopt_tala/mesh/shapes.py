@@ -19,7 +19,6 @@ from .resources import require_fit
 from .settings import MeshSettings
 from .sharing import base_mesh
 
-
 _SPHERES = {"cubed-sphere": cubed_sphere, "icosahedral": icosahedral_sphere}
 
 

@@ -93,9 +93,9 @@ def gridded(columns: dict[str, np.ndarray], path: Path) -> Grid:
     present = np.bincount(row * shape[1] + column, minlength=shape[0] * shape[1]).reshape(shape)
     if present.max() > 1:
         raise InputError(f"the mineral table {path} has a point more than once.")
-    if row[-1] not in (0, shape[0] - 1) or column[-1] not in (0, shape[1] - 1):
-        if not present.all():
-            raise InputError(f"the mineral table {path} is truncated: it has {len(row)} of {present.size} points.")
+    ends_in_a_corner = row[-1] in (0, shape[0] - 1) and column[-1] in (0, shape[1] - 1)
+    if not (ends_in_a_corner or present.all()):
+        raise InputError(f"the mineral table {path} is truncated: it has {len(row)} of {present.size} points.")
     values = {name: np.full(shape, np.nan) for name in columns}
     for name, given in columns.items():
         values[name][row, column] = np.where(np.isfinite(given), given, np.nan)

@@ -13,7 +13,7 @@ from .table import require_quantity
 
 _REACH = 0.1
 _SPIKE, _COLLAPSE = 0.03, 0.6
-"""Of the density: beside the median of five points along the isobar, and of all. A phase change is a step, not a spike."""
+"""Of the density: beside the median of five points along the isobar, and of all. A phase change is no spike."""
 _FALL_J_KG = 2e4
 """Of the enthalpy from one temperature to the next. Less is the noise of a fine table, and worth about 15 K."""
 

@@ -15,7 +15,10 @@ class MineralSettings(Section):
 
     table: str | None = setting(None, "A file of Perple_X or HeFESTo, or one on entropy and pressure.")
     buoyancy: str = setting(
-        "expansivity", "From α along the adiabat, or from ρ(P, T) itself.", choices=("expansivity", "density"), fixed=True
+        "expansivity",
+        "From α along the adiabat, or from ρ(P, T) itself.",
+        choices=("expansivity", "density"),
+        fixed=True,
     )
     latent_heat: bool = setting(
         True, "Take α and c_p from the enthalpy. If false, from the table's own columns.", fixed=True

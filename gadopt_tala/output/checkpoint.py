@@ -110,7 +110,10 @@ class Checkpoint:
             {name: self.read(fd.Function(spaces.get(name, scalars), name=name)) for name in FIELDS},
             np.array(header["gravity"]) if "gravity" in header else recovered_gravity(self.path, mesh),
             self._rows("boundary_forces", layering_of(mesh), 2),
-            {name: self.read(fd.Function(scalars, name=f"composition_{name}")) for name in header.get("compositions", ())},
+            {
+                name: self.read(fd.Function(scalars, name=f"composition_{name}"))
+                for name in header.get("compositions", ())
+            },
         )
 
     def _rows(self, name: str, layering: Layering, degree: int) -> np.ndarray:

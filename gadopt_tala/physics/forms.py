@@ -41,7 +41,9 @@ def buoyancy(model: Model, state: State) -> Expr:
         lightness = lightness - rho * composition.buoyancy_number * state.composition[composition.name]
     at_rest = dataclasses.replace(state, temperature=reference)
     for transition in model.transitions:
-        lightness = lightness - transition.density_jump * (transition.fraction(model, state) - transition.fraction(model, at_rest))
+        lightness = lightness - transition.density_jump * (
+            transition.fraction(model, state) - transition.fraction(model, at_rest)
+        )
     return model.Ra / model.Pe * g * lightness
 
 

@@ -33,7 +33,9 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
         [None if value is None else float(value) for value in (getattr(each, name) for name in _TRANSITION_NUMBERS)]
         for each in model.transitions
     ]
-    identity |= {f"whether the model has its own {key}": getattr(model, key) is not ours for key, ours in _OPTIONAL.items()}
+    identity |= {
+        f"whether the model has its own {key}": getattr(model, key) is not ours for key, ours in _OPTIONAL.items()
+    }
     identity["model.scales"] = model.scales and dataclasses.asdict(model.scales)
 
     def laws_at(state: State) -> dict[str, Expr]:

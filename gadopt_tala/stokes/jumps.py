@@ -1,11 +1,16 @@
-"""Average the viscosity over each cell, or only where a jump cuts one."""
+"""What is done about jumps in the viscosity."""
 
 from __future__ import annotations
 
 import functools
 
+import firedrake as fd
 import numpy as np
+from mpi4py import MPI
+from ufl.core.expr import Expr
 
+from ..matrix_free.operators import Vector
+from ..mesh.layering import Layering
 
 JUMP, _FULL_JUMP = 1e3, 1e4
 """The contrast across a cell at which averaging sets in, and that from which it has its whole effect."""
@@ -34,10 +39,39 @@ def cap_jumps(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, floa
     cut = np.flatnonzero(contrasts > JUMP)
     given = cells[cut]
     capped = np.minimum(given, _CAP * _harmonic(given, weights.ravel()))
-    effect = (np.log(contrasts[cut, None] / JUMP) / np.log(_FULL_JUMP / JUMP)).clip(0, 1)
+    effect = _onset(contrasts[cut, None])
     cells[cut] = given * (capped / given) ** effect
     cell, point = np.nonzero(capped < given)
     return np.asarray(cut[cell] * weights.size + point), float(effect.max(initial=0))
+
+
+class GradDivAtJumps:
+    """A γ that rises from the model's to 1 as the viscosity comes to jump anywhere, within a cell or between two.
+
+    Without the term, stiff rock can swell at no cost, in more ways than the pressure stops or a V-cycle finds.
+    """
+
+    def __init__(self, layering: Layering, viscosity: fd.Function, given: float | Expr) -> None:
+        self._layering, self._viscosity, self.share = layering, viscosity, fd.Constant(0)
+        self.value = given + (1 - given) * self.share
+
+    def update(self, within_cells: float) -> None:
+        """`within_cells` is this rank's result of `cap_jumps`. Collective."""
+        values, comm = self._viscosity.dat.data_ro, self._layering.comm
+        if comm.allreduce(values.max(), MPI.MAX) > JUMP * comm.allreduce(values.min(), MPI.MIN):
+            stiffness, fluidity, volume = self._around_vertices().reshape(-1, 3).T
+            contrast = 4 * (stiffness * fluidity / volume**2).max(initial=1)  # if a jump halves the volume
+            within_cells = max(within_cells, float(_onset(contrast)))
+        self.share.assign(comm.allreduce(within_cells, MPI.MAX))
+
+    @functools.cached_property
+    def _around_vertices(self) -> Vector:
+        test = fd.TestFunction(fd.VectorFunctionSpace(self._layering.mesh, "CG", 1, dim=3))
+        return Vector(fd.dot(fd.as_vector([self._viscosity, 1 / self._viscosity, 1]), test) * self._layering.dx)
+
+
+def _onset(contrasts: np.ndarray) -> np.ndarray:
+    return np.asarray(np.clip(np.log(contrasts / JUMP) / np.log(_FULL_JUMP / JUMP), 0, 1))
 
 
 def _harmonic(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ class Iteration:
             yield
 
     def _newton_steps(self) -> Iterator[None]:
-        """The margin shrinks while the steps gain much. It grows for good when they gain nothing, until none is left."""
+        """The margin shrinks while the steps gain much. When they gain nothing it grows for good, up to all."""
         if self._size > _PICARD_ABOVE:
             self._move_to(self._x + self._problem.correction(self._residual, 0.1 / max(self._size, 1), 0))
             yield

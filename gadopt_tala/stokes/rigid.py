@@ -17,7 +17,6 @@ from ..mesh.cells import INTERVAL
 from ..mesh.layering import Layering
 from ..multigrid.v_cycle import VCycle
 
-
 _STIFF = 300
 """How much stiffer than the weakest cell of its layer a cell is, to be part of a body."""
 _CUT = 9
@@ -87,4 +86,6 @@ def _rigid_motions(points: np.ndarray, bodies: np.ndarray, count: int) -> csr_ar
     modes = dimension + len(planes)
     rows = np.concatenate([dimension * nodes + axis for axis, _, _ in entries])
     columns = np.concatenate([modes * bodies[nodes] + mode for _, mode, _ in entries])
-    return csr_array((np.concatenate([values for *_, values in entries]), (rows, columns)), (points.size, modes * count))
+    return csr_array(
+        (np.concatenate([values for *_, values in entries]), (rows, columns)), (points.size, modes * count)
+    )

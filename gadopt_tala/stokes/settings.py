@@ -133,7 +133,7 @@ class SolverSettings(Section):
     )
     viscosity_jumps: str = setting(
         "averaged",
-        "In a cell across which the `quadrature` viscosity jumps by over 1000. If `kept`, multigrid may stall.",
+        "Where the `quadrature` viscosity jumps by over 1000, average it, and raise a lower γ to 1; or keep both.",
         choices=("averaged", "kept"),
     )
 

@@ -27,7 +27,7 @@ from ..physics.model import Model, viscosity_of
 from ..physics.state import State
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity, WallVelocity
 from .direct import require_small_enough
-from .jumps import JUMP
+from .jumps import JUMP, GradDivAtJumps
 from .linear import LinearSolver
 from .newton import NewtonTerms
 from .nonlinear import Iteration
@@ -77,16 +77,17 @@ class StokesSolver:
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
         self._net_rotation = NetRotation(self._u) if can_rotate else None
-        self.viscosity = Viscosity(self._layering, viscosity_of(model, state), settings.viscosity_field, settings.viscosity_jumps == "averaged")
-        self._has_averaged = False
+        self.viscosity = Viscosity(
+            self._layering, viscosity_of(model, state), settings.viscosity_field, settings.viscosity_jumps == "averaged"
+        )
+        self._mentioned: list[str] = []
         self.is_nonlinear = bool({self._u, self._p} & set(extract_coefficients(self.viscosity.law)))
 
         state = dataclasses.replace(state, viscosity=self.viscosity.function)
-        # Without the term, a stiff body could swell at no cost wherever the pressure has too few nodes to stop it.
-        grad_div = model.grad_div
-        if self.viscosity.caps_jumps and float(grad_div) < 1:
-            grad_div = grad_div + (1 - grad_div) * self.viscosity.sharpness
-        self.grad_div = grad_div
+        self._at_jumps = None
+        if self.viscosity.caps_jumps and float(model.grad_div) < 1:
+            self._at_jumps = GradDivAtJumps(self._layering, self.viscosity.function, model.grad_div)
+        self.grad_div = grad_div = self._at_jumps.value if self._at_jumps else model.grad_div
         self.momentum = stabilised_momentum(model, state, fd.TestFunction(space), grad_div)
         mass = model.mass(model, state, fd.TestFunction(self._p.function_space()))
         viscous, gradient = (self._block(self.momentum, unknown, "momentum") for unknown in (self._u, self._p))
@@ -118,7 +119,7 @@ class StokesSolver:
     def restore(self, estimates: Estimates) -> None:
         """Go on from a saved state, which the fields hold."""
         self.estimates, self._size = estimates, None
-        self.viscosity.update()
+        self._update_viscosity()
 
     def prepare(self) -> None:
         """Have the matrix of the solve that gave the state, also after a resume."""
@@ -158,22 +159,31 @@ class StokesSolver:
             linearisations = self._solve_nonlinear(x)
         else:
             self._solve_linear(x, step_error)
-        self._mention_averaging()
+        self._mention_jumps()
         history = self._linear.history.entries.values()
         residuals = [residual / (self._size or 1) for residual, _ in history]
         seconds = [moment - started for _, moment in history]
         iterations, inner, shortfalls = self._linear.counts()
         return StokesReport(iterations, linearisations, residuals, seconds, inner, shortfalls)
 
-    def _mention_averaging(self) -> None:
-        if not self._has_averaged and (count := self.viscosity.count_averaged_cells()):
-            self._has_averaged = True
-            if self._layering.comm.rank == 0:
-                warnings.warn(
-                    f"the viscosity jumps by over {JUMP:g} across {count:,} cell(s), and is averaged in such cells, with a grad_div of up to 1 if the model's is less. "
-                    "docs/solvers.md gives the error; solver.viscosity_jumps = kept turns it off.",
-                    stacklevel=1,
-                )
+    def _update_viscosity(self) -> None:
+        self.viscosity.update()
+        if self._at_jumps:
+            self._at_jumps.update(self.viscosity.sharpness)
+
+    def _mention_jumps(self) -> None:
+        remedies = {
+            "it is averaged in the cells that such a jump cuts": self.viscosity.count_averaged_cells(),
+            "grad_div is raised towards 1": self._at_jumps and float(self._at_jumps.share),
+        }
+        new = [words for words, is_used in remedies.items() if is_used and words not in self._mentioned]
+        self._mentioned += new
+        if new and self._layering.comm.rank == 0:
+            warnings.warn(
+                f"the viscosity jumps by a factor of over {JUMP:g}, so {', and '.join(new)}. "
+                "docs/solvers.md gives the error; solver.viscosity_jumps = kept turns this off.",
+                stacklevel=1,
+            )
 
     def _unknowns(self) -> np.ndarray:
         x = np.concatenate([self._u.dat.data_ro.ravel(), self._p.dat.data_ro])
@@ -225,7 +235,7 @@ class StokesSolver:
     def _linearise(self, x: np.ndarray) -> np.ndarray:
         """Bring the matrix up to date with the state, which x stands for, and return the right-hand side."""
         with timed("viscosity and forces"):
-            self.viscosity.update()
+            self._update_viscosity()
             return self._weigh_forces(x)
 
     def _weigh_forces(self, x: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 import ufl
-from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
@@ -35,8 +34,8 @@ class Viscosity:
         self._cell_weights = np.outer(rule_on(layering.base.cell)[1], rule_on(INTERVAL)[1])
         self.averaged_points = np.zeros(0, int)
         """The indices of the values that `caps_jumps` has lowered."""
-        self.sharpness = fd.Constant(0)
-        """How far that has set in anywhere, from 0 to 1."""
+        self.sharpness = 0.0
+        """How far that has set in on this rank, from 0 to 1."""
         self._vertices: fd.Function | None = None
         expression = self.law
         if representation in ("linear", "log-linear"):
@@ -62,8 +61,7 @@ class Viscosity:
         self.typical = self._geometric_mean()
         if self.caps_jumps:
             values = self.function.dat.data.reshape(-1, self._layers, *self._cell_weights.shape)
-            self.averaged_points, sharpness = cap_jumps(values, self._cell_weights)
-            self.sharpness.assign(self._comm.allreduce(sharpness, MPI.MAX))
+            self.averaged_points, self.sharpness = cap_jumps(values, self._cell_weights)
 
     def count_averaged_cells(self) -> int:
         """Collective."""

@@ -49,7 +49,9 @@ FORMS = {
 def test_every_form_of_a_perple_x_table_reads_alike(tmp_path, form):
     table, bar, T = read(tmp_path, FORMS[form]), np.array([1e4, 7.7e5]), np.array([4321, 1234])
     assert table.quantities == ("density", "expansivity", "enthalpy", "vs")
-    for quantity, law, unit in zip(("density", "expansivity", "vs", "enthalpy"), LAWS.values(), (1, 1, 1e3, 1), strict=True):
+    for quantity, law, unit in zip(
+        ("density", "expansivity", "vs", "enthalpy"), LAWS.values(), (1, 1, 1e3, 1), strict=True
+    ):
         np.testing.assert_allclose(table.at(quantity, 1e5 * bar, T), unit * law(bar, T), rtol=1e-8)
 
 
