@@ -2,23 +2,25 @@
 
     python benchmarks/speed/newton.py
 
-Both take the same steps in turns. Times leave out compiling, but include the first solve from rest.
+Both take the same steps in turns. Times leave out compiling, but include the first solve from rest. `tosi` is the
+start of that run, in which the lid fails, and `tosi-solve` is one solve from rest on the temperature at its end.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    problems=(["tosi", "shell"], "which", ["tosi", "shell"]),
+    problems=(["tosi", "tosi-solve", "shell"], "which", ["tosi", "tosi-solve", "shell"]),
     cells=(32, "of Tosi's box, each way"),
-    tosi_steps=(300, "to take there"),
-    refinement=(4, "of the shell"),
-    layers=(16, "of the shell"),
-    shell_steps=(5, "to take there"),
+    tosi_steps=(150, "to take there"),
+    refinement=(3, "of the shell"),
+    layers=(12, "of the shell"),
+    shell_steps=(3, "to take there"),
     yield_mpa=(50.0, "the shell's yield stress"),
 )
 
 import dataclasses
+import functools
 
 import firedrake as fd
 import numpy as np
@@ -42,6 +44,20 @@ def tosi(method):
     )
 
 
+@functools.cache
+def developed():
+    simulation = tosi("newton")
+    list(simulation.steps())
+    return simulation
+
+
+def tosi_solve(method):
+    """On the default tolerances."""
+    run, settings = developed(), tala.SolverSettings(preset="direct", nonlinear=method, max_nonlinear_iterations=999)
+    options = {"initial_temperature": run.temperature, "solver": settings, "stepping": tala.TimeSettings(steps=0)}
+    return tala.Simulation(run.mesh, run.model, surface=tala.FreeSlip(), **options)
+
+
 def shell(method):
     mesh, earth = tala.spherical_shell(arguments.refinement, arguments.layers, grading=3), tala.earth_model()
     law = tala.laws.yielding(earth.viscosity, 1e6 * arguments.yield_mpa / earth.scales.pressure_pa, floor=0.01)
@@ -57,7 +73,7 @@ def shell(method):
 
 METHODS, rows, results = ("picard", "newton"), [], {}
 for name in arguments.problems:
-    make = {"tosi": tosi, "shell": shell}[name]
+    make = {"tosi": tosi, "tosi-solve": tosi_solve, "shell": shell}[name]
     list(make("newton").steps(1))
     simulations = [make(method) for method in METHODS]
     turns = zip(*(simulation.steps() for simulation in simulations), strict=True)

@@ -13,8 +13,8 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     study=("iterations", "which", ["iterations", "error"]),
-    refinements=([2, 3, 4], "of the shell, which has half as many layers as cells along a face"),
-    cells=([16, 32, 64, 256], "of the box; the last gives the reference"),
+    refinements=([2, 3, 4, 5], "of the shell, which has half as many layers as cells along a face"),
+    cells=([16, 32, 64, 192], "of the box; the last gives the reference"),
     contrast=(1e6, "of the viscosity"),
 )
 
@@ -32,7 +32,7 @@ def work(cells, **settings):
     model = tala.Model(Ra=1, viscosity=1 + arguments.contrast * inside, buoyancy=lambda model, state: -inside)
     for place in ([0.503, 0.51], [0.521, 0.487], [0.489, 0.532]):
         centre.assign(place)
-        solver = tala.SolverSettings(preset="direct", **settings)
+        solver = tala.SolverSettings(preset="direct", petsc_options={"direct_mat_mumps_icntl_14": 900}, **settings)
         simulation = tala.Simulation(mesh, model, cmb=tala.NoSlip(), initial_temperature=0, solver=solver)
         works.append(simulation.statistics()["work"])
     return np.mean(works)

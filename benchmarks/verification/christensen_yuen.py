@@ -12,8 +12,8 @@ arguments = parse(
     __doc__,
     buoyancies=([0.4, -0.4], "the phase buoyancy parameters P"),
     ra=(1e5, "the Rayleigh number"),
-    cells=(64, "each way"),
-    end=(0.3, "in diffusion times"),
+    cells=(32, "each way"),
+    end=(0.25, "in diffusion times"),
     picture=(str, "a file to draw the last temperatures into"),
 )
 

@@ -29,8 +29,8 @@ class FormMatrix:
         """Multigrid's levels, kept here so that several preconditioners can share them."""
         self.coarsener: Any = None
         """What makes a coefficient's coarse versions, if they are not to be averages."""
-        self.stiffness: Any = None
-        """The coefficient that scales the whole form, for a preconditioner that looks for stiff bodies."""
+        self.stiff_cells: Any = None
+        """What tells the cells of stiff bodies, for a preconditioner that moves them."""
 
     @functools.cached_property
     def action(self) -> Action:

@@ -14,7 +14,7 @@ from ..mesh.layering import Layering
 
 JUMP, _FULL_JUMP = 1e3, 1e4
 """The contrast across a cell at which averaging sets in, and that from which it has its whole effect."""
-_CAP = 10
+_CAP = 3
 """Chosen for the least error on a stiff disc, by benchmarks/speed/sinkers.py."""
 
 

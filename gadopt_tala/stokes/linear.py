@@ -99,7 +99,7 @@ class LinearSolver:
                 dataclasses.replace(
                     settings,
                     velocity_tolerance=1e-2,
-                    restart=max(settings.restart or 0, 30),
+                    restart=max(settings.restart or 0, 100),
                     petsc_options={**_STRONGER, **settings.petsc_options},
                 )
             )

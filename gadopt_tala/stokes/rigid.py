@@ -4,23 +4,13 @@ from __future__ import annotations
 
 import itertools
 
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 from scipy.sparse import csr_array
 
 from ..foundations.parallel import total
-from ..matrix_free.quadrature import rule_on
 from ..mesh.bodies import bodies_of
-from ..mesh.cells import INTERVAL
-from ..mesh.layering import Layering
 from ..multigrid.v_cycle import VCycle
-
-_STIFF = 300
-"""How much stiffer than the weakest cell of its layer a cell is, to be part of a body."""
-_CUT = 9
-"""The contrast across a cell that makes it part of one too. `cap_jumps` leaves more than that."""
 
 
 class RigidBodyCycle(VCycle):
@@ -37,7 +27,7 @@ class RigidBodyCycle(VCycle):
     def update(self) -> None:
         super().update()
         matrix, layering = self._matrix, self._layering
-        bodies, count = bodies_of(layering, _stiff_cells(layering, matrix.stiffness))
+        bodies, count = bodies_of(layering, matrix.stiff_cells())
         self._motions = _rigid_motions(layering.node_points(), bodies, count)
         modes = layering.dimension * (layering.dimension + 1) // 2
         blocks = np.empty((count, modes, modes))
@@ -63,17 +53,6 @@ class RigidBodyCycle(VCycle):
     def _forces_on_bodies(self, forces: np.ndarray) -> np.ndarray:
         dimension = self._layering.dimension
         return total(self._layering.comm, forces @ self._motions).reshape(-1, dimension * (dimension + 1) // 2)
-
-
-def _stiff_cells(layering: Layering, viscosity: fd.Function) -> np.ndarray:
-    """As [owned base cell, layer]. Collective."""
-    values = viscosity.dat.data_ro.reshape(len(layering.columns(2).cell_columns), layering.layers, -1)
-    means = values.mean(axis=2)
-    weakest = means.min(axis=0)
-    layering.comm.Allreduce(MPI.IN_PLACE, weakest, MPI.MIN)
-    across = values.reshape(*means.shape, -1, len(rule_on(INTERVAL)[1]))
-    is_cut = (across.max(axis=2) > _CUT * across.min(axis=2)).any(axis=2)
-    return np.asarray((means > _STIFF * weakest) | is_cut)
 
 
 def _rigid_motions(points: np.ndarray, bodies: np.ndarray, count: int) -> csr_array:

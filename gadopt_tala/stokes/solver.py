@@ -106,6 +106,7 @@ class StokesSolver:
             viscous, gradient, mass_balance, self._constraints, self.viscosity.function, grad_div
         )
         self.system.compile_ahead()
+        self.system.A.stiff_cells = self.viscosity.stiff_cells
         if self.is_nonlinear and settings.nonlinear != "picard" and settings.viscosity_field == "quadrature":
             self.system.newton = NewtonTerms(self.momentum, self.viscosity, self._u, self._p)
         if self.settings.coarse_viscosity == "sampled":

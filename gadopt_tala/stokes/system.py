@@ -46,7 +46,6 @@ class StokesSystem:
         self.constraints, self.layering, self.viscosity = constraints, constraints.layering, viscosity
         self.gradient_form, self.mass_balance_form = gradient, mass_balance
         self.A = FormMatrix(viscous, constraints)
-        self.A.stiffness = viscosity
         self.A_mat = self.A.as_mat()
         self.pressure_space = gradient.arguments()[1].function_space()
         self.pressure_constraints = Constraints(self.pressure_space, Wall.OPEN, Wall.OPEN)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 import ufl
+from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
@@ -17,6 +18,9 @@ from ..mesh.locate import Locator
 from ..multigrid.averaging import shared_average
 from ..multigrid.coarsening import CoarseField, restate
 from .jumps import cap_jumps, take_harmonic_means
+
+_STIFF = 300
+"""How much stiffer than the weakest cell of its layer a cell is, to be part of a body."""
 
 
 class Viscosity:
@@ -66,6 +70,15 @@ class Viscosity:
     def count_averaged_cells(self) -> int:
         """Collective."""
         return int(self._comm.allreduce(len(np.unique(self.averaged_points // self._cell_weights.size))))
+
+    def stiff_cells(self) -> np.ndarray:
+        """Which belong to a stiff body or are cut by its edge, as [owned base cell, layer]. Collective."""
+        means = self.function.dat.data_ro.reshape(-1, self._layers, self._cell_weights.size).mean(axis=2)
+        weakest = means.min(axis=0)
+        self._comm.Allreduce(MPI.IN_PLACE, weakest, MPI.MIN)
+        is_stiff = means > _STIFF * weakest
+        is_stiff.flat[self.averaged_points // self._cell_weights.size] = True
+        return np.asarray(is_stiff)
 
     def _geometric_mean(self) -> float:
         values = self.function.dat.data_ro

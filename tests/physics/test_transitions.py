@@ -14,9 +14,9 @@ def test_latent_heat_in_one_dimension():
 
 
 def test_christensen_and_yuen():
-    result = benchmark("christensen_yuen.py", "--cells", 12, "--end", 0.05)
+    result = benchmark("christensen_yuen.py", "--cells", 10, "--ra", 2e4, "--buoyancies", 0.4, -0.8, "--end", 0.2)
     assert result["0.4"]["flux_ratio"] > 0.9
-    assert result["-0.4"]["flux_ratio"] < 0.3
+    assert result["-0.8"]["flux_ratio"] < 0.3
 
 
 def test_a_transition_that_the_layers_miss_is_reported():
