@@ -12,7 +12,7 @@ arguments = parse(
     __doc__,
     refinement=(5, "of the mesh"),
     layers=(32, "of the mesh"),
-    steps=(8, "to take; the first two are not timed"),
+    steps=(6, "to take; the first two are not timed"),
     myr=(3.0, "a step's length"),
     plates=("builtin", "a plate model's folder or name"),
     table=(str, "a mineral table; by default one of the model's own laws"),

@@ -18,7 +18,7 @@ def region_of(given: Expr | float) -> Expr | None:
     if isinstance(given, classes.Conditional):
         condition, *values = given.ufl_operands
         if all(isinstance(value, classes.ScalarValue | classes.Zero) for value in values):
-            return {(1, 0): condition, (0, 1): classes.NotCondition(condition)}.get(
+            return {(1.0, 0.0): condition, (0.0, 1.0): classes.NotCondition(condition)}.get(
                 (float(values[0]), float(values[1]))
             )
     return given if isinstance(given, classes.Condition) else None

@@ -24,7 +24,7 @@ def bodies_of(layering: Layering, is_inside: np.ndarray) -> tuple[np.ndarray, in
     count, pieces = connected_components(coo_array((np.ones(corners.size, bool), links), (len(used), len(used))))
 
     # This rank's pieces take the highest mark that they touch, until no rank's changes.
-    marks = comm.scan(count) - count + np.arange(count)
+    marks = sum(comm.allgather(count)[: comm.rank]) + np.arange(count)
     at_nodes = np.full((columns.owned_count + columns.ghost_count, columns.height), -1)
     owned, ghosts = at_nodes[: columns.owned_count], at_nodes[columns.owned_count :]
     while True:

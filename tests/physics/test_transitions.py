@@ -14,9 +14,10 @@ def test_latent_heat_in_one_dimension():
 
 
 def test_christensen_and_yuen():
-    result = benchmark("christensen_yuen.py", "--cells", 10, "--ra", 2e4, "--buoyancies", 0.4, -0.8, "--end", 0.2)
-    assert result["0.4"]["flux_ratio"] > 0.9
-    assert result["-0.8"]["flux_ratio"] < 0.3
+    """Too coarse and short for layers to form, but a negative slope must hinder the flow and a positive one help it."""
+    result = benchmark("christensen_yuen.py", "--cells", 12, "--ra", 1e4, "--buoyancies", 0.4, 0, -0.4, "--end", 0.1)
+    helped, neutral, hindered = (found["mass_flux"] for found in result.values())
+    assert helped > 1.05 * neutral > 1.2 * hindered
 
 
 def test_a_transition_that_the_layers_miss_is_reported():

@@ -13,6 +13,7 @@ EXAMPLES = {
     "gplately_plates.py": "gplately_plates/summary.png",
     "annulus.py": "annulus.png",
     "custom_rheology.py": "custom_rheology/summary.png",
+    "piles.py": "piles/summary.png",
     "plain_firedrake.py": None,
 }
 
