@@ -8,7 +8,7 @@ from harness import parse, report_against
 arguments = parse(
     __doc__,
     geometry=("shell", "of the mesh", ["shell", "annulus"]),
-    mesh=("4x16", "its refinement and layers"),
+    mesh=("3x12", "its refinement and layers"),
     myr=(60.0, "how long the built-in plates drive it"),
 )
 

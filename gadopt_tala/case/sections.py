@@ -90,7 +90,7 @@ class TransitionSettings(NamedSection):
     depth_km: float | None = setting(None, "It must be given.", above=0, below=MANTLE_KM, fixed=True)
     clapeyron_slope_mpa_k: float | None = setting(None, "It must be given.", above=-100, below=100, fixed=True)
     density_jump_kg_m3: float | None = setting(None, "It must be given.", at_least=0, fixed=True)
-    width_km: float = setting(35.0, "The w in tanh(distance/w).", above=0, below=MANTLE_KM, fixed=True)
+    width_km: float = setting(40.0, "The w in tanh(distance/w).", above=0, below=MANTLE_KM, fixed=True)
     temperature_k: float | None = setting(
         None, "At which it lies at that depth. Unset: the reference temperature there.", above=0, fixed=True
     )

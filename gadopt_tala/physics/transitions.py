@@ -79,7 +79,7 @@ class PhaseTransition:
         return 1 / (1 + ufl.exp(-2 * widths))  # which runs in SIMD lanes, unlike tanh
 
 
-def earth_transitions(width_km: float = 35, scales: Scales | None = None) -> tuple[PhaseTransition, ...]:
+def earth_transitions(width_km: float = 40, scales: Scales | None = None) -> tuple[PhaseTransition, ...]:
     """Those at 410 and 660 km, with PREM's jumps in density and olivine's Clapeyron slopes. See docs/phases.md."""
     return tuple(
         PhaseTransition.in_units(

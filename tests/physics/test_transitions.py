@@ -21,7 +21,7 @@ def test_christensen_and_yuen():
 
 
 def test_a_transition_that_the_layers_miss_is_reported():
-    with pytest.warns(UserWarning, match="660 km has a width of 35 km, too narrow for layers of"):
+    with pytest.warns(UserWarning, match="660 km has a width of 40 km, too narrow for layers of"):
         tala.Simulation(small_mesh("annulus"), tala.earth_model(transitions=tala.earth_transitions()[1:]))
 
 
