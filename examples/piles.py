@@ -4,7 +4,7 @@
     gadopt-tala plot piles
 
 PLATES is a plate model's folder or name, such as Matthews2016. TABLE is a mineral table: docs/minerals.md says where
-to get one. Without them it takes the idealised plates, and the mantle of Burkhart et al. It takes a quarter of an hour
+to get one. Without them it takes the idealised plates, and the mantle of Burkhart et al. It takes a few minutes
 on two cores.
 """
 
@@ -12,11 +12,11 @@ import sys
 
 import gadopt_tala as tala
 
-REFINEMENT = 5
+REFINEMENT = 4
 START_AGE_MA = 200
 plate_model = sys.argv[1] if sys.argv[1:] else "builtin"
 
-mesh = tala.spherical_shell(REFINEMENT, layers=2 ** (REFINEMENT - 1), grading=3)
+mesh = tala.spherical_shell(REFINEMENT, layers=2**REFINEMENT, grading=3)
 basal = tala.Composition.layer("basal", thickness_km=200, excess_density_percent=2)
 model = tala.earth_model(compositions=[basal])
 if sys.argv[2:]:

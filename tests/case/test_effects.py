@@ -1,5 +1,6 @@
 import firedrake as fd
 import numpy as np
+import pytest
 from runs import KEYS
 
 from gadopt_tala.case.launch import run_case
@@ -24,6 +25,7 @@ CHANGES = {
         "shear_heating_below_km": 0,
         "deviatoric_factor": 0.3,
         "grad_div": 0,
+        "transitions": "earth",
     },
     "viscosity": {"activation_energy": 3, "activation_volume": 1, "min_pa_s": 1e22, "max_pa_s": 1e22},
     "initial": {"boundary_layer_km": 300, "noise": 0, "seed": 1},
@@ -40,6 +42,7 @@ PROFILES = {
 PROFILES |= {"gravity": 11, "internal_heating": 1e-10, "viscosity": 1e22}
 
 
+@pytest.mark.filterwarnings("ignore:the phase transition")
 def test_every_physical_key_has_an_effect(tmp_path, monkeypatch):
     keys = [f"{section}.{name}={value}" for section, changes in CHANGES.items() for name, value in changes.items()]
     for quantity, value in PROFILES.items():
