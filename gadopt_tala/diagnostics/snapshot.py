@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ class Snapshot:
     _boundary_forces: np.ndarray
     """The weak residual of the momentum equation, as [owned column, bottom or top, component]."""
     plate_outlines: list[np.ndarray]
-    composition: dict[str, fd.Function]
+    composition: dict[str, fd.Function] = dataclasses.field(default_factory=dict)
     """By name. To `sample` one, put "composition_" before that."""
 
     @property

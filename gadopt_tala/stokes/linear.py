@@ -27,6 +27,8 @@ _STRONGER: Options = {
     "velocity_ksp_norm_type": "natural",  # the plain one sees only the stiff rock
     "velocity_pc_python_type": f"{RigidBodyCycle.__module__}.{RigidBodyCycle.__name__}",
 }
+_OWN_CHOICES = ("preset", "schur", "velocity_tolerance", "restart")
+"""A user who changes one of these has picked a solver, and keeps it."""
 _WINDOW, _PATIENCE = 10, 100
 """A solve has stalled if, at the rate of the last window, it would need more iterations than that."""
 
@@ -43,7 +45,8 @@ class LinearSolver:
         self.mat, self.history = system.as_mat(), History()
         self.krylov = self._krylov(settings)
         self._stronger: Krylov | None = None
-        self._may_hand_over = settings.preset == "fast" and (settings.velocity_tolerance or 1) == 1
+        given, usual = settings.resolved(), SolverSettings().resolved()
+        self._may_hand_over = all(getattr(given, name) == getattr(usual, name) for name in _OWN_CHOICES)
 
     def set_up(self) -> None:
         with timed("start-up"):
@@ -99,7 +102,7 @@ class LinearSolver:
                 dataclasses.replace(
                     settings,
                     velocity_tolerance=1e-2,
-                    restart=max(settings.restart or 0, 100),
+                    restart=100,
                     petsc_options={**_STRONGER, **settings.petsc_options},
                 )
             )

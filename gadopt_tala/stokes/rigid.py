@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 from scipy.sparse import csr_array
 
 from ..foundations.parallel import total
+from ..matrix_free.matrix import form_matrix_of
 from ..mesh.bodies import bodies_of
 from ..multigrid.v_cycle import VCycle
 
@@ -22,11 +23,12 @@ class RigidBodyCycle(VCycle):
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         super().initialize(pc, prefix)
-        self._layering = self._matrix.constraints.layering
+        self._viscous = form_matrix_of(pc.getOperators()[1])
+        self._layering = self._viscous.constraints.layering
 
     def update(self) -> None:
         super().update()
-        matrix, layering = self._matrix, self._layering
+        matrix, layering = self._viscous, self._layering
         bodies, count = bodies_of(layering, matrix.stiff_cells())
         self._motions = _rigid_motions(layering.node_points(), bodies, count)
         modes = layering.dimension * (layering.dimension + 1) // 2
@@ -40,15 +42,15 @@ class RigidBodyCycle(VCycle):
             super().precondition(x, y)
             return
         first = self._response(x)
-        super().precondition(x - self._matrix.apply(first), y)
+        super().precondition(x - self._viscous.apply(first), y)
         y += first
-        y += self._response(x - self._matrix.apply(y))
+        y += self._response(x - self._viscous.apply(y))
 
     def _response(self, forces: np.ndarray) -> np.ndarray:
         return self._moved(np.einsum("bij,bj->bi", self._inverses, self._forces_on_bodies(forces)).ravel())
 
     def _moved(self, amounts: np.ndarray) -> np.ndarray:
-        return self._matrix.constraints.project(self._motions @ amounts)
+        return self._viscous.constraints.project(self._motions @ amounts)
 
     def _forces_on_bodies(self, forces: np.ndarray) -> np.ndarray:
         dimension = self._layering.dimension
