@@ -17,14 +17,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONP
 runpy.run_path(str(HELPERS / "sitecustomize.py"))
 sys.argv[1:] = []  # or PETSc would take pytest's options for its own
 sys.path[:0] = [str(HELPERS), str(ROOT / "benchmarks/verification"), str(ROOT / "benchmarks/speed")]
-hypothesis.settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=[hypothesis.HealthCheck.too_slow],
-    max_examples=50,
-)
+hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 hypothesis.settings.load_profile("seeded")
 
 from launching import SHELL, tala  # noqa: E402 (it copies the environment, before MPI starts)

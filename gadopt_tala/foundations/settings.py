@@ -90,6 +90,8 @@ class Section:
     def __post_init__(self) -> None:
         for name, declaration in declarations_of(self).items():
             value = getattr(self, name)
+            if declaration.kind is tuple and isinstance(value, list):
+                object.__setattr__(self, name, value := tuple(value))
             if not (declaration.accepts(value) or (value is None and getattr(type(self), name) is None)):
                 raise InputError(f"{name_of(self)}.{name} must be {declaration.allowed}, not {value!r}.")
 

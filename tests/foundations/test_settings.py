@@ -1,3 +1,4 @@
+import dataclasses
 import tomllib
 
 from hypothesis import given, settings
@@ -13,6 +14,8 @@ def values(declaration):
         return st.sampled_from(declaration.choices)
     if declaration.kind in (str, bool):
         return st.text() if declaration.kind is str else st.booleans()
+    if declaration.kind is tuple:
+        return st.lists(values(dataclasses.replace(declaration, kind=float)), max_size=3)
     lowest = declaration.above if declaration.at_least is None else declaration.at_least
     highest = declaration.below if declaration.at_most is None else declaration.at_most
     numbers = (
