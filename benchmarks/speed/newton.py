@@ -12,9 +12,9 @@ arguments = parse(
     __doc__,
     problems=(["tosi", "tosi-solve", "shell"], "which", ["tosi", "tosi-solve", "shell"]),
     cells=(32, "of Tosi's box, each way"),
-    tosi_steps=(150, "to take there"),
+    tosi_steps=(100, "to take there"),
     refinement=(3, "of the shell"),
-    layers=(12, "of the shell"),
+    layers=(8, "of the shell"),
     shell_steps=(3, "to take there"),
     yield_mpa=(50.0, "the shell's yield stress"),
 )

@@ -13,7 +13,7 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     study=("iterations", "which", ["iterations", "error"]),
-    refinements=([2, 3, 4, 5], "of the shell, which has half as many layers as cells along a face"),
+    refinements=([2, 3, 4], "of the shell, which has half as many layers as cells along a face"),
     cells=([16, 32, 64, 192], "of the box; the last gives the reference"),
     contrast=(1e6, "of the viscosity"),
 )
