@@ -14,10 +14,11 @@ from typing import Any
 
 from . import __version__
 from .case import reference
-from .case.read import read_case
+from .case.read import read_case, read_scaling
 from .errors import InputError, SolverError
 from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
+from .observations.settings import UNITS
 
 
 def main() -> int:
@@ -68,6 +69,27 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--netcdf", action="store_true", help="also write the fields on a grid, as plots/grid.nc")
     plot.set_defaults(command=_plot)
 
+    compare = commands.add_parser(
+        "compare",
+        help="set a run against tomography, the geoid and residual topography",
+        description="Compare a run's newest checkpoint with observed files. It writes into DIR/plots/comparison.",
+    )
+    compare.add_argument("folder", type=Path, metavar="DIR")
+    compare.add_argument("--tomography", type=Path, metavar="FILE", help="shear-wave speeds: .sph, .ab or NetCDF")
+    compare.add_argument("--geoid", type=Path, metavar="FILE", help="non-hydrostatic, in metres: .ab or NetCDF")
+    compare.add_argument("--topography", type=Path, metavar="FILE", help="points: latitude, longitude and height")
+    compare.add_argument("--max-degree", type=int, metavar="L", help="default: 20, or what the mesh resolves")
+    compare.add_argument("--variable", help="of a NetCDF tomography that leaves a doubt")
+    compare.add_argument("--unit", choices=UNITS, help="of a tomography that leaves a doubt")
+    compare.add_argument(
+        "--lithosphere-km", type=float, default=200, metavar="KM", help="whose isostasy is taken out; default: 200"
+    )
+    compare.add_argument(
+        "--set", action="append", nargs="+", default=[], metavar="scaling.KEY=VALUE", help="default: the run's scaling"
+    )
+    compare.add_argument("--netcdf", action="store_true", help="also write the run's δVs/Vs, as dvs.nc")
+    compare.set_defaults(command=_compare)
+
     check = commands.add_parser("check", help="test MPI, PETSc, HDF5, the compiler and the plate libraries")
     check.set_defaults(command=_check)
     return parser
@@ -89,6 +111,18 @@ def _plot(arguments: argparse.Namespace) -> None:
     from .pictures.gallery import draw_gallery
 
     draw_gallery(arguments.folder, arguments.depth_km, arguments.netcdf)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    if not (arguments.tomography or arguments.geoid or arguments.topography):
+        raise InputError("name a file to compare with: --tomography, --geoid or --topography.")
+    if not arguments.tomography and (arguments.set or arguments.netcdf or arguments.variable or arguments.unit):
+        raise InputError("--set, --netcdf, --variable and --unit need --tomography.")
+    scaling = read_scaling(arguments.folder, [word for group in arguments.set for word in group])
+    comm = _start_firedrake()
+    from .case.observed import compare_run
+
+    compare_run(arguments, scaling, comm)
 
 
 def _check(arguments: argparse.Namespace) -> int:

@@ -19,6 +19,7 @@ from .energy.step_size import end_time, longest_step
 from .errors import InputError
 from .foundations.timing import timed
 from .foundations.waiting import wait_politely
+from .lithosphere.settings import LithosphereSettings
 from .mesh.layering import layering_of
 from .output.settings import CheckpointSettings, OutputSettings
 from .parts.states import state_on
@@ -49,6 +50,7 @@ class Simulation:
         solver: The name of a preset, or settings.
         flow: A velocity for the whole mesh, as UFL. No Stokes problem is then solved.
         time: A `Constant` that is kept at the time being solved for, to write such expressions with.
+        lithosphere: To blend the top of the mantle with a half-space of the seafloor's age. It needs plates.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class Simulation:
         stepping: TimeSettings = TimeSettings(),  # noqa: B008
         flow: Expr | None = None,
         time: fd.Constant | None = None,
+        lithosphere: LithosphereSettings | None = None,
     ) -> None:
         if not isinstance(surface, Boundary | PlateVelocity) or not isinstance(cmb, Boundary):
             raise InputError(
@@ -70,6 +73,10 @@ class Simulation:
             )
         if flow is not None and (surface, cmb) != (NoSlip(), FreeSlip()):
             raise InputError("a prescribed flow leaves no room for a condition on the surface or the cmb.")
+        if lithosphere is not None and not (
+            isinstance(lithosphere, LithosphereSettings) and isinstance(surface, PlateVelocity)
+        ):
+            raise InputError("lithosphere must be LithosphereSettings, and needs plates on the surface.")
         self.mesh, self.model, self.surface, self.cmb = mesh, model, surface, cmb
         layering = layering_of(mesh)
         wait_politely(layering.comm)
@@ -101,6 +108,11 @@ class Simulation:
             top = WallVelocity(plates.velocity)
         else:
             top = surface
+        lid = None
+        if lithosphere and plates:
+            from .lithosphere.part import Lithosphere
+
+            lid = Lithosphere(lithosphere, model, state, plates)
         with timed("start-up"):
             settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
             stokes: StokesSolver | PrescribedFlow = (
@@ -119,8 +131,9 @@ class Simulation:
             motion.obeys_density,
             stokes.viscosity.update,
             passengers=list(rock.fields.values()) if rock else [],
+            relaxation=lid.relaxation if lid else None,
         )
-        others, followers = [rock] if rock else [], [self._lookup] if self._lookup else []
+        others, followers = [part for part in (rock, lid) if part], [self._lookup] if self._lookup else []
         self._stepper = Stepper(model, stepping, motion, heat, plates, others, followers)
 
     @property

@@ -17,6 +17,7 @@ from ..energy.step_size import end_time
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
+from ..mesh.layering import layering_of
 from ..mesh.resources import require_fit
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
@@ -53,6 +54,18 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
         model = minerals.with_minerals(model, case.mesh.radii, table, case.minerals)
         identity["minerals.table"] = [tables.digest_of(table)]
         descriptions.append(table.description)
+    new = case.initial
+    if source := new.tomography:
+        from ..observations import conversion, reading, states
+        from ..observations import tomography as tomographies
+        from .observed import scaling_for
+
+        hints = {"variable": new.tomography_variable, "unit": new.tomography_unit}
+        tomography = on_first_rank(comm, lambda: reading.read_tomography(source, **hints))
+        scaling = on_first_rank(comm, lambda: scaling_for(case.scaling))
+        identity["initial.tomography"] = [tomographies.digest_of(tomography)]
+        identity["the scaling of the tomography"] = [conversion.digest_of(scaling)]
+        descriptions += [tomography.description, scaling.description]
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
         run.folder.require_same(identity)
         with timed("start-up"):
@@ -65,8 +78,12 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             model, start = _continuing(model, saved, comm) if saved else (model, None)
             run.progress.say("\n".join([_introduction(case, plates, comm), *descriptions]))
             mesh = mesh_for(case.mesh, comm)
-            if start is None:
-                new = case.initial
+            if source and not run.folder.holds_run:
+                if (degree := states.degree_on(layering_of(mesh), tomography)) < tomography.max_degree:
+                    run.progress.say(f"The mesh takes the tomography up to degree {degree}.")
+                depths = {"below_km": new.tomography_below_km, "boundary_layer_km": new.boundary_layer_km}
+                start = states.temperature_from_tomography(mesh, model, tomography, scaling, **depths)
+            elif start is None:
                 start = initial_temperature(
                     mesh, model, boundary_layer_km=new.boundary_layer_km, noise=new.noise, seed=new.seed
                 )
@@ -78,6 +95,7 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             initial_temperature=start,
             solver=case.solver,
             stepping=case.time,
+            lithosphere=case.lithosphere if case.lithosphere.ages else None,
         )
         del start
         run.complete(
@@ -102,7 +120,7 @@ def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     identity = {key: value for section in case.sections for key, value in fixed_values(section).items()}
     identity["boundary.surface"] = case.boundary.surface or "no-slip"
     identity["plates.model = none"] = case.plates.model == "none"
-    identity["minerals.table"] = []
+    identity["minerals.table"] = identity["initial.tomography"] = []
     for quantity in ("viscosity", *case.profiles):
         identity[f"{quantity}.profile"] = [digest_of(profiles[quantity])] if quantity in profiles else []
     return identity

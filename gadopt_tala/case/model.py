@@ -23,12 +23,13 @@ from .sections import Case, CompositionSettings
 
 
 def read_profiles(case: Case) -> dict[str, RadialProfile]:
-    profiles = {}
-    for quantity, settings in {"viscosity": case.viscosity, **case.profiles}.items():
-        if settings.profile:
-            hints = {name: getattr(settings, name) for name in declarations_of(ProfileSettings) if name != "profile"}
-            profiles[quantity] = read_profile(settings.profile, quantity, **hints)
-    return profiles
+    sections = {"viscosity": case.viscosity, **case.profiles}
+    return {quantity: profile_for(quantity, settings) for quantity, settings in sections.items() if settings.profile}
+
+
+def profile_for(quantity: str, settings: ProfileSettings) -> RadialProfile:
+    hints = {name: getattr(settings, name) for name in declarations_of(ProfileSettings)}
+    return read_profile(hints.pop("profile"), quantity, **hints)
 
 
 def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.ndarray) -> Model:

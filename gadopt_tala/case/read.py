@@ -6,6 +6,7 @@ import dataclasses
 import difflib
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,11 @@ from typing import Any
 from ..errors import InputError
 from ..foundations.settings import Declaration, declarations_of
 from ..foundations.text import read_text
+from ..lithosphere.settings import SOURCES
+from ..observations.settings import ScalingSettings
 from ..plates.names import is_model_name
-from ..profiles.settings import ProfileSettings
+from ..plates.settings import PlateSettings
+from .idle import refuse_idle_keys, refuse_idle_scaling
 from .sections import FAMILIES, PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
 
 DEFAULT_END_MYR = 200.0
@@ -27,7 +31,7 @@ _OUR_WORDS = {
     "min": "minimum lowest",
     "max": "maximum highest",
 }
-_FROM_MINERALS = ("density", "reference_temperature", "expansivity", "heat_capacity")
+_SCALINGS = ("scaling.profile", "scaling.value", "scaling.table")
 _SYNONYMS = {word: ours for ours, words in _OUR_WORDS.items() for word in words.split()}
 
 
@@ -48,11 +52,9 @@ def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
     if path is not None:
         for key, value in _flattened(_parse(path)):
             values[key] = _checked(key, value, known, f"{path}: ", path.parent)
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not equals:
-            raise InputError(f"--set needs KEY=VALUE, not '{assignment}'.")
-        values[key] = _checked(key, _from_flag(text, known.get(_declared(key))), known, "--set: ", Path())
+    values |= _assigned(assignments, known)
+    if "initial.tomography" in values:
+        values = _implied_by_tomography(values) | values
     sections: dict[str, Any] = {
         name: kind(**{key.partition(".")[2]: value for key, value in values.items() if key.partition(".")[0] == name})
         for name, kind in SECTIONS.items()
@@ -66,11 +68,53 @@ def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
         sections[f"{family}s"] = [kind(name=name, **given) for name, given in members.items()]
     case = Case(**sections, profiles=profiles)
     case = dataclasses.replace(case, mesh=case.mesh.resolved())
-    _refuse_idle_keys(case, values)
+    refuse_idle_keys(case, values)
     ends = (case.time.steps, case.time.end_myr, case.time.end, case.time.steady_tolerance)
     if case.plates.model == "none" and all(end is None for end in ends):
         case = dataclasses.replace(case, time=dataclasses.replace(case.time, end_myr=DEFAULT_END_MYR))
     return case
+
+
+def read_scaling(folder: Path, assignments: Iterable[str]) -> ScalingSettings:
+    """That of the run in a folder, changed by each KEY=VALUE."""
+    known, path = declarations(), folder / "settings.toml"
+    given = _assigned(assignments, known)
+    if others := [key for key in given if not key.startswith("scaling.")]:
+        raise InputError(f"--set: only the keys of [scaling] have an effect here, and not {others[0]}.")
+    values = dict(_flattened(_parse(path))) if path.is_file() and given.keys().isdisjoint(_SCALINGS) else {}
+    values = _table_for_speeds(values | given) | values | given
+    settings = ScalingSettings(**{key.partition(".")[2]: values[key] for key in values if key.startswith("scaling.")})
+    refuse_idle_scaling(settings, given)
+    return settings
+
+
+def _assigned(assignments: Iterable[str], known: dict[str, Declaration]) -> dict[str, Any]:
+    values = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set needs KEY=VALUE, not '{assignment}'.")
+        values[key] = _checked(key, _from_flag(text, known.get(_declared(key))), known, "--set: ", Path())
+    return values
+
+
+def _implied_by_tomography(values: dict[str, Any]) -> dict[str, Any]:
+    """Tomography shows today's mantle, so a run that takes no step has today's plates."""
+    if "plates.start_age_ma" in values or values.get("plates.model") == "none":
+        return _table_for_speeds(values)
+    if values.get("time.steps") == 0:
+        return _table_for_speeds(values) | {"plates.start_age_ma": 0.0}
+    warnings.warn(
+        f"initial.tomography is today's mantle, and the plates start at {PlateSettings.start_age_ma:g} Ma. "
+        "Set time.steps = 0 for today's flow, or set plates.start_age_ma.",
+        stacklevel=1,
+    )
+    return _table_for_speeds(values)
+
+
+def _table_for_speeds(values: dict[str, Any]) -> dict[str, Any]:
+    takes_the_runs = "minerals.table" in values and values.keys().isdisjoint(_SCALINGS)
+    return {"scaling.table": values["minerals.table"]} if takes_the_runs else {}
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -131,6 +175,7 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
     if not path.exists() and "\\" in value:  # written on Windows
         path = folder / value.replace("\\", "/")
     is_name = key == "plates.model" and (value in ("builtin", "none") or (is_model_name(value) and not path.exists()))
+    is_name |= (key == "lithosphere.ages" and value in SOURCES) or (key, value) == ("lithosphere.continents", "none")
     return value if is_name else str(path.resolve())
 
 
@@ -139,44 +184,3 @@ def _nearest(key: str, known: dict[str, Declaration]) -> str:
     key = re.sub("[a-z]+", lambda word: _SYNONYMS.get(word[0], word[0]), key.lower())
     same_name = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
     return difflib.get_close_matches(key, same_name or list(known), n=1, cutoff=0)[0]
-
-
-def _refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
-    """Refuse a changed setting that another leaves without effect."""
-    profiles, solver = {**case.profiles, "viscosity": case.viscosity}, case.solver.resolved()
-    idle = {
-        "boundary.surface": case.plates.model != "none" and "the surface has plates; set plates.model = none",
-        "mesh.base": case.mesh.geometry == "annulus" and "mesh.geometry is annulus",
-        "density.profile": "boussinesq" in case.model.approximation and "the approximation has a constant density",
-        "model.potential_temperature_k": profiles["reference_temperature"].profile and "there is a profile for it",
-        "model.internal_heating_w_kg": profiles["internal_heating"].profile and "there is a profile for it",
-        "model.shear_heating_below_km": case.model.approximation == "boussinesq" and "there is no shear heating",
-        "solver.quadrature_refinement": solver.coarse_viscosity != "sampled" and "coarse_viscosity is not sampled",
-    }
-    idle["mesh.refined_layer_km"] = not case.mesh.refine_at_km and "mesh.refine_at_km is not set"
-    for name in declarations_of(case.minerals).keys() - {"table"}:
-        idle[f"minerals.{name}"] = not case.minerals.table and "minerals.table is not set"
-    if case.minerals.table:
-        idle |= {f"{name}.profile": "minerals.table gives it" for name in _FROM_MINERALS}
-    used_by = {
-        "left_scale": ["weighted-bfbt"],
-        "right_scale": ["weighted-bfbt"],
-        "schur_tolerance": ["diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt"],
-        "mass_tolerance": ["mass", "mass-darcy", "v-cycle-bfbt"],
-    }
-    for name, schurs in used_by.items():
-        idle[f"solver.{name}"] = solver.schur not in schurs and f"solver.schur is {solver.schur}"
-    idle["solver.compressible_uzawa"] = solver.uzawa == "adjoint" and "solver.uzawa is adjoint"
-    if solver.preset == "direct":
-        names = list(declarations_of(solver))
-        idle |= {f"solver.{name}": "solver.preset is direct" for name in names[names.index("uzawa") :]}
-    for name in ("boundary_layer_km", "noise", "seed"):
-        idle[f"initial.{name}"] = case.initial.checkpoint and "initial.checkpoint is set"
-    for section, settings in profiles.items():
-        for name in declarations_of(ProfileSettings).keys() - {"profile"}:
-            idle[f"{section}.{name}"] = not settings.profile and f"{section}.profile is not set"
-    plain_solver = type(solver)(preset=solver.preset).resolved()
-    for key, value in values.items():
-        section, _, name = key.partition(".")
-        if idle.get(key) and value != getattr(plain_solver if section == "solver" else SECTIONS[section], name):
-            raise InputError(f"{key} would have no effect, because {idle[key]}.")

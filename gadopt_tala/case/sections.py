@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from ..energy.settings import TimeSettings
 from ..errors import InputError
 from ..foundations.settings import NamedSection, Section, name_of, setting
+from ..lithosphere.settings import LithosphereSettings
 from ..mesh.radii import MANTLE_KM
 from ..mesh.settings import MeshSettings
 from ..minerals.settings import MineralSettings
+from ..observations.settings import UNITS, ScalingSettings
 from ..output.settings import CheckpointSettings, OutputSettings
 from ..plates.settings import PlateSettings
 from ..profiles.settings import ProfileSettings
@@ -134,6 +136,12 @@ class InitialSettings(Section):
     checkpoint: str | None = setting(
         None, "Instead, the temperature and the compositions of a checkpoint or a run's folder, on any mesh."
     )
+    tomography: str | None = setting(None, "A model of shear-wave speeds, whose anomalies take the noise's place.")
+    tomography_below_km: float = setting(
+        0.0, "Its anomalies above this depth are left out.", at_least=0, below=MANTLE_KM, fixed=True
+    )
+    tomography_variable: str | None = setting(None, "In a NetCDF file that leaves a doubt, the variable to read.")
+    tomography_unit: str | None = setting(None, "If the file leaves a doubt.", choices=UNITS)
 
 
 PROFILE_SECTIONS = (
@@ -148,12 +156,14 @@ PROFILE_SECTIONS = (
 _KINDS: list[type[Section]] = [
     *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
     *(type(name, (ProfileSettings,), {"_section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
-    *(MineralSettings, InitialSettings, SolverSettings, OutputSettings, CheckpointSettings),
+    *(MineralSettings, InitialSettings, ScalingSettings, LithosphereSettings),
+    *(SolverSettings, OutputSettings, CheckpointSettings),
 ]
 SECTIONS = {name_of(kind): kind for kind in _KINDS}
 FAMILIES: dict[str, type[NamedSection]] = {"composition": CompositionSettings, "transition": TransitionSettings}
-PATH_KEYS = {"plates.model", "plates.cache", "minerals.table", "initial.checkpoint"}
-PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", *PROFILE_SECTIONS)}
+PATH_KEYS = {"plates.model", "plates.cache", "minerals.table", "initial.checkpoint", "initial.tomography"}
+PATH_KEYS |= {"scaling.table", "lithosphere.ages", "lithosphere.continents"}
+PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", "scaling", *PROFILE_SECTIONS)}
 
 
 @dataclass(frozen=True)
@@ -166,6 +176,8 @@ class Case:
     viscosity: ViscositySettings
     minerals: MineralSettings
     initial: InitialSettings
+    scaling: ScalingSettings
+    lithosphere: LithosphereSettings
     solver: SolverSettings
     output: OutputSettings
     checkpoint: CheckpointSettings
@@ -176,6 +188,7 @@ class Case:
     @property
     def sections(self) -> list[Section]:
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
-        single = [value for value in values if isinstance(value, Section)]
+        unused = [self.scaling] * (not self.initial.tomography) + [self.lithosphere] * (not self.lithosphere.ages)
+        single = [value for value in values if isinstance(value, Section) and value not in unused]
         profiles = [settings for settings in self.profiles.values() if settings.profile]
         return [*single, *profiles, *self.compositions, *self.transitions]

@@ -6,12 +6,12 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
-from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
-from ..mesh.layering import Layering, layering_of
+from ..mesh.layering import layering_of
 from ..physics.grad_div import stabilised_momentum
 from ..physics.model import Model, viscosity_of
 from ..physics.state import State
+from .reference import by_height, reference_state
 from .snapshot import Snapshot, snapshot_of
 
 
@@ -32,20 +32,11 @@ class SnapshotMaker:
         )
 
     def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
-        state, space = self._state, self._state.temperature.function_space()
+        model, state, space = self._model, self._state, self._state.temperature.function_space()
         layering = layering_of(space.mesh())
         forces = self._forces().reshape(-1, 2 * layering.layers + 1, layering.dimension)[:, [0, -1]]
         fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
         fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}
         rock = {name: fd.Function(field, name=field.name()) for name, field in self._compositions.items()}
-        return snapshot_of(
-            step, self._model.scales, statistics, plate_outlines, fields, self._gravity(layering), forces, rock
-        )
-
-    def _gravity(self, layering: Layering) -> np.ndarray:
-        height, state = 2 * layering.layers + 1, self._state
-        if isinstance(self._model.gravity, float | int):
-            return np.full(height, float(self._model.gravity))
-        nodal = fd.Function(state.temperature.function_space()).interpolate(self._model.at("gravity", state.depth))
-        columns = nodal.dat.data_ro.reshape(-1, height)
-        return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))
+        gravity, reference = by_height(model, "gravity", layering), reference_state(model, layering)
+        return snapshot_of(step, model.scales, statistics, plate_outlines, fields, gravity, forces, rock, reference)

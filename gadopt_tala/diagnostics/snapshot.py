@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..mesh.layering import Layering, layering_of
 from ..physics.scales import Scales
 from .probe import Probe
+from .reference import lateral_means
 
 UNITS = {
     "temperature": "K",
@@ -56,6 +57,8 @@ class Snapshot:
     plate_outlines: list[np.ndarray]
     composition: dict[str, fd.Function] = dataclasses.field(default_factory=dict)
     """By name. To `sample` one, put "composition_" before that."""
+    _reference: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    """What is known of `reference_state`. An older checkpoint may lack some."""
 
     @property
     def mesh(self) -> MeshGeometry:
@@ -100,10 +103,7 @@ class Snapshot:
         return {name: values[::-1] for name, values in profiles.items()}
 
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
-        areas, comm = self._layering.footprint.node_areas, self._layering.comm
-        return np.asarray(
-            comm.allreduce(areas @ data.reshape(-1, 2 * self._layering.layers + 1)) / comm.allreduce(areas.sum())
-        )
+        return lateral_means(self._layering, data)
 
     @property
     def _layering(self) -> Layering:
@@ -183,6 +183,7 @@ def snapshot_of(
     gravity: np.ndarray,
     boundary_forces: np.ndarray,
     composition: dict[str, fd.Function],
+    reference: dict[str, np.ndarray],
 ) -> Snapshot:
     """`fields` has one for each of `FIELDS`."""
     return Snapshot(
@@ -193,12 +194,17 @@ def snapshot_of(
         _gravity=gravity,
         _boundary_forces=boundary_forces,
         composition=composition,
+        _reference=reference,
         **fields,
     )
 
 
 def gravity_of(snapshot: Snapshot) -> np.ndarray:
     return snapshot._gravity
+
+
+def reference_of(snapshot: Snapshot) -> dict[str, np.ndarray]:
+    return snapshot._reference
 
 
 def boundary_forces_of(snapshot: Snapshot) -> np.ndarray:

@@ -35,6 +35,8 @@ class HeatBudget:
     """The change in ∫ ρ c_p (T − θ), which `gained` leaves out."""
     latent_heat: float = 0
     """The rate at which phase changes released heat."""
+    relaxation: float = 0
+    """The rate at which the blend with the lithosphere added heat."""
 
 
 class HeatContent:

@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
+from ufl.core.expr import Expr
 
 from ..errors import InputError
 from ..foundations.krylov import Krylov, Options, python_pc
@@ -35,13 +36,28 @@ _OPTIONS: Options = {
 _MOST_WITHOUT_MULTIGRID = 50
 
 
+@dataclasses.dataclass(frozen=True)
+class Relaxation:
+    """Adds rate (target − T) to DT/Dt. It is solved for with the rest, so no step is too long for it."""
+
+    rate: Expr
+    target: fd.Function
+
+
 class Diffusion:
     """Solves the model's energy form for T, where DT/Dt = rate (T − history) + u·∇adiabat. Collective.
 
     With `latent` heat, its factors on the two terms turn that into exp(σ) Dθ/Dt.
     """
 
-    def __init__(self, model: Model, state: State, adiabat: fd.Function | None, latent: LatentHeat | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        state: State,
+        adiabat: fd.Function | None,
+        latent: LatentHeat | None,
+        relaxation: Relaxation | None,
+    ) -> None:
         space = state.temperature.function_space()
         self._model, self._layering = model, layering_of(space.mesh())
         self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
@@ -49,9 +65,14 @@ class Diffusion:
         derivative = capacity * self._rate * (self._new - self._history)
         if adiabat is not None:
             derivative += gain * ufl.dot(state.velocity, ufl.grad(adiabat))
+        rho, c_p = (model.at(name, state.depth) for name in ("density", "heat_capacity"))
         if latent:
-            rho, c_p = (model.at(name, state.depth) for name in ("density", "heat_capacity"))
             self._uptake = Vector(rho * c_p * derivative * fd.TestFunction(space) * state.dx)
+        self._relaxed = None
+        if relaxation:
+            warming = relaxation.rate * (relaxation.target - self._new)
+            self._relaxed = Vector(rho * c_p * warming * fd.TestFunction(space) * state.dx)
+            derivative = derivative - warming
         residual = model.energy(
             model, dataclasses.replace(state, temperature=self._new), derivative, fd.TestFunction(space)
         )
@@ -110,6 +131,10 @@ class Diffusion:
     def uptake(self) -> float:
         """∫ ρ c_p (DT/Dt − T Dσ/Dt), as the form had it. Only with latent heat."""
         return float(total(self._layering.comm, self._uptake().sum()))
+
+    def relaxed(self) -> float:
+        """The rate at which the relaxation adds heat."""
+        return float(total(self._layering.comm, self._relaxed().sum())) if self._relaxed else 0.0
 
     def _right_hand_side(self) -> np.ndarray:
         b = -self._residual()

@@ -22,6 +22,7 @@ from ..physics.model import HeatFlux, Model
 from ..physics.state import State
 from ..transport.advection import Passenger
 from .budget import HeatBudget
+from .diffusion import Relaxation
 from .resolution import ResolutionWatch
 from .solver import EnergySolver
 
@@ -38,12 +39,13 @@ class Heat(Part):
         obeys_density: bool,
         update_viscosity: Callable[[], None],
         passengers: Sequence[Passenger],
+        relaxation: Relaxation | None,
     ) -> None:
         self._model, self._state, self._transport, self._update_viscosity = model, state, transport, update_viscosity
         self._earlier_velocity, self._obeys_density, self._passengers = earlier_velocity, obeys_density, passengers
         self._layering = layering_of(state.temperature.function_space().mesh())
         self._earlier = fd.Function(state.temperature.function_space(), name="earlier_temperature")
-        self._resolution = ResolutionWatch()
+        self._resolution, self._relaxation = ResolutionWatch(), relaxation
         self.iterations = 0
 
     @functools.cached_property
@@ -51,9 +53,8 @@ class Heat(Part):
         """Made late, so that a Stokes solve alone does not compile it."""
         with timed("start-up"):
             is_conservative = self._transport == "conservative"
-            return EnergySolver(
-                self._model, self._state, self._earlier_velocity, is_conservative, self._obeys_density, self._passengers
-            )
+            transport = self._earlier_velocity, is_conservative, self._obeys_density, self._passengers
+            return EnergySolver(self._model, self._state, *transport, self._relaxation)
 
     def largest_change(self) -> float:
         """At any node, in the last step."""
@@ -135,6 +136,8 @@ class Heat(Part):
         }
         if self._solver.has_latent_heat:
             powers["latent_heat"] = budget.latent_heat
+        if self._relaxation:
+            powers["lithosphere_heat"] = budget.relaxation
         return {
             **units.columns("temperature", temperatures),
             **units.columns("flux", fluxes),

@@ -20,7 +20,7 @@ from ..transport.limiter import Bounded
 from ..transport.redistribution import Redistribution
 from .adiabat import adiabat
 from .budget import HeatBudget, HeatContent
-from .diffusion import Diffusion
+from .diffusion import Diffusion, Relaxation
 from .latent import latent_heat_of
 
 
@@ -80,6 +80,7 @@ class EnergySolver:
         is_conservative: bool,
         obeys_density: bool,
         passengers: Sequence[Passenger] = (),
+        relaxation: Relaxation | None = None,
     ) -> None:
         self._model, self._temperature = model, state.temperature
         space = self._temperature.function_space()
@@ -88,7 +89,7 @@ class EnergySolver:
         """Δⁿ, which with the last step's size is all the history that BDF2 needs."""
         self._adiabat = adiabat(model, self._layering) if is_conservative else None
         self._latent, self._is_conservative = latent_heat_of(model, state), is_conservative
-        self._diffusion, self._has_history = Diffusion(model, state, self._adiabat, self._latent), True
+        self._diffusion, self._has_history = Diffusion(model, state, self._adiabat, self._latent, relaxation), True
         density, held_ends = model.at("density", state.depth), self._diffusion.held_ends
         keeps_totals = is_conservative or bool(passengers)
         self._advection = Advection(
@@ -209,6 +210,7 @@ class EnergySolver:
         """Measure the flows and sources, hold the temperature to its bound, and see what heat is unaccounted for."""
         content, Pe, earlier = self._content, float(self._model.Pe), self.budget
         cmb_flow, surface_flow, residual = self._diffusion.totals()
+        relaxed = self._diffusion.relaxed()
         uptake = self._diffusion.uptake() if self._latent else 0.0
         new = self._latent.potential_on_tangent(self._temperature.dat.data_ro) if self._latent else self._potential()
         heating = bdf.rate * content.of(new - (self._base + departure.bracket.values)) + departure.drift
@@ -226,6 +228,7 @@ class EnergySolver:
             raised_nodes=raised_nodes,
             local_correction=Pe * departure.restored_locally * content.mean_heat_capacity / bdf.size,
             correction=Pe * (departure.restored_globally / bdf.size + bdf.rate * taken),
+            relaxation=Pe * relaxed,
         )
         if self._latent:
             stored = self._latent_content(new) - latent_content

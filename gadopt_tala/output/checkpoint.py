@@ -20,7 +20,7 @@ from firedrake.mesh import MeshGeometry
 from mpi4py import MPI
 
 from .. import __version__
-from ..diagnostics.snapshot import FIELDS, Snapshot, boundary_forces_of, gravity_of, snapshot_of
+from ..diagnostics.snapshot import FIELDS, Snapshot, boundary_forces_of, gravity_of, reference_of, snapshot_of
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..mesh.exchange import Exchange
@@ -28,7 +28,7 @@ from ..mesh.layering import Layering, layering_of
 from ..mesh.shapes import description_of, mesh_from
 from ..physics.scales import Scales
 from .files import parallel_hdf5, partial_name, publish, writing
-from .migration import recovered_gravity
+from .migration import recovered_gravity, recovered_reference
 
 FORMAT = 2
 
@@ -52,6 +52,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, fields: list[fd.Function], 
         "mesh": description_of(snapshot.mesh),
         "scales": snapshot.scales and dataclasses.asdict(snapshot.scales),
         "gravity": gravity_of(snapshot).tolist(),
+        "reference": {name: values.tolist() for name, values in reference_of(snapshot).items()},
         "compositions": list(snapshot.composition),
         "statistics": snapshot.statistics,
         "plate_outlines": [outline.round(5).tolist() for outline in snapshot.plate_outlines],
@@ -114,6 +115,8 @@ class Checkpoint:
                 name: self.read(fd.Function(scalars, name=f"composition_{name}"))
                 for name in header.get("compositions", ())
             },
+            {name: np.array(values) for name, values in header.get("reference", {}).items()}
+            or recovered_reference(self.path, mesh),
         )
 
     def _rows(self, name: str, layering: Layering, degree: int) -> np.ndarray:

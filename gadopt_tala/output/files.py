@@ -47,7 +47,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 def write_in_parts(path: Path, parts: Iterable[bytes]) -> None:
     with writing(path):
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with partial_name(path).open("wb") as file:
             file.writelines(parts)
     publish(path)

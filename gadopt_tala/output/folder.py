@@ -21,7 +21,7 @@ from ..foundations.parallel import on_first_rank
 from . import paraview, table
 from .checkpoint import Checkpoint, DamagedCheckpoint
 from .files import write_whole, writing
-from .migration import IMPLIED_BY_FORMAT_1
+from .migration import IMPLIED
 
 FORMAT = 2
 RECORD, CHECKPOINTS, FRAMES = "run.json", "checkpoints", "frames"
@@ -119,8 +119,7 @@ class RunFolder:
             record: dict[str, Any] = json.loads((self.path / RECORD).read_text(encoding="utf-8"))
             if record["format"] > FORMAT:
                 raise InputError(f"{self.path} has format {record['format']}, which needs a newer gadopt_tala.")
-            if record["format"] == 1:
-                record["identity"] = IMPLIED_BY_FORMAT_1 | record["identity"]
+            record["identity"] = IMPLIED | record["identity"]
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
             raise InputError(f"{self.path / RECORD} is damaged: {error}") from error
         return record

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import tomllib
 import warnings
 from pathlib import Path
@@ -11,19 +12,24 @@ import firedrake as fd
 import numpy as np
 from firedrake.mesh import MeshGeometry
 
+from ..diagnostics.reference import by_height
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..mesh.layering import layering_of
+from ..physics.earth import earth_model
 from ..physics.scales import Scales
+from ..profiles.fitting import fitted
 from ..profiles.reader import digest_of, read_profile
 
-IMPLIED_BY_FORMAT_1 = {
+IMPLIED = {
     "model.compositions": [],
     "the list of phase transitions": [],
     "minerals.table": [],
+    "initial.tomography": [],
+    "lithosphere.ages": [],
     **{f"whether the model has its own {name}": False for name in ("buoyancy", "latent_heat", "thermal_density")},
 }
-"""What run.json leaves out of a run's identity, as no run could have had it."""
+"""What an older run.json leaves out of a run's identity, as no run could have had it."""
 
 
 def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
@@ -41,9 +47,9 @@ def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
         except (OSError, ValueError, KeyError):
             warnings.warn(f"{checkpoint} lies in no run's folder, so gravity is taken to be the scale's.", stacklevel=1)
             return np.ones_like(depths)
-        tabulated = _tabulated(folder, depths)
+        tabulated = _tabulated(folder, "gravity", depths)
         if tabulated is not None:
-            return tabulated
+            return tabulated / Scales().gravity_m_s2
         if abs(mean - 1) > 1e-6:
             warnings.warn(
                 f"{checkpoint} does not hold gravity, so density anomalies, topography and the geoid use its mean. "
@@ -55,14 +61,52 @@ def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
     return on_first_rank(layering.comm, recover)
 
 
-def _tabulated(folder: Path, depths: np.ndarray) -> np.ndarray | None:
+def recovered_reference(checkpoint: Path, mesh: MeshGeometry) -> dict[str, np.ndarray]:
+    """What can be told of the reference state, for a header without it. Collective.
+
+    A profile is 1 or the Earth model's if run.json has that one's integral, or it is a case's table.
+    """
+    layering, folder, scales = layering_of(mesh), checkpoint.parent.parent, Scales()
+    depths, ones = layering.radii[-1] - layering.node_radii, np.ones(len(layering.node_radii))
+    earth = earth_model()
+    uniform, usual = (
+        fd.assemble((1 + layering.depth) * law * layering.dx) for law in (1, earth.at("density", layering.depth))
+    )
+    usual_density = by_height(earth, "density", layering)
+
+    def recover() -> dict[str, np.ndarray]:
+        try:
+            identity = json.loads((folder / "run.json").read_text(encoding="utf-8"))["identity"]
+        except (OSError, ValueError, KeyError):
+            return {}
+        found = {}
+        for name, integral, values in (
+            ("density", uniform, ones),
+            ("density", usual, usual_density),
+            ("expansivity", uniform, ones),
+        ):
+            if math.isclose(identity.get(f"model.{name}", 0), integral, rel_tol=1e-6):
+                found[name] = values
+        if (expansivity := _tabulated(folder, "expansivity", depths)) is not None:
+            found["expansivity"] = expansivity / scales.expansivity_per_k
+        fine, knots = np.linspace(0, depths[0], 3000), depths[::-2]
+        if (density := _tabulated(folder, "density", fine)) is not None:
+            found["density"] = np.interp(depths, knots, fitted(fine, density, knots)) / scales.density_kg_m3
+        if identity.get("model.approximation") == "ala" and "model.compressibility" in identity and "density" in found:
+            found["pressure_weight"] = np.gradient(np.log(found["density"]), depths, edge_order=2)
+        return found
+
+    return on_first_rank(layering.comm, recover)
+
+
+def _tabulated(folder: Path, name: str, depths: np.ndarray) -> np.ndarray | None:
+    """In SI units, from the table that a case named, if that is still the same."""
     try:
-        settings = tomllib.loads((folder / "settings.toml").read_text(encoding="utf-8"))["gravity"]
-        profile = read_profile(settings.pop("profile"), "gravity", **settings)
-        recorded = json.loads((folder / "run.json").read_text(encoding="utf-8"))["identity"]["gravity.profile"]
+        settings = tomllib.loads((folder / "settings.toml").read_text(encoding="utf-8"))[name]
+        profile = read_profile(settings.pop("profile"), name, **settings)
+        recorded = json.loads((folder / "run.json").read_text(encoding="utf-8"))["identity"][f"{name}.profile"]
     except (OSError, KeyError, InputError, tomllib.TOMLDecodeError):
         return None
     if recorded != [digest_of(profile)]:
         return None
-    scales = Scales()
-    return np.asarray(np.interp(scales.length_km * depths, profile.depths_km, profile.values) / scales.gravity_m_s2)
+    return np.asarray(np.interp(Scales().length_km * depths, profile.depths_km, profile.values))

@@ -78,6 +78,10 @@ class Part:
 
     # What it reports
 
+    def introduction(self) -> list[str]:
+        """Lines for the start of a run, on what it took its input to be."""
+        return []
+
     def integrands(self) -> dict[str, Expr]:
         """Scalars whose integrals over the mesh `report` needs."""
         return {}

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from mpi4py import MPI
 
-from ..diagnostics.harmonics import geoid_m, power_spectrum
+from ..diagnostics.geoid import geoid_m
+from ..diagnostics.harmonics import degree_with, power_spectrum
 from ..diagnostics.snapshot import Snapshot
 from ..diagnostics.topography import dynamic_topography_m
 from ..errors import InputError
@@ -142,8 +143,7 @@ def _profiles(figure: Figure, profiles: dict[str, np.ndarray]) -> None:
 
 
 def _resolved_degree(snapshot: Snapshot) -> int:
-    """The degree that has about four nodes to a wavelength."""
-    return int(np.clip(np.sqrt(layering_of(snapshot.mesh).base.node_count(2)) * 0.41, 4, 64))
+    return int(np.clip(degree_with(layering_of(snapshot.mesh), nodes_per_wavelength=4), 4, 64))
 
 
 def _sample_spectra(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 SERIES = {
     "rms speed": {"vrms": "mantle", "surface_vrms": "surface"},
     "mean temperature": {"temperature_mean": "mean"},
-    "heat flow": {"surface_heat_flow": "surface", "cmb_heat_flow": "CMB"},
+    "heat flow": {"surface_heat_flow": "surface", "cmb_heat_flow": "CMB", "lithosphere_heat": "blend with the ages"},
 }
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import tempfile
 import zipfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO, Any
 
 from ..errors import InputError
 
@@ -38,14 +41,55 @@ def download(name: str, cache: Path) -> None:
     raise InputError(f"plate model '{name}' is neither a folder nor a published model: {', '.join(sorted(known))}.")
 
 
-def _fetch(url: str, folder: Path) -> Path:
-    """Unpack an archive, and return the folder that holds its files."""
+def add_layer(name: str, folder: Path, wanted: str, remedy: str) -> None:
+    """Add a layer to a published model's folder. It is left empty if the model has none."""
+    with _entry(name, folder, f"its {wanted}", remedy) as (entry, scratch):
+        url = entry["Layers"].get(wanted)
+        _move_in(_fetch(url, scratch / wanted), folder / wanted) if url else (folder / wanted).mkdir(exist_ok=True)
+
+
+def add_rasters(name: str, folder: Path, kinds: Sequence[str], ages: Sequence[int], remedy: str) -> Path:
+    """Fetch the missing rasters of the first of `kinds` that a published model has. Return their folder."""
+    with _entry(name, folder, f"its {kinds[0]}", remedy) as (entry, scratch):
+        urls = {key.lower(): url for key, url in entry.get("TimeDepRasters", {}).items()}
+        kind = next((kind for kind in kinds if kind.lower() in urls), None)
+        if kind is None:
+            raise LookupError("the model has none")
+        (target := folder / "Rasters" / kind).mkdir(parents=True, exist_ok=True)
+        for url in map(urls[kind.lower()].format, ages):
+            if not (path := target / url.rpartition("/")[2]).exists():
+                with (scratch / path.name).open("wb") as file:
+                    _copy(url, file)
+                (scratch / path.name).replace(path)
+        return target
+
+
+@contextlib.contextmanager
+def _entry(name: str, folder: Path, wanted: str, remedy: str) -> Iterator[tuple[dict[str, Any], Path]]:
+    """What the manager lists for a model, and a folder for what is not yet whole."""
+    from plate_model_manager import PlateModelManager
+
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+            manager = PlateModelManager(timeout=(PATIENCE_SECONDS, PATIENCE_SECONDS))
+            yield manager.get_model(name, data_dir=scratch).model, Path(scratch)
+    except Exception as error:
+        raise InputError(f"plate model '{name}': {wanted} could not be downloaded: {error}. {remedy}") from error
+
+
+def _copy(url: str, file: IO[bytes]) -> None:
     import requests
 
-    with requests.get(url, stream=True, timeout=PATIENCE_SECONDS) as response, tempfile.TemporaryFile() as archive:
+    with requests.get(url, stream=True, timeout=PATIENCE_SECONDS) as response:
         response.raise_for_status()
         for chunk in response.iter_content(2**16):
-            archive.write(chunk)
+            file.write(chunk)
+
+
+def _fetch(url: str, folder: Path) -> Path:
+    """Unpack an archive, and return the folder that holds its files."""
+    with tempfile.TemporaryFile() as archive:
+        _copy(url, archive)
         with zipfile.ZipFile(archive) as opened:
             opened.extractall(folder)
     return folder / folder.name if (folder / folder.name).is_dir() else folder

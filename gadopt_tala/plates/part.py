@@ -41,11 +41,11 @@ class Plates(Part):
         """The velocity at the step's end with which one that changes linearly has the plates' true mean."""
         if tick.follows_walls:
             with timed("plates"):
-                mean = mean_velocity_cm_yr(self.model, self._layering.normals(2), self.age_ma, self._age_after(tick))
+                mean = mean_velocity_cm_yr(self.model, self._layering.normals(2), self.age_ma, self.age_after(tick))
                 self.velocity[:] = 2 * mean / self._scales.velocity_cm_yr - self.velocity
 
     def advance(self, tick: Tick) -> None:
-        self._move_to(self._age_after(tick))
+        self._move_to(self.age_after(tick))
 
     def saved_numbers(self) -> dict[str, Any]:
         return {"speed_factor": self.model.speed_factor}
@@ -64,7 +64,7 @@ class Plates(Part):
         filled = f"{self._holes} surface node(s) lay on no plate and were filled from around them"
         return {"holes": filled} if self._holes else {}
 
-    def _age_after(self, tick: Tick) -> float:
+    def age_after(self, tick: Tick) -> float:
         age, end = self.age_ma - tick.size * self._ma_per_time, self.model.end_age_ma
         return age if age > end + 1e-9 else end
 

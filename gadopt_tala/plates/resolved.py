@@ -35,6 +35,7 @@ class Topologies:
         self.speed_limit_cm_yr, self._overlaps = speed_limit_cm_yr, Overlaps(source.sequences)
         self.rotation_files, self._has_warned = list(source.sequences), False
         self.name, self.rotations, self.hashes = source.name, source.rotations, source.hashes
+        self.features, self.folder, self.is_published = source.features, source.folder, source.is_published
         if anchor_plate is not None:
             self.rotations = pygplates.RotationModel(source.rotations, default_anchor_plate_id=anchor_plate)
         lifetimes = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import gzip
 import hashlib
 import os
@@ -43,6 +44,9 @@ class PlateFeatures:
     """The SHA-256 of each file, if the model was read from files."""
     sequences: dict[str, list[pygplates.Feature]]
     """The rotations in each file, as far as the files are known."""
+    folder: Path | None = None
+    is_published: bool = False
+    """Whether that folder is the cache of a model that was given by its name."""
 
 
 def load_features(
@@ -52,7 +56,11 @@ def load_features(
     if isinstance(model, str | os.PathLike):
         name = os.fspath(model)
         folder = Path(cache or cache_folder() / "plates")
-        return _read(name, on_first_rank(comm, lambda: {str(p): _checked_hash(p) for p in _find_files(name, folder)}))
+        read = _read(name, on_first_rank(comm, lambda: {str(p): checked_hash(p) for p in _find_files(name, folder)}))
+        own = BUILTIN_FOLDER if name == "builtin" else Path(name).expanduser()
+        return dataclasses.replace(
+            read, folder=own if own.is_dir() else folder / name.lower(), is_published=not own.is_dir()
+        )
     if not hasattr(model, "rotation_model"):
         raise InputError(
             f"a plate model is a gplately.PlateReconstruction, a folder or a name, not a {type(model).__name__}."
@@ -100,7 +108,7 @@ def _published_files(name: str, cache: Path) -> list[Path]:
     return [path for folder in folders for path in _gplates_files(folder)]
 
 
-def _checked_hash(path: Path) -> str:
+def checked_hash(path: Path) -> str:
     """A file's SHA-256. It also checks that the file is whole, since pygplates reads half a file without a word."""
     try:
         content = path.read_bytes()

@@ -167,6 +167,10 @@ def mean_velocity_cm_yr(plates: PlateVelocity, points: np.ndarray, older_ma: flo
     )
 
 
+def topologies_of(plates: PlateVelocity) -> Topologies:
+    return plates._topologies
+
+
 def settings_of(plates: PlateVelocity) -> PlateSettings:
     return PlateSettings(
         model=plates.name,

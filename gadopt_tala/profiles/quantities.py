@@ -40,6 +40,7 @@ QUANTITIES = {
     "heat_capacity": Quantity(r"capacity|specific|cp", "J/(kg K)", ((500, 3000, 1, "in J/(kg K)"),)),
     "gravity": Quantity(r"grav\w*|g", "m/s²", ((5, 20, 1, "in m/s²"),)),
     "internal_heating": Quantity(r"heating|production|h", "W/kg", ((0, 1e-9, 1, "in W/kg"),)),
+    "scaling": Quantity(r"scaling|dln\w*", "(no unit)", ((0, 1.5, 1, "dlnρ/dlnVs"),)),
 }
 _WAVE_SPEED = r"v[ps][vh]?|vphi|vel\w*"
 _OTHERS = {"pressure": r"press\w*|p|[gm]pa|kbar", "wave speed": _WAVE_SPEED, "attenuation": r"q|qmu|qk\w*|q[ps]"}

@@ -111,6 +111,7 @@ class _Reading:
         self._require(np.isfinite(raw), rows, column, f"{table.noun} {column + 1} holds no finite number")
         values, unit = self._in_si(raw, column)
         is_allowed = values >= 0 if self._quantity == "internal_heating" else values > 0
+        is_allowed |= self._quantity == "scaling"  # where the composition varies, slow rock can be dense
         self._require(is_allowed, rows, column, f"the {self._quantity} must be positive")
         depths = place.depths_km[rows].round(6)
         if not self._settings.coordinate and is_upside_down(self._quantity, depths, values):
@@ -175,6 +176,8 @@ class _Reading:
     def _seems_another(self, place: Coordinate, column: int) -> str | None:
         """What a column is, by its name or its values, if that is not the quantity."""
         named = quantities_named(self._table.names)[column]
+        if self._quantity == "scaling":
+            named = [name for name in named if name not in ("density", "wave speed", "seismic property")]
         if named:
             return None if self._quantity in named else named[0]
         upper, lower = np.interp([200, 2700], *self._curve(place, column))
@@ -210,7 +213,13 @@ class _Reading:
     def _doubt_layers(self, place: Coordinate, depths: np.ndarray) -> None:
         """A few rows with no jump that start at one boundary, and leave room for a last layer at the other."""
         top, bottom = (gap > SAME_DEPTH_KM for gap in place.gaps_km)
-        if not 2 < len(depths) <= _MOST_LAYERS or 0 in np.diff(depths) or top == bottom:
+        if not 2 < len(depths) <= _MOST_LAYERS or 0 in np.diff(depths):
+            return
+        if self._quantity == "scaling" and place.kind == "radius-over-surface":
+            self._doubts["the rows may be layers, as in HC"] = (
+                'interpolation = "constant-above" if so, and else "linear"'
+            )
+        if top == bottom or self._quantity == "scaling":
             return
         says_so = {"layer", "top", "bottom", "base", "from", "to"} & set(words_of(self._table.names[place.column]))
         if not says_so and (self._quantity != "viscosity" or (bottom and place.gaps_km[1] <= LARGEST_GAP_KM)):

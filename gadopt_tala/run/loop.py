@@ -72,6 +72,8 @@ class Run(contextlib.AbstractContextManager["Run"]):
         hashes = plates.model.file_hashes if plates else {}
         notes = {"written_by": __version__, "ranks": self._comm.size, "plate_files_sha256": hashes}
         checkpoint = self.folder.begin((identity or {}) | resume.identity_of(stepper), notes, say)
+        for line in (line for part in stepper.parts for line in part.introduction()):
+            say(line)
         recorded = sections or [stepping, stepper.flow.solver.settings, self._files, self._checkpoints]
         on_first_rank(self._comm, lambda: write_whole(self.folder.path / "settings.toml", as_toml(recorded)))
         with self._catching_signals():

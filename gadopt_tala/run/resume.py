@@ -36,6 +36,7 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     identity |= {
         f"whether the model has its own {key}": getattr(model, key) is not ours for key, ours in _OPTIONAL.items()
     }
+    identity["lithosphere.ages"] = []  # unless that part is there
     identity["model.scales"] = model.scales and dataclasses.asdict(model.scales)
 
     def laws_at(state: State) -> dict[str, Expr]:

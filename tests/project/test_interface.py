@@ -10,12 +10,14 @@ import gadopt_tala as tala
 from gadopt_tala.case.read import declarations
 from gadopt_tala.foundations.krylov import Preconditioner
 from gadopt_tala.minerals.table import MineralTable
+from gadopt_tala.observations.comparison import Comparison
+from gadopt_tala.observations.tomography import Tomography
 from gadopt_tala.profiles.reader import RadialProfile
 from gadopt_tala.simulation import Step
 from gadopt_tala.stokes.solver import StokesReport
 
 LISTED = ROOT / "tests/data/interface.txt"
-ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile, MineralTable)
+ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile, MineralTable, Tomography, Comparison)
 
 
 def call(name, function):

@@ -1,0 +1,68 @@
+"""The tomography and the scaling that a case names, and `gadopt-tala compare`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..foundations.parallel import on_first_rank
+from ..foundations.waiting import wait_politely
+from ..minerals.table import read_mineral_table
+from ..observations.comparison import Comparison, against_geoid, against_spots, compare_tomography
+from ..observations.conversion import SpeedScaling
+from ..observations.emc import write_tomography
+from ..observations.reading import read_geoid, read_spots, read_tomography
+from ..observations.settings import ScalingSettings
+from ..observations.states import tomography_of
+from ..output.files import write_whole
+from ..output.folder import read_snapshot
+from ..pictures import panels
+from ..pictures.comparison import plot_comparison
+from .model import profile_for
+
+FOLDER = Path("plots", "comparison")
+
+
+def scaling_for(settings: ScalingSettings) -> SpeedScaling:
+    if settings.table:
+        return SpeedScaling(read_mineral_table(settings.table), anelastic=settings.anelastic)
+    return SpeedScaling(profile_for("scaling", settings) if settings.profile else settings.value)
+
+
+def compare_run(arguments: argparse.Namespace, settings: ScalingSettings, comm: MPI.Comm) -> None:
+    """Every file is read before anything is computed. Collective."""
+    wait_politely(comm)
+    path, degree, tomography, geoid, spots = arguments.tomography, arguments.max_degree, None, None, None
+    if path:
+        tomography = on_first_rank(
+            comm, lambda: read_tomography(path, variable=arguments.variable, unit=arguments.unit)
+        )
+        scaling = on_first_rank(comm, lambda: scaling_for(settings))
+    if arguments.geoid:
+        geoid = on_first_rank(comm, lambda: read_geoid(arguments.geoid))
+    if arguments.topography:
+        spots = on_first_rank(comm, lambda: read_spots(arguments.topography))
+    if not arguments.folder.is_dir():
+        raise InputError(f"{arguments.folder} is not a run's folder.")
+    snapshot, folder, results = read_snapshot(arguments.folder, comm=comm), arguments.folder / FOLDER, {}
+    if spots:
+        results["topography"] = against_spots(snapshot, spots, degree, arguments.lithosphere_km)
+    if geoid:
+        results["geoid"] = against_geoid(snapshot, geoid, degree)
+    if tomography:
+        results["tomography"] = compare_tomography(snapshot, tomography, scaling, degree)
+    on_first_rank(comm, lambda: [_show(results[name], folder / name) for name in reversed(results)])
+    if tomography and arguments.netcdf:
+        ours = tomography_of(snapshot, scaling, degree or tomography.max_degree)
+        write_tomography(folder / "dvs.nc", ours, comm=comm)
+        on_first_rank(comm, lambda: print(folder / "dvs.nc"))
+
+
+def _show(comparison: Comparison, stem: Path) -> None:
+    rows = (",".join(f"{value:.8g}" for value in row) for row in zip(*comparison.table.values(), strict=True))
+    write_whole(stem.with_suffix(".csv"), "\n".join([",".join(comparison.table), *rows, ""]))
+    panels.save(plot_comparison(comparison), stem.with_suffix(".png"))
+    print(comparison, stem.with_suffix(".csv"), stem.with_suffix(".png"), "", sep="\n", flush=True)

@@ -1,0 +1,44 @@
+"""A model's radial profiles as numbers, at the heights of a mesh's nodes from the bottom up."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.utils.stacks import StackDict
+
+from ..foundations.parallel import total
+from ..mesh.layering import Layering
+from ..physics.model import Model
+
+
+def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
+    """A profile that also varies sideways is averaged. Collective."""
+    depth, depths = fd.Constant(0), layering.radii[-1] - layering.node_radii
+    law = ufl.algorithms.expand_derivatives(model.at(name, depth))
+    if not ufl.domain.extract_domains(law):  # which needs no kernel
+        values = np.empty_like(depths)
+        for height, each in enumerate(depths):
+            depth.assign(each)
+            values[height] = law.evaluate((), {}, (), StackDict())
+        return values
+    nodal = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)).interpolate(model.at(name, layering.depth))
+    columns = nodal.dat.data_ro.reshape(-1, len(depths))
+    return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))
+
+
+def reference_state(model: Model, layering: Layering) -> dict[str, np.ndarray]:
+    """What the geoid and seismic speeds need. In the ALA, a pressure p weighs `pressure_weight` times p."""
+    reference = {name: by_height(model, name, layering) for name in ("density", "expansivity")}
+    density, weight = reference["density"], np.zeros(len(layering.node_radii))
+    if model.approximation == "ala" and model.compressibility is None:
+        weight = -np.gradient(np.log(density), layering.node_radii, edge_order=2)
+    elif model.approximation == "ala":
+        weight = density * by_height(model, "gravity", layering) * by_height(model, "compressibility", layering)
+    return reference | {"pressure_weight": weight}
+
+
+def lateral_means(layering: Layering, data: np.ndarray) -> np.ndarray:
+    """Of a degree-2 scalar's owned values, by height. Collective."""
+    areas, comm = layering.footprint.node_areas, layering.comm
+    return np.asarray(comm.allreduce(areas @ data.reshape(-1, 2 * layering.layers + 1)) / comm.allreduce(areas.sum()))

@@ -1,0 +1,1 @@
+"""The thermal structure of the plates, from the age of the seafloor."""

@@ -1,0 +1,42 @@
+"""Settings for the lithosphere."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+from ..foundations.settings import Section, setting
+
+SOURCES = ("tracked", "published")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LithosphereSettings(Section):
+    """Blend the top of the mantle with a half-space that has cooled for the age of the seafloor. It needs plates."""
+
+    _section = "lithosphere"
+
+    ages: str | None = setting(
+        None,
+        "`tracked` through the plate model, `published` for its published age grids, or a folder of such grids. "
+        "Unset: no blend.",
+    )
+    continents: str | None = setting(
+        None, "With tracked ages, a file of continental polygons, or `none`. Unset: the plate model's, if it has them."
+    )
+    continent_age_myr: float = setting(
+        200.0, "The thermal age of continents, and the most for seafloor.", at_least=25, at_most=1000, fixed=True
+    )
+    spin_up_myr: int = setting(
+        100, "Tracking starts this long before the run, or at the model's oldest age.", at_least=0, fixed=True
+    )
+    relaxation_myr: float = setting(
+        1.0, "The model time in which a departure from the half-space falls by e, at the surface.", above=0, fixed=True
+    )
+    diffusivity_m2_s: float = setting(1e-6, "Of the half-space.", at_least=1e-7, at_most=1e-5, fixed=True)
+
+    def __post_init__(self) -> None:
+        for name in ("ages", "continents"):
+            if isinstance(path := getattr(self, name), os.PathLike):
+                object.__setattr__(self, name, os.path.abspath(path))  # noqa: PTH100 (it keeps links)
+        super().__post_init__()

@@ -1,0 +1,161 @@
+"""The age of the seafloor, from points that gtrack seeds at the ridges and moves with the plates."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import math
+from pathlib import Path
+from typing import Any
+
+import gtrack
+import numpy as np
+import pygplates
+from gtrack.boundaries import ContinentalPolygonCache
+from gtrack.mor_seeds import get_stage_rotation_for_reconstructed_geometry
+from mpi4py import MPI
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from ..foundations.parallel import on_first_rank
+from ..geography.expansion import places_of
+from ..plates.resolved import EARTH_RADIUS_KM, Topologies
+from ..plates.sources import checked_hash
+from ..plates.velocity import PlateVelocity, topologies_of
+from .published import continents_of
+from .settings import LithosphereSettings
+
+_RIDGE_SPACING_DEGREES = 1.0
+_RADIUS_M = gtrack.TracerConfig.earth_radius_m
+"""gtrack takes a latitude from z over this, so points on another sphere would drift."""
+_THINNING_MYR, _SPACING = 5, 80 / EARTH_RADIUS_KM
+_NEIGHBOURS = 4
+_REACH = 600 / EARTH_RADIUS_KM
+"""Where no point is this near, no ridge has made the surface."""
+
+
+class _Tracker(gtrack.SeafloorAgeTracker):
+    """gtrack would read files anew. This one shares the plates' features and their anchor."""
+
+    def __init__(self, topologies: Topologies, continents: ContinentalPolygonCache | None) -> None:
+        config = gtrack.TracerConfig(ridge_sampling_angle_deg=_RIDGE_SPACING_DEGREES, gc_collect_frequency=None)
+        super().__init__([], [], config=config)
+        self._rotation_model, self._topology_features = topologies.rotations, topologies.features
+        self._topological_model = pygplates.TopologicalModel(
+            topologies.features, topologies.rotations, topological_snapshot_cache_size=2
+        )
+        self._continental_cache = continents
+
+    def missed_seeds(self, age_ma: int) -> np.ndarray:
+        """On both sides of the ridges that do not name their two plates, which gtrack passes over."""
+        seeds = [np.zeros((0, 3))]
+        for ridge in self._topological_model.topological_snapshot(age_ma).get_resolved_topological_sections():
+            feature = ridge.get_feature()
+            is_ridge = feature.get_feature_type() == pygplates.FeatureType.gpml_mid_ocean_ridge
+            if (
+                is_ridge
+                and get_stage_rotation_for_reconstructed_geometry(feature, self._rotation_model, age_ma) is None
+            ):
+                for piece in ridge.get_shared_sub_segments():
+                    line = (
+                        piece.get_resolved_geometry().to_tessellated(np.radians(_RIDGE_SPACING_DEGREES)).to_xyz_array()
+                    )
+                    across = np.cross(line[:-1], line[1:])
+                    across /= np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-12)
+                    seeds += [line[:-1] + line[1:] + side * across for side in (-4e-4, 4e-4)]
+        return _rows(np.vstack(seeds), 0)
+
+
+class TrackedAges:
+    """Every method is collective. The ranks share out the points to move, which does not change the result."""
+
+    def __init__(self, settings: LithosphereSettings, plates: PlateVelocity, comm: MPI.Comm) -> None:
+        topologies, self._comm = topologies_of(plates), comm
+        files = on_first_rank(comm, lambda: _continent_files(settings.continents, topologies))
+        self._continents = _polygons(list(files), topologies, plates.start_age_ma) if files else None
+        self._tracker, self._oldest = _Tracker(topologies, self._continents), settings.continent_age_myr
+        self._first = int(min(math.ceil(plates.start_age_ma) + settings.spin_up_myr, topologies.oldest_ma))
+        self._clouds: dict[int, np.ndarray] = {}
+        """By whole age: each point's unit vector and its age. Single precision, as in a checkpoint."""
+        self.identity = ["tracked", hashlib.sha256("".join(sorted(files.values())).encode()).hexdigest()]
+        land = ", ".join(Path(file).name for file in files) or "none, so they count as seafloor"
+        self.description = f"Seafloor ages: tracked from {self._first} Ma. Continents: {land}."
+
+    def around(self, age_ma: float) -> list[float]:
+        """The ages at which it has a map, before and after this one."""
+        return [math.ceil(age_ma), math.floor(age_ma)]
+
+    def map(self, directions: np.ndarray, age_ma: float) -> np.ndarray:
+        """In Myr, with NaN on continents. The ages that are asked for must not rise by more than 1."""
+        cloud = self._cloud(int(age_ma))
+        distances, nearest = KDTree(cloud[:, :3]).query(directions, _NEIGHBOURS, distance_upper_bound=_REACH)
+        weights = 1 / np.maximum(distances, 1e-6) ** 2
+        ages = np.append(np.minimum(cloud[:, 3], self._oldest), 0)[nearest]
+        totals = weights.sum(axis=1)
+        ages = (weights * ages).sum(axis=1) / np.where(totals > 0, totals, np.nan)
+        if self._continents:
+            east, north = places_of(directions)
+            ages[self._continents.get_continental_mask(north, east, age_ma)] = np.nan
+        return np.asarray(ages)
+
+    def saved(self, age_ma: float) -> dict[str, Any]:
+        whole = math.ceil(age_ma)
+        return {"age_ma": whole, "points": base64.b64encode(self._cloud(whole).tobytes()).decode()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._clouds = {saved["age_ma"]: np.frombuffer(base64.b64decode(saved["points"]), "<f4").reshape(-1, 4)}
+
+    def _cloud(self, age_ma: int) -> np.ndarray:
+        if not self._clouds or age_ma > max(self._clouds):
+            self._clouds = {self._first: on_first_rank(self._comm, self._by_distance_from_ridges)}
+        while age_ma < (last := min(self._clouds)):
+            self._clouds = {last: self._clouds[last], last - 1: self._moved(self._clouds[last], last)}
+        return self._clouds[age_ma]
+
+    def _by_distance_from_ridges(self) -> np.ndarray:
+        self._tracker.initialize(self._first)
+        return _as_rows(self._tracker.get_current_state())
+
+    def _moved(self, cloud: np.ndarray, age_ma: int) -> np.ndarray:
+        """On by 1 Myr. Each rank gets the new seeds, whose age is 0."""
+        if age_ma % _THINNING_MYR == 0:  # slow ridges seed far more densely than any mesh can tell
+            cloud = cloud[np.sort(np.unique(np.floor(cloud[:, :3] / _SPACING), axis=0, return_index=True)[1])]
+        share = np.array_split(cloud, self._comm.size)[self._comm.rank].astype(float)
+        stand_in = np.array([[0, 0, 1, -2.0]])  # gtrack seeds nothing if it has no point to move
+        share = np.vstack([share, stand_in])
+        points = gtrack.PointCloud(xyz=_RADIUS_M * _unit(share[:, :3]), properties={"age": share[:, 3]})
+        self._tracker.initialize_from_cloud(points, age_ma)
+        moved = _as_rows(self._tracker.step_to(age_ma - 1))
+        seeds = self._comm.bcast(np.vstack([moved[moved[:, 3] == 0], self._tracker.missed_seeds(age_ma - 1)]))
+        return np.vstack([*self._comm.allgather(moved[moved[:, 3] > 0]), seeds], dtype="<f4")
+
+
+def _as_rows(cloud: gtrack.PointCloud) -> np.ndarray:
+    return _rows(cloud.xyz, cloud.get_property("age"))
+
+
+def _rows(points: np.ndarray, ages: np.ndarray | float) -> np.ndarray:
+    return np.column_stack([_unit(points), np.broadcast_to(ages, len(points))]).astype("<f4")
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _continent_files(given: str | None, topologies: Topologies) -> dict[str, str]:
+    """With the SHA-256 of each."""
+    if given == "none":
+        return {}
+    paths = continents_of(topologies) if given is None else [Path(given).expanduser()]
+    return {str(path): checked_hash(path) for path in paths}
+
+
+def _polygons(files: list[str], topologies: Topologies, age_ma: float) -> ContinentalPolygonCache:
+    try:
+        features = [feature for file in files for feature in pygplates.FeatureCollection(file)]
+    except pygplates.GPlatesError as error:
+        raise InputError(f"cannot read the continents in {', '.join(files)}: {error}") from error
+    polygons = ContinentalPolygonCache(pygplates.FeatureCollection(features), topologies.rotations, max_cache_size=3)
+    if not polygons.get_polygons(age_ma):
+        raise InputError(f"there is no polygon at {age_ma:g} Ma in {', '.join(files)}. Set lithosphere.continents.")
+    return polygons

@@ -1,0 +1,26 @@
+"""Settings for converting seismic speeds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..foundations.settings import setting
+from ..profiles.settings import ProfileSettings
+
+UNITS = ("percent", "fraction", "km/s", "m/s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScalingSettings(ProfileSettings):
+    """Between δVs/Vs and the state: by dlnρ/dlnVs, as a profile or one value, or through a mineral table."""
+
+    _section = "scaling"
+
+    profile: str | None = setting(None, "A table of dlnρ/dlnVs by depth.")
+    value: float = setting(0.2, "dlnρ/dlnVs at all depths.", above=0, at_most=2)
+    table: str | None = setting(None, "A mineral table with Vs. If none of the three is given: minerals.table.")
+    anelastic: str = setting(
+        "Q3",
+        "The table's correction to seismic frequencies, after Cammarano et al. (2003).",
+        choices=("none", "Q1", "Q2", "Q3", "Q4", "Q5", "Q6"),
+    )
