@@ -8,7 +8,6 @@ import firedrake as fd
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
-from ufl.core.expr import Expr
 
 from ..errors import InputError
 from ..foundations.krylov import Krylov, Options, python_pc
@@ -40,7 +39,8 @@ _MOST_WITHOUT_MULTIGRID = 50
 class Relaxation:
     """Adds rate (target − T) to DT/Dt. It is solved for with the rest, so no step is too long for it."""
 
-    rate: Expr
+    rate: fd.Function
+    """It counts only where it is positive."""
     target: fd.Function
 
 
@@ -70,7 +70,7 @@ class Diffusion:
             self._uptake = Vector(rho * c_p * derivative * fd.TestFunction(space) * state.dx)
         self._relaxed = None
         if relaxation:
-            warming = relaxation.rate * (relaxation.target - self._new)
+            warming = ufl.max_value(0, relaxation.rate) * (relaxation.target - self._new)
             self._relaxed = Vector(rho * c_p * warming * fd.TestFunction(space) * state.dx)
             derivative = derivative - warming
         residual = model.energy(

@@ -82,7 +82,7 @@ class EnergySolver:
         passengers: Sequence[Passenger] = (),
         relaxation: Relaxation | None = None,
     ) -> None:
-        self._model, self._temperature = model, state.temperature
+        self._model, self._temperature, self._relaxation = model, state.temperature, relaxation
         space = self._temperature.function_space()
         self._layering = layering_of(space.mesh())
         self.change = fd.Function(space, name="temperature_change")
@@ -195,7 +195,10 @@ class EnergySolver:
         solved, iterations = self._diffusion.solve(
             bdf.rate, self._latent.on_tangent(history) if self._latent else history
         )
-        self.error = self._distance(solved, self._temperature.dat.data_ro) if bdf.ratio else 0.0
+        forecast = self._temperature.dat.data_ro
+        if self._relaxation:  # which damps an error, so that it does not last
+            forecast = solved + (forecast - solved) / (1 + bdf.size * np.maximum(self._relaxation.rate.dat.data_ro, 0))
+        self.error = self._distance(solved, forecast) if bdf.ratio else 0.0
         self._temperature.dat.data_wo[:] = solved
         return iterations
 

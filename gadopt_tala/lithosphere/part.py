@@ -6,7 +6,6 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-import ufl
 from mpi4py import MPI
 from scipy.special import erf
 
@@ -58,20 +57,17 @@ class Lithosphere(Part):
         self._scales = require_scales(model, "a lithosphere")
         self._source = _ages_for(settings, plates.model, self._layering.comm)
         self._maps: dict[float, np.ndarray] = {}
-        self._thickness, self._strength = fd.Function(space).assign(1), fd.Constant(0)
-        rate = self._strength * ufl.max_value(0, 1 - state.depth / self._thickness)
-        self.relaxation = Relaxation(rate, fd.Function(space))
+        self.relaxation = Relaxation(fd.Function(space), fd.Function(space))
 
     def introduction(self) -> list[str]:
         return [self._source.description]
 
     def start(self) -> None:
         """Step 0 has no blend, so its heat flows are those of the initial temperature."""
-        self._strength.assign(0)
         self._move_to(self._plates.age_ma)
+        self.relaxation.rate.dat.data_wo[:] = 0
 
     def advance(self, tick: Tick) -> None:
-        self._strength.assign(self._scales.time_myr / self._settings.relaxation_myr)
         self._move_to(self._plates.age_after(tick))
 
     def saved_numbers(self) -> dict[str, Any]:
@@ -95,11 +91,14 @@ class Lithosphere(Part):
         with timed("seafloor ages"):
             self._ages_myr = self._ages_at(age_ma)
             depths = layering.radii[-1] - layering.node_radii
-            surface = np.reshape(wall_values(model.surface_temperature, self._thickness.function_space(), -1), (-1, 1))
+            surface = np.reshape(
+                wall_values(model.surface_temperature, self.relaxation.target.function_space(), -1), (-1, 1)
+            )
             share = erf(depths / (2 * self._diffusion_length(_YOUNGEST_MYR)))
             mantle = by_height(model, "reference_temperature", layering)
             self.relaxation.target.dat.data_wo[:] = (surface + share * (mantle - surface)).ravel()
-            self._thickness.dat.data_wo.reshape(share.shape)[:] = _THICKNESS * self._diffusion_length(_THINNEST_MYR)
+            weight = 1 - depths / (_THICKNESS * self._diffusion_length(_THINNEST_MYR))
+            self.relaxation.rate.dat.data_wo[:] = self._scales.time_myr / self._settings.relaxation_myr * weight.ravel()
 
     def _diffusion_length(self, youngest_myr: float) -> np.ndarray:
         """√(κt), nondimensional and as [column, 1]."""
