@@ -9,6 +9,10 @@ import scipy.special
 import gadopt_tala as tala
 
 A1_RADII = (11 / 9, 20 / 9)
+# A looser solve would leave a jitter in the flow that never counts as steady.
+DIRECT = tala.SolverSettings(
+    preset="direct", relative_tolerance=1e-7, nonlinear_tolerance=1e-4, max_nonlinear_iterations=999
+)
 
 
 def nodal(mesh, values_at, degree=2):
@@ -56,18 +60,14 @@ def a1_model(contrast):
     return tala.Model(Ra=7e3, approximation="boussinesq", viscosity=viscosity if contrast != 1 else 1)
 
 
-def sinker_centres(count=8):
-    random = np.random.default_rng(0)
-    centres = random.normal(size=(count, 3))
-    return centres * random.uniform(0.64, 0.9, (count, 1)) / np.linalg.norm(centres, axis=1, keepdims=True)
-
-
-def sinkers(refinement, layers, contrast, solver, count=8, *, radius=0.1, is_sharp=False):
+def sinkers(refinement, layers, contrast, solver, count=8, *, is_sharp=False):
     """Stiff, heavy spheres in a shell, after Rudi, Stadler and Ghattas (2017)."""
     mesh = tala.spherical_shell(refinement, layers, radii=(0.54, 1))
     x, outside, root = fd.SpatialCoordinate(mesh), 1, fd.Constant(contrast**0.5)
-    for centre in sinker_centres(count):
-        gap = fd.sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3))) - fd.Constant(radius)
+    random = np.random.default_rng(0)
+    centres = random.normal(size=(count, 3))
+    for centre in centres * random.uniform(0.64, 0.9, (count, 1)) / np.linalg.norm(centres, axis=1, keepdims=True):
+        gap = fd.sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3))) - fd.Constant(0.1)
         outside *= fd.conditional(gap > 0, 1, 0) if is_sharp else 1 - fd.exp(-400 * fd.max_value(0, gap) ** 2)
     model = tala.Model(Ra=10, viscosity=(root - 1 / root) * (1 - outside) + 1 / root)
     return tala.Simulation(mesh, model, cmb=tala.NoSlip(), initial_temperature=outside - 1, solver=solver)
@@ -98,6 +98,16 @@ def write_analytic_table(path, pressures=141, temperatures=51):
 def analytic_table():
     with tempfile.TemporaryDirectory() as folder:
         return tala.read_mineral_table(write_analytic_table(f"{folder}/analytic.tab"))
+
+
+def box_start(width=1, offset=0):
+    """Conduction, and a perturbation that starts one cell of flow."""
+
+    def start(mesh):
+        x, y = fd.SpatialCoordinate(mesh)
+        return offset + 1 - y + 0.01 * fd.cos(fd.pi * x / width) * fd.sin(fd.pi * y)
+
+    return start
 
 
 def tosi_case_4():

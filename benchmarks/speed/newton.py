@@ -32,14 +32,12 @@ import gadopt_tala as tala
 def tosi(method):
     """As verification/tosi.py runs it."""
     mesh = tala.box(arguments.cells, arguments.cells, grading=3)
-    x, z = fd.SpatialCoordinate(mesh)
-    tolerances = {"relative_tolerance": 1e-7, "nonlinear_tolerance": 1e-4, "max_nonlinear_iterations": 999}
     return tala.Simulation(
         mesh,
         tala.Model(Ra=100, approximation="boussinesq", viscosity=problems.tosi_case_4()),
         surface=tala.FreeSlip(),
-        initial_temperature=1 - z + 0.01 * fd.cos(fd.pi * x) * fd.sin(fd.pi * z),
-        solver=tala.SolverSettings(preset="direct", nonlinear=method, **tolerances),
+        initial_temperature=problems.box_start()(mesh),
+        solver=dataclasses.replace(problems.DIRECT, nonlinear=method),
         stepping=tala.TimeSettings(steps=arguments.tosi_steps, courant=0.75),
     )
 

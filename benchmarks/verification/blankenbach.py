@@ -29,7 +29,8 @@ arguments = parse(
     tolerance=(float, "the rate of change of temperature that counts as steady"),
 )
 
-from steady import box_start, halvings, steady_state, summary
+from problems import box_start
+from steady import halvings, steady_state, summary
 
 import gadopt_tala as tala
 

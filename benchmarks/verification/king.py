@@ -19,7 +19,8 @@ arguments = parse(
 )
 
 import firedrake as fd
-from steady import box_start, halvings, steady_state, summary
+from problems import box_start
+from steady import halvings, steady_state, summary
 
 import gadopt_tala as tala
 

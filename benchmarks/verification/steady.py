@@ -2,15 +2,10 @@
 
 import time
 
-import firedrake as fd
 from harness import say
+from problems import DIRECT
 
 import gadopt_tala as tala
-
-# A looser solve would leave a jitter in the flow that never counts as steady.
-DIRECT = tala.SolverSettings(
-    preset="direct", relative_tolerance=1e-7, nonlinear_tolerance=1e-4, max_nonlinear_iterations=999
-)
 
 
 def steady_state(meshes, models, start, *, courant, tolerance, warm_up=1, solver=DIRECT, wall=None):
@@ -52,16 +47,6 @@ def steady_state(meshes, models, start, *, courant, tolerance, warm_up=1, solver
 def halvings(finest, coarsest):
     """Cell counts that double up to `finest`."""
     return [*halvings(finest // 2, coarsest), finest] if finest // 2 >= coarsest else [finest]
-
-
-def box_start(width=1, offset=0):
-    """Conduction, and a perturbation that starts one cell of flow."""
-
-    def start(mesh):
-        x, y = fd.SpatialCoordinate(mesh)
-        return offset + 1 - y + 0.01 * fd.cos(fd.pi * x / width) * fd.sin(fd.pi * y)
-
-    return start
 
 
 def summary(simulation, nusselt_factors=(1, 1)):

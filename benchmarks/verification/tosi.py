@@ -20,8 +20,8 @@ arguments = parse(
     nonlinear=("auto", "the method", ["auto", "picard", "newton"]),
 )
 
-from problems import tosi_case_4
-from steady import DIRECT, box_start, halvings, steady_state, summary
+from problems import DIRECT, box_start, tosi_case_4
+from steady import halvings, steady_state, summary
 
 import gadopt_tala as tala
 

@@ -5,9 +5,12 @@ import re
 import launching
 import nbclient
 import nbformat
+import observed
 import pytest
 
-TINY = {"MESH": '"tiny"', "START_AGE_MA": 5, "STEPS": 2}
+from gadopt_tala.observations.coefficient_files import SPH_DEPTHS_KM
+
+TINY = {"MESH": '"tiny"', "START_AGE_MA": 5, "STEPS": 2, "SPIN_UP_MYR": 1}
 EXAMPLES = {
     "earth.py": "earth/summary.png",
     "gplately_plates.py": "gplately_plates/summary.png",
@@ -15,6 +18,8 @@ EXAMPLES = {
     "custom_rheology.py": "custom_rheology/summary.png",
     "piles.py": "piles/summary.png",
     "plain_firedrake.py": None,
+    "slab_ages.py": "slab_ages/summary.png",
+    "todays_mantle.py": "today/geoid.png",
 }
 
 
@@ -23,11 +28,20 @@ def shrunk(source):
     return re.sub(rf"\b({'|'.join(sizes)}) = (\d+|\"demo\")", lambda found: f"{found[1]} = {sizes[found[1]]}", source)
 
 
-def test_the_examples_on_two_ranks(tmp_path):
+@pytest.fixture(scope="module")
+def observations(tmp_path_factory):
+    """The environment that names a folder of made-up ones."""
+    folder = tmp_path_factory.mktemp("observations")
+    observed.write_sph(folder / "S40RTS.sph", SPH_DEPTHS_KM)
+    (folder / "egm2008-hc-geoid.chambat.31.ab").write_text(f"4\n{observed.ab_lines(20)}")
+    return {"OBSERVATIONS": str(folder)}
+
+
+def test_the_examples_on_two_ranks(tmp_path, observations):
     """In one launch, each with names of its own."""
     paths = sorted((launching.ROOT / "examples").glob("*.py"))
     script = "\n".join(f"exec(compile({shrunk(path.read_text())!r}, {path.name!r}, 'exec'), {{}})" for path in paths)
-    result = launching.python("-c", script, ranks=2, cwd=tmp_path)
+    result = launching.python("-c", script, ranks=2, cwd=tmp_path, env=observations)
     for picture in filter(None, (EXAMPLES[path.name] for path in paths)):
         assert (tmp_path / picture).stat().st_size > 10_000
     assert "converged due to CONVERGED_RTOL" in result.stdout  # from plain_firedrake.py
@@ -36,10 +50,10 @@ def test_the_examples_on_two_ranks(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted((launching.ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
-def test_notebook(path, tmp_path):
+def test_notebook(path, tmp_path, observations):
     notebook = nbformat.reads(shrunk(path.read_text()), as_version=4)
     client = nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}})
-    client.execute(env=launching.ENVIRONMENT)
+    client.execute(env=launching.ENVIRONMENT | observations)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not list(tmp_path.iterdir())
