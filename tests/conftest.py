@@ -1,3 +1,4 @@
+import compileall
 import os
 import runpy
 import sys
@@ -14,6 +15,7 @@ os.environ.setdefault("PYOP2_CFLAGS", "-O1")
 os.environ.setdefault("LOOPY_NO_CACHE", "1")  # Firedrake has its own
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(HELPERS)]))
+compileall.compile_dir(ROOT / "gadopt_tala", quiet=2)  # once for all processes, even if they may write no bytecode
 runpy.run_path(str(HELPERS / "sitecustomize.py"))
 sys.argv[1:] = []  # or PETSc would take pytest's options for its own
 sys.path[:0] = [str(HELPERS), str(ROOT / "benchmarks/verification"), str(ROOT / "benchmarks/speed")]

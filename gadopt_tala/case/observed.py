@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 from pathlib import Path
 
 from mpi4py import MPI
@@ -10,13 +11,14 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..foundations.waiting import wait_politely
+from ..mesh.layering import layering_of
 from ..minerals.table import read_mineral_table
 from ..observations.comparison import Comparison, against_geoid, against_spots, compare_tomography
 from ..observations.conversion import SpeedScaling
 from ..observations.emc import write_tomography
 from ..observations.reading import read_geoid, read_spots, read_tomography
 from ..observations.settings import ScalingSettings
-from ..observations.states import tomography_of
+from ..observations.states import degree_on, tomography_of
 from ..output.files import write_whole
 from ..output.folder import read_snapshot
 from ..pictures import panels
@@ -54,9 +56,10 @@ def compare_run(arguments: argparse.Namespace, settings: ScalingSettings, comm: 
         results["geoid"] = against_geoid(snapshot, geoid, degree)
     if tomography:
         results["tomography"] = compare_tomography(snapshot, tomography, scaling, degree)
-    on_first_rank(comm, lambda: [_show(results[name], folder / name) for name in reversed(results)])
+    for name in reversed(results):
+        on_first_rank(comm, functools.partial(_show, results[name], folder / name))
     if tomography and arguments.netcdf:
-        ours = tomography_of(snapshot, scaling, degree or tomography.max_degree)
+        ours = tomography_of(snapshot, scaling, degree or degree_on(layering_of(snapshot.mesh), tomography))
         write_tomography(folder / "dvs.nc", ours, comm=comm)
         on_first_rank(comm, lambda: print(folder / "dvs.nc"))
 

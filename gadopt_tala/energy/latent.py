@@ -8,10 +8,10 @@ import firedrake as fd
 import numpy as np
 import ufl
 from mpi4py import MPI
-from ufl.algorithms import expand_derivatives
 from ufl.classes import Zero
 
 from ..errors import SolverError
+from ..matrix_free.nodewise import Nodewise
 from ..mesh.layering import layering_of
 from ..physics.model import Model
 from ..physics.state import State
@@ -35,34 +35,37 @@ class LatentHeat:
         depth.dat.data_wo.reshape(-1, len(layering.node_radii))[:] = layering.radii[-1] - layering.node_radii
         T = ufl.variable(self._temperature)
         sigma = model.latent_heat(model, dataclasses.replace(state, temperature=T, depth=depth))
-        factors = expand_derivatives(ufl.as_vector([ufl.exp(sigma), 1 - T * ufl.diff(sigma, T)]))
+        self._nodewise = Nodewise([ufl.exp(sigma), 1 - T * ufl.diff(sigma, T)], space)
         self._factors = fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2, dim=2))
-        self._interpolation = fd.interpolate(factors, self._factors.function_space())
         self.gain, self.capacity = self._factors[0], ufl.max_value(1, self._factors[1])
         """exp(σ), and the factor by which the heat capacity grows, at the temperature that was converted last."""
 
     def potential(self, temperature: np.ndarray) -> np.ndarray:
         """θ"""
-        self._temperature.dat.data_wo[:] = temperature
-        fd.assemble(self._interpolation, tensor=self._factors)
+        self._evaluate(temperature)
         return np.asarray(temperature / self._factors.dat.data_ro[:, 0])
 
     def temperature(self, potential: np.ndarray) -> np.ndarray:
         """The inverse, from the last conversion on. Newton's method is kept within a bracket, as θ(T) is S-shaped."""
-        T, tolerance = self._temperature.dat.data_ro.copy(), _TOLERANCE * abs(potential) + 1e-12
-        below, above = np.full_like(T, -np.inf), np.full_like(T, np.inf)
-        excess = T / self._factors.dat.data_ro[:, 0] - potential
+        T = self._temperature.dat.data_ro.copy()
+        T -= (T / self._factors.dat.data_ro[:, 0] - potential) / self._slope()  # which is exact far from a transition
+        excess = self.potential(T) - potential
+        near = np.flatnonzero(~(abs(excess) <= _TOLERANCE * abs(potential) + 1e-12))
+        wanted, excess = potential[near], excess[near]
+        below, above = np.full_like(wanted, -np.inf), np.full_like(wanted, np.inf)
         for _ in range(_MOST_ITERATIONS):
-            is_open = ~(abs(excess) <= tolerance)
+            is_open = ~(abs(excess) <= _TOLERANCE * abs(wanted) + 1e-12)
             if not self._comm.allreduce(bool(is_open.any()), MPI.LOR):
                 return T
-            below, above = np.where(excess < 0, T, below), np.where(excess > 0, T, above)
-            T = T - excess / self._slope()
-            margin = 0.05 * np.nan_to_num(above - below, posinf=0)
-            strays = is_open & ((below + margin > T) | (above - margin < T)) & (self._factors.dat.data_ro[:, 1] > 1.2)
-            strays |= is_open & ((below > T) | (above < T))
-            T[strays] = (below[strays] + above[strays]) / 2
-            excess = self.potential(T) - potential
+            below, above = np.where(excess < 0, T[near], below), np.where(excess > 0, T[near], above)
+            gain, capacity = self._factors.dat.data_ro[near].T
+            new = T[near] - excess * gain / np.maximum(capacity, 1)
+            margin = 0.05 * np.nan_to_num(above - below, posinf=0) * (capacity > 1.2)
+            strays = is_open & ((below + margin > new) | (above - margin < new))
+            new[strays] = (below[strays] + above[strays]) / 2
+            T[near] = new
+            self._evaluate(new, near)
+            excess = new / self._factors.dat.data_ro[near, 0] - wanted
         raise SolverError("no temperature fits the latent heat. The model's σ must not rise with the temperature.")
 
     def on_tangent(self, potential: np.ndarray) -> np.ndarray:
@@ -74,6 +77,10 @@ class LatentHeat:
         """The inverse of that."""
         T = self._temperature.dat.data_ro
         return np.asarray(T / self._factors.dat.data_ro[:, 0] + (temperature - T) * self._slope())
+
+    def _evaluate(self, temperatures: np.ndarray, nodes: np.ndarray | slice = slice(None)) -> None:
+        self._temperature.dat.data[nodes] = temperatures
+        self._factors.dat.data[nodes] = self._nodewise(nodes)
 
     def _slope(self) -> np.ndarray:
         gain, capacity = self._factors.dat.data_ro.T

@@ -55,8 +55,7 @@ class GridFile:
         for kind in ("longitude", "latitude"):
             if kind not in (each for each, _ in self._axes.values()):
                 self.refuse(f"has no axis of {kind}s. Its variables are {', '.join(dataset.variables) or 'none'}")
-        data = sum(math.prod(each.shape) * np.dtype(each.dtype).itemsize for each in dataset.variables.values())
-        if dataset.data_model.startswith("NETCDF3") and path.stat().st_size < data + self._least_header():
+        if dataset.data_model.startswith("NETCDF3") and path.stat().st_size < self._least_size():
             self.refuse("is truncated")  # which the library would read as zeros
 
     def refuse(self, problem: str) -> NoReturn:
@@ -134,8 +133,9 @@ class GridFile:
             self.refuse(f"is regional: {span}, not from pole to pole")
         return latitudes.clip(-90, 90), rows
 
-    def _least_header(self) -> int:
-        """The bytes that names and text attributes take."""
+    def _least_size(self) -> int:
+        """The bytes that the values, and the names and text attributes take."""
+        data: int = sum(math.prod(each.shape) * each.dtype.itemsize for each in self._dataset.variables.values())
         owners = (self._dataset, *self._dataset.variables.values())
         texts = ((name, owner.getncattr(name)) for owner in owners for name in owner.ncattrs())
-        return sum(12 + len(name) + (len(value) if isinstance(value, str) else 0) for name, value in texts)
+        return data + sum(12 + len(name) + (len(value) if isinstance(value, str) else 0) for name, value in texts)

@@ -95,7 +95,7 @@ def compare_tomography(
     table = {"depth_km": np.repeat(depths, degree + 1)}
     table |= {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
     volumes = (scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[-1] - depths) ** 2
-    overall = _fit(*np.average(powers.sum(axis=-1), axis=1, weights=volumes), "percent")
+    overall = _fit(np.average(powers.sum(axis=-1), axis=1, weights=volumes), "percent")
     shown = np.unique([abs(depths - depth).argmin() for depth in _MAP_DEPTHS_KM])
     maps = [MapPair(f"δVs/Vs at {depths[index]:g} km (%)", ours[index], theirs[index]) for index in shown]
     return Comparison(f"{tomography.description}\n{scaling.description}", _floats(overall), table, maps)
@@ -112,7 +112,7 @@ def against_geoid(snapshot: Snapshot, geoid: Geoid, max_degree: int | None) -> C
     ours = geoid_coefficients(snapshot, degree, DENSITY_CONTRASTS_KG_M3["surface"], DENSITY_CONTRASTS_KG_M3["cmb"])
     theirs = _from_degree(cut(geoid.coefficients, degree), 2)
     powers = _powers(ours, theirs)
-    overall, maps = _floats(_fit(*powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
+    overall, maps = _floats(_fit(powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
     return Comparison(geoid.description, overall, _by_degree(powers, 2, "m"), maps)
 
 
@@ -140,7 +140,7 @@ def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lith
     ours, theirs = (
         each - each.mean() for each in (synthesised(residual, spots.longitudes, spots.latitudes), spots.heights_m)
     )
-    overall = _floats(_fit(np.mean(ours**2), np.mean(theirs**2), np.mean(ours * theirs), "m"))
+    overall = _floats(_fit(np.mean([ours**2, theirs**2, ours * theirs], axis=1), "m"))
     table = {name: np.array([value]) for name, value in ({"from_degree": 1, "to_degree": degree} | overall).items()}
     description = f"{spots.description}\nOurs is water-loaded, without the isostasy of the top {lithosphere_km:g} km."
     return Comparison(description, overall, table, [MapPair("residual topography (m)", residual, spots)])
@@ -185,11 +185,12 @@ def _by_degree(powers: np.ndarray, lowest: int, unit: str) -> dict[str, np.ndarr
     """A row for each degree, and one for all of them."""
     degrees = np.arange(lowest, powers.shape[-1])
     spans = {"from_degree": np.append(degrees, lowest), "to_degree": np.append(degrees, degrees[-1])}
-    return spans | _fit(*np.column_stack([powers[:, lowest:], powers.sum(axis=1)]), unit)
+    return spans | _fit(np.column_stack([powers[:, lowest:], powers.sum(axis=1)]), unit)
 
 
-def _fit(ours: np.ndarray, theirs: np.ndarray, product: np.ndarray, unit: str) -> dict[str, np.ndarray]:
-    """From means of squares and of the product. NaN where a field is zero."""
+def _fit(powers: np.ndarray, unit: str) -> dict[str, np.ndarray]:
+    """From the mean squares of ours and of theirs, and the mean product. NaN where a field is zero."""
+    ours, theirs, product = powers
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "correlation": product / np.sqrt(ours * theirs),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 
@@ -34,11 +33,11 @@ class SpeedScaling:
     ) -> None:
         if anelastic is not None and not isinstance(source, MineralTable):
             raise InputError("an anelastic correction needs a mineral table. A scaling has it built in.")
-        if not isinstance(source, Real | RadialProfile | MineralTable):
+        if not isinstance(source, float | int | RadialProfile | MineralTable):
             raise InputError(f"a scaling is a number, a profile or a mineral table, not {source!r}.")
-        number = {"value": source} if isinstance(source, Real) else {}
-        self._anelastic = ScalingSettings(anelastic=anelastic or ScalingSettings.anelastic, **number).anelastic
-        self._source = source
+        value = ScalingSettings.value if isinstance(source, RadialProfile | MineralTable) else source
+        self._anelastic = ScalingSettings(value=value, anelastic=anelastic or ScalingSettings.anelastic).anelastic
+        self._source: float | RadialProfile | MineralTable = source
         self._rock = RockSpeeds(grid_of(source), self._anelastic) if isinstance(source, MineralTable) else None
 
     @property

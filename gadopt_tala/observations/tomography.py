@@ -52,7 +52,7 @@ class Tomography:
         weights = _weights(self, np.asarray(depth_km, float))
         result = np.zeros(np.broadcast_shapes(east.shape, weights.shape[:-1]))
         for level in np.flatnonzero(weights.reshape(-1, len(self._depths)).any(axis=0)):
-            result += weights[..., level] * self._level(level, east, north)
+            result += weights[..., level] * self._level(int(level), east, north)
         return result[()]
 
     def _level(self, index: int, east: np.ndarray, north: np.ndarray) -> np.ndarray:

@@ -33,7 +33,8 @@ def plot_comparison(comparison: Comparison) -> Figure:
         for axes, title in zip(row.subplots(1, 2), ("model", "observed"), strict=True):
             _draw_map(axes, pair, title)
     if has_curves:
-        (_fit_by_depth if "depth_km" in table else _fit_by_degree)(*rows[-1].subplots(1, 2), table)
+        left, right = rows[-1].subplots(1, 2)
+        (_fit_by_depth if "depth_km" in table else _fit_by_degree)(left, right, table)
     return figure
 
 
@@ -42,7 +43,7 @@ def _draw_map(axes: Axes, pair: MapPair, title: str) -> None:
     colours = colours.reversed() if "Vs" in pair.label else colours  # slow is red
     image: Any
     if isinstance(field, Spots):
-        limit = np.percentile(abs(field.heights_m), 98)
+        limit = float(np.percentile(abs(field.heights_m), 98))
         east = (field.longitudes + 180) % 360 - 180
         image = axes.scatter(east, field.latitudes, 9, field.heights_m, cmap=colours, vmin=-limit, vmax=limit)
     else:
@@ -69,7 +70,8 @@ def _fit_by_depth(left: Axes, right: Axes, table: dict[str, np.ndarray]) -> None
     right.figure.colorbar(image, ax=right, label="correlation", pad=0.02)
     right.set(xlabel="spherical-harmonic degree", ylabel="depth (km)")
     right.locator_params("x", integer=True)
-    left.invert_yaxis(), right.invert_yaxis()
+    left.invert_yaxis()
+    right.invert_yaxis()
 
 
 def _fit_by_degree(left: Axes, right: Axes, table: dict[str, np.ndarray]) -> None:
@@ -94,7 +96,10 @@ def coastlines() -> np.ndarray:
     for line in (folder / "gshhsmeta_c.dat").read_text().splitlines():
         level, area, count, _, _, offset = line.split()[:6]
         if level in ("1", "5") and float(area) > _SMALLEST_ISLAND_KM2:  # land, and Antarctica
-            outlines += [np.frombuffer(content, "<f4", 2 * int(count), int(offset)).reshape(-1, 2), [[np.nan] * 2]]
+            outlines += [
+                np.frombuffer(content, "<f4", 2 * int(count), int(offset)).reshape(-1, 2),
+                np.full((1, 2), np.nan),
+            ]
     points = np.vstack(outlines)
     points[(abs(points[:, 0]) >= 180) | (points[:, 1] <= -90)] = np.nan  # where outlines were cut to close them
     return points

@@ -28,6 +28,8 @@ from .summary import SERIES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_GRID_DEPTHS = 65
+
 
 def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None:
     """Collective. All ranks sample, and rank 0 draws."""
@@ -74,7 +76,7 @@ def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None
         picture("solver_history.png", (14, 7.5), _solver_history, table)
     on_first_rank(comm, lambda: write_animation(folder / FRAMES, plots / "animation.gif"))
     if netcdf:
-        depths = np.linspace(0, snapshot.radial_profiles()["depth_km"][-1], 65)
+        depths = np.linspace(0, snapshot.radial_profiles()["depth_km"][-1], _GRID_DEPTHS)
         write_netcdf(plots / "grid.nc", snapshot, np.linspace(-180, 180, 361), np.linspace(-90, 90, 181), depths)
         on_first_rank(comm, lambda: print(plots / "grid.nc"))
 

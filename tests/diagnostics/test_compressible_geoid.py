@@ -79,3 +79,20 @@ def test_the_geoid_of_a_compressible_mantle(approximation):
     with pytest.warns(UserWarning, match="that of a uniform one"):
         uniform = tala.geoid_m(dataclasses.replace(snapshot, _reference={}), 0, 45, max_degree=4)
     assert abs(uniform / expected - 1) > 0.03
+
+
+def test_dense_rock_gives_the_geoid_of_cold_rock():
+    """Of the same density. In degree 4, the weight of the mean composition would leave a trace of the cubed sphere."""
+
+    def rock(x):
+        radius = np.linalg.norm(x, axis=1)
+        place = np.degrees([np.arctan2(x[:, 1], x[:, 0]), np.arcsin(x[:, 2] / radius)])
+        return 0.5 - warming_k(radius) * harmonic(*place) / 390
+
+    mesh = tala.spherical_shell(3, 8)
+    dense = tala.Composition("dense", problems.nodal(mesh, rock), buoyancy_number=0.1)
+    walls = {"surface_temperature_k": 1600, "cmb_temperature_k": 1600 * np.exp(SCALES.Di)}
+    model = tala.earth_model(base_viscosity=1.0, activation_energy=0, compositions=[dense], **walls)
+    start = tala.initial_temperature(mesh, model, boundary_layer_km=0, noise=0)
+    snapshot = tala.Simulation(mesh, model, surface=tala.FreeSlip(), initial_temperature=start).snapshot()
+    assert tala.geoid_m(snapshot, 0, 45, 2) == pytest.approx(radial_geoid_m("tala") * harmonic(0, 45), rel=5e-3)

@@ -1,4 +1,4 @@
-"""A sharp-edged cap, carried once round the shell and over both poles. As a script it prints the result."""
+"""A sharp-edged cap, carried once round the shell and over both poles. As a script it prints a part of that."""
 
 import functools
 import json
@@ -9,14 +9,16 @@ import numpy as np
 import gadopt_tala as tala
 from gadopt_tala.transport import characteristics
 
+PAST_A_POLE = 0.35
+
 
 @functools.cache
-def carry_round(refinement, courant):
+def carry_round(refinement, courant, turns=1):
     mesh = tala.spherical_shell(refinement, 2)
     x = fd.SpatialCoordinate(mesh)
     cap = fd.conditional(fd.gt(x[0] + 0.1 * x[1], 0.71 * fd.sqrt(x**2)), 1, 0)
     model = tala.Model(Ra=0, conductivity=0, surface_temperature=tala.HeatFlux(), cmb_temperature=tala.HeatFlux())
-    stepping = tala.TimeSettings(end=2 * np.pi, courant=courant, max_step=9)
+    stepping = tala.TimeSettings(end=2 * np.pi * turns, courant=courant, max_step=9)
     simulation = tala.Simulation(
         mesh, model, flow=fd.as_vector([x[2], 0, -x[0]]), initial_temperature=cap, stepping=stepping
     )
@@ -34,4 +36,4 @@ def carry_round(refinement, courant):
 
 if __name__ == "__main__":
     characteristics._BLOCK = 700  # as on a large mesh, nodes are traced in several blocks
-    fd.PETSc.Sys.Print(json.dumps([carry_round(3, courant) for courant in (0.5, 3)]))
+    fd.PETSc.Sys.Print(json.dumps([carry_round(3, courant, PAST_A_POLE) for courant in (0.5, 3)]))

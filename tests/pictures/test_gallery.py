@@ -1,10 +1,18 @@
 import numpy as np
-from launching import tala
+from launching import python
 from PIL import Image
 
 
 def test_plot_draws_every_picture(finished):
-    tala("plot", finished[0], "--netcdf", ranks=2, env={"GADOPT_TALA_CXXFLAGS": ""})  # it samples many points
+    script = """
+import sys
+words, sys.argv[1:] = sys.argv[1:], []
+from gadopt_tala import cli
+from gadopt_tala.pictures import gallery
+gallery._GRID_DEPTHS, sys.argv[1:] = 4, words  # all 65 take longer than the pictures
+sys.exit(cli.main())
+"""
+    python("-c", script, "plot", finished[0], "--netcdf", ranks=2, env={"GADOPT_TALA_CXXFLAGS": ""})  # many points
     names = [
         "maps",
         "sections",

@@ -6,6 +6,7 @@ import firedrake as fd
 import launching
 import numpy as np
 import pytest
+import xarray
 from launching import assert_same_physics, statistics
 from runs import KEYS, run
 
@@ -58,6 +59,9 @@ def test_the_outputs_have_the_compositions(whole):
     snapshot = tala.read_snapshot(whole[0])
     assert snapshot.sample("composition_basal", 30, 0, [1500, 2891]) == pytest.approx([0, 1], abs=0.05)
     assert snapshot.radial_profiles()["composition_basal"][-1] > 0.9
+    tala.write_netcdf(whole[0] / "grid.nc", snapshot, [30], [0], [1500, 2891])
+    with xarray.open_dataset(whole[0] / "grid.nc", engine="netcdf4") as grid:
+        assert grid.composition_basal.values.ravel() == pytest.approx([0, 1], abs=0.05)
     assert "composition_croûte" in next(whole[0].glob("fields/*6.pvtu")).read_text()
 
 

@@ -1,7 +1,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from advection import carry_round
+from advection import PAST_A_POLE, carry_round
 from launching import ROOT, last_json, python
 from shapes import KINDS, small_mesh
 
@@ -113,7 +113,7 @@ def test_a_flow_that_does_not_keep_its_mass_is_not_made_to_keep_its_heat(kind):
 
 
 def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks_and_in_blocks():
-    alone = [carry_round(3, courant) for courant in (0.5, 3)]
+    alone = [carry_round(3, courant, PAST_A_POLE) for courant in (0.5, 3)]
     for ranks in (2, 8):
         result = last_json(python(ROOT / "tests/helpers/advection.py", ranks=ranks))
         assert result == [pytest.approx(expected, abs=1e-10) for expected in alone]
