@@ -27,7 +27,7 @@ class CoefficientFile:
 
     def __init__(self, path: Path, role: str) -> None:
         self._path, self._role = path, role
-        self._lines = numbered_lines(path, role)
+        self._lines = _numbered_lines(path, role)
         self._next = 0
 
     @property
@@ -91,29 +91,27 @@ class CoefficientFile:
         self._next += count
         if len(lines) < count:
             self._refuse(f"is truncated: it ends at line {self._lines[-1][0]}, within a layer")
-        return np.array([value for line in lines for value in numbers_in(line, self._path, self._role)])
+        return np.array([value for line in lines for value in _numbers_in(line, self._path, self._role)])
 
     def _refuse(self, problem: str) -> NoReturn:
         raise InputError(f"the {self._role} {self._path} {problem}.")
 
 
-def numbered_lines(path: Path, role: str) -> list[tuple[int, list[str]]]:
+def _numbered_lines(path: Path, role: str) -> list[tuple[int, list[str]]]:
     """The words of each line that has any, without comments. The file may be gzipped."""
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"cannot read the {role} {path}: {getattr(error, 'strerror', None) or error}.") from error
-    text = re.sub(r"[#%].*", "", decoded(content, path, role)).replace("\u2212", "-").replace('"', "")
-    if re.search(r"\d,\d", text) and not re.search(r"\d\.\d", text):  # decimal commas
-        text = text.replace(",", ".") if re.search(r"\d[;\t ]+-?\d", text) else text
-    lines = [(number, re.findall(r"[^\s,;]+", line)) for number, line in enumerate(text.split("\n"), 1)]
+    text = re.sub(r"[#%].*", "", decoded(content, path, role)).replace("\u2212", "-")
+    lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1)]
     if not (lines := [line for line in lines if line[1]]):
         raise InputError(f"the {role} {path} is empty.")
     return lines
 
 
-def numbers_in(line: tuple[int, list[str]], path: Path, role: str) -> list[float]:
+def _numbers_in(line: tuple[int, list[str]], path: Path, role: str) -> list[float]:
     try:
         values = [float(word.upper().replace("D", "E")) for word in line[1]]
     except ValueError:

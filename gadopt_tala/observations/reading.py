@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..geography.expansion import cross_power, max_degree_of
 from ..geography.netcdf import is_netcdf, opened
 from ..mesh.radii import MANTLE_KM
-from .coefficient_files import SPH_DEPTHS_KM, CoefficientFile, numbered_lines, numbers_in
+from ..profiles.layout import read_table
+from .coefficient_files import SPH_DEPTHS_KM, CoefficientFile
 from .emc import read_emc
 from .settings import UNITS
 from .speed_units import ABSOLUTE, WORDS, unit_of
@@ -89,24 +90,33 @@ class Spots:
 
 
 def read_spots(path: Path) -> Spots:
-    """Points of residual topography: latitude and longitude in either order, the height, and anything else."""
+    """Points of residual topography. Without names, the columns are latitude and longitude, and then the height."""
     role = "residual topography"
-    lines, header = numbered_lines(path, role), ""
-    while lines and not re.match(r"[-+.\d]+([eE][-+]?\d+)?$", lines[0][1][0]):
-        header = " ".join(lines.pop(0)[1]).lower()
-    if short := [number for number, words in lines if len(words) < 3]:
-        raise InputError(f"the {role} {path} needs a latitude, a longitude and a height in line {short[0]}.")
-    if len(lines) < 3:
-        raise InputError(f"the {role} {path} has fewer than three points.")
-    first, second, heights = np.transpose([numbers_in((number, words[:3]), path, role) for number, words in lines])
-    could_be_latitude = [bool(abs(column).max() <= 90) for column in (first, second)]
-    if all(could_be_latitude) and "lat" in header and "lon" in header:
-        could_be_latitude = [header.index("lat") < header.index("lon"), header.index("lon") < header.index("lat")]
-    if sum(could_be_latitude) != 1:
-        problem = "either could be. Name them in a first line" if any(could_be_latitude) else "neither lies within ±90°"
-        raise InputError(f"in the {role} {path}, one of the first two columns must be the latitude, and {problem}.")
-    latitudes, longitudes = (first, second) if could_be_latitude[0] else (second, first)
+    table = read_table(path, lambda sideways: False, role)
+
+    def named(pattern: str) -> list[int]:
+        return [column for column, name in enumerate(table.names) if re.search(pattern, name.lower())]
+
+    place = named(r"^\W*lat")[:1] + named(r"^\W*(lon|lng)")[:1]
+    is_named = len(place) == 2
+    place = place if is_named else [0, 1]
+    others = [column for column in range(len(table.names)) if column not in place + named("err|sig|std|unc")]
+    if not others:
+        raise InputError(f"the {role} {path} needs columns of latitude, longitude and height.")
+    columns = [*place, next((column for column in named("topo|height|resid") if column in others), others[0])]
+    for row, column in np.argwhere(~np.isfinite(table.values[:, columns])):
+        where = table.where(row, columns[column])
+        raise InputError(f"the {role} {path}, {where}: {table.label(columns[column])} holds no finite number.")
+    latitudes, longitudes, heights = table.values[:, columns].T
+    if not is_named and abs(longitudes).max() <= 90:
+        if abs(latitudes).max() <= 90:
+            raise InputError(f"in the {role} {path}, either column could be the latitude. Name them in a first line.")
+        latitudes, longitudes, columns = longitudes, latitudes, [1, 0, columns[2]]
+    if abs(latitudes).max() > 90:
+        raise InputError(f"in the {role} {path}, {table.label(columns[0])} does not lie within ±90°, as latitudes do.")
     unit, factor = ("km", 1000) if abs(heights).max() < 15 else ("m", 1)
-    order = "latitude, longitude" if could_be_latitude[0] else "longitude, latitude"
-    description = f"Residual topography: {path.name}, read as {len(heights)} points of {order} and height in {unit}."
+    description = (
+        f"Residual topography: {path.name}, read as {len(heights)} points, with latitude, longitude and height in "
+        f"{unit} in columns {', '.join(str(column + 1) for column in columns)}."
+    )
     return Spots(longitudes, latitudes, factor * heights, description)

@@ -25,9 +25,9 @@ Rows = dict[int, list[str]]
 """The cells of each line, by its number."""
 
 
-def read_table(path: Path, makes_sense: Callable[[Table], bool]) -> Table:
+def read_table(path: Path, makes_sense: Callable[[Table], bool], role: str = "profile") -> Table:
     """A table that is wider than it is long is read sideways, if it `makes_sense` that way."""
-    text = read_text(path, "profile").replace("\u2212", "-")
+    text = read_text(path, role).replace("\u2212", "-")
     text = re.sub("[\u200b\u200e\u200f]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
         names, rows = _from_json(text, path)

@@ -150,6 +150,7 @@ def test_the_geoid_as_harmonics_or_a_grid(tmp_path):
     [
         "10 100 0.5 0.1\n-20 -170 -1.25 0.1\n30 5 0 0.1\n",
         "lon,lat,height_m\r\n100,10,500\r\n-170,-20,-1250\r\n5,30,0\r\n",
+        "error,topography,longitude,latitude\n9,0.5,10,10\n9,-1.25,-170,-20\n9,0,5,30\n",
         "# spots\nlat;lon;z\n10,0;100,0;0,5\n-20,0;-170,0;-1,25\n30,0;5,0;0,0\n",
     ],
 )
@@ -157,6 +158,13 @@ def test_points_of_topography(tmp_path, text):
     (tmp_path / "spots").write_text(text)
     spots = read_spots(tmp_path / "spots")
     assert np.array([spots.latitudes, spots.longitudes, spots.heights_m])[:, 1].tolist() == [-20, -170, -1250]
+
+
+def test_points_that_leave_a_doubt_or_lack_a_value_are_refused(tmp_path):
+    for text, cause in (("1 2 3\n4 5 6\n7 8 9\n", "either column"), ("1,120,3\n4,,6\n7,8,9\n", "line 2: column 2")):
+        (tmp_path / "spots").write_text(text)
+        with pytest.raises(tala.InputError, match=cause):
+            read_spots(tmp_path / "spots")
 
 
 # The check values were computed independently of this code, from the formats' definitions.
