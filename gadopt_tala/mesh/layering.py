@@ -35,6 +35,8 @@ class Footprint:
         self._points = base.points[:, :1] if base.is_flat else base.points
         vertices = self._points[: base.node_count(1)]
         plex = plex_from_cell_list(base.cell.dimension, base.nodes(1), vertices, comm)
+        if comm == MPI.COMM_WORLD:
+            _let_all_ranks_end_alike()
         sizes = np.diff(self.partition) * (comm.rank == 0)
         shares = (sizes.astype(PETSc.IntType), np.arange(sizes.sum(), dtype=PETSc.IntType))
         # Left in their order, the cells in one SIMD register form a patch, and share most of their nodes.
@@ -108,6 +110,16 @@ class Footprint:
         data = coordinates.dat.data_wo_with_halos
         data[:] = radius * self._points[self.node_numbers[2]].reshape(data.shape)
         return fd.Mesh(coordinates)
+
+
+@functools.cache
+def _let_all_ranks_end_alike() -> None:
+    """`PetscFinalize` clears garbage collectively, but only on the ranks that still have an object and a list for it.
+
+    That depends on Python's collector, so one rank could wait for ever. This gives each rank both, for good.
+    """
+    PETSc.Vec().create(MPI.COMM_WORLD).incRef()
+    PETSc.garbage_cleanup(MPI.COMM_WORLD)
 
 
 def _cells_within(base: BaseMesh, vertices: np.ndarray, corners: np.ndarray) -> np.ndarray:

@@ -40,3 +40,13 @@ if comm.rank == 0:
 """
     sleeps = int(launching.python("-c", script, ranks=2).stdout)
     assert sleeps > 20
+
+
+def test_a_job_ends_although_one_rank_still_has_an_object_of_petsc():
+    script = """
+import gadopt_tala as tala
+from firedrake.petsc import PETSc
+rank, vector = tala.annulus(2, 2).comm.rank, PETSc.Vec().create()
+vector.incRef() if rank else vector.destroy()
+"""
+    assert launching.python("-c", script, ranks=2, env={"MPIEXEC_TIMEOUT": "120"}, check=False).returncode == 0

@@ -62,6 +62,12 @@ def test_shell(optimised):
     assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.03)
 
 
+def test_hcs_geoid(shared):
+    """The test of the compressible geoid has the same code, on data of its own."""
+    result = benchmark("geoid.py", "--data", shared("observations"), "--refinement", 2, "--max-degree", 4)
+    assert result["passed"]
+
+
 def test_no_kernel_is_loaded_after_step_2():
     """In a process of its own, where no other test has loaded them."""
     result = python(ROOT / "benchmarks/speed/cost.py", "--refinement", 2, "--layers", 4, "--steps", 12)
