@@ -63,7 +63,6 @@ def test_shell(optimised):
 
 
 def test_hcs_geoid(shared):
-    """The test of the compressible geoid has the same code, on data of its own."""
     result = benchmark("geoid.py", "--data", shared("observations"), "--refinement", 2, "--max-degree", 4)
     assert result["passed"]
 
