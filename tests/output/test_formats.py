@@ -11,6 +11,7 @@ from launching import assert_same_physics, statistics
 from runs import run
 
 import gadopt_tala as tala
+from gadopt_tala.diagnostics.snapshot import reference_of
 from gadopt_tala.case.launch import run_case
 from gadopt_tala.case.read import read_case
 
@@ -45,7 +46,7 @@ def test_a_run_of_format_1_goes_on_with_the_default_scheme_and_says_so_once(tmp_
     assert abs(table["energy_imbalance_w_m"] / table["surface_heat_flow_w_m"])[3:].max() < 1e-3
 
 
-def test_a_checkpoint_that_lacks_gravity_finds_it_in_its_folder(tmp_path):
+def test_a_checkpoint_that_lacks_gravity_and_density_finds_them_in_its_folder(tmp_path):
     (tmp_path / "g").write_text("0 10\n2891 12\n")
     run(tmp_path / "run", "time.steps=0", "output.every_steps=0", f"gravity.profile={tmp_path / 'g'}")
 
@@ -53,10 +54,16 @@ def test_a_checkpoint_that_lacks_gravity_finds_it_in_its_folder(tmp_path):
         return tala.read_snapshot(tmp_path / "run").sample("density_anomaly", 10, 0, [300, 2600])
 
     expected = anomalies()
+    saved = reference_of(tala.read_snapshot(tmp_path / "run"))
     with h5py.File(tmp_path / "run/checkpoints/step-0000000.h5", "r+") as file:
-        text = file["header"][:].tobytes().replace(b'"gravity":', b'"ignored":')
+        text = (
+            file["header"][:].tobytes().replace(b'"gravity":', b'"ignored":').replace(b'"reference":', b'"forgotten":')
+        )
         file["header"][:], file.attrs["header_crc32"] = np.frombuffer(text, np.uint8), zlib.crc32(text)
     np.testing.assert_allclose(anomalies(), expected, rtol=1e-4)
+    recovered = reference_of(tala.read_snapshot(tmp_path / "run"))
+    np.testing.assert_allclose(4686 * recovered["density"][[-1, 0]], [3381, 3381 * np.exp(tala.Scales().Di / 1.2)])
+    np.testing.assert_allclose(recovered["expansivity"], saved["expansivity"])
     (tmp_path / "g").write_text("0 10\n2891 15\n")
     with pytest.warns(UserWarning, match="use its mean"):
         np.testing.assert_allclose(anomalies() / expected, np.array([10.21, 11.8]) / 11.01, rtol=5e-3)
