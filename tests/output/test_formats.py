@@ -11,9 +11,9 @@ from launching import assert_same_physics, statistics
 from runs import run
 
 import gadopt_tala as tala
-from gadopt_tala.diagnostics.snapshot import reference_of
 from gadopt_tala.case.launch import run_case
 from gadopt_tala.case.read import read_case
+from gadopt_tala.diagnostics.snapshot import reference_of
 
 
 def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path, capsys):

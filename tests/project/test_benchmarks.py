@@ -62,8 +62,10 @@ def test_shell(optimised):
     assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.03)
 
 
-def test_hcs_geoid(shared):
-    result = benchmark("geoid.py", "--data", shared("observations"), "--refinement", 2, "--max-degree", 4)
+@pytest.mark.filterwarnings("ignore:one V-cycle is too weak")
+def test_hcs_geoid(shared, optimised):
+    """Its thin layers at the viscosity's jumps call for the stronger solver."""
+    result = benchmark("geoid.py", "--data", shared("observations"), "--refinement", 3, "--max-degree", 4)
     assert result["passed"]
 
 
