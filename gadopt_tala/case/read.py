@@ -54,7 +54,7 @@ def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
             values[key] = _checked(key, value, known, f"{path}: ", path.parent)
     values |= _assigned(assignments, known)
     if "initial.tomography" in values:
-        values = _implied_by_tomography(values) | values
+        values = _table_for_speeds(values) | _todays_plates(values) | values
     sections: dict[str, Any] = {
         name: kind(**{key.partition(".")[2]: value for key, value in values.items() if key.partition(".")[0] == name})
         for name, kind in SECTIONS.items()
@@ -98,18 +98,18 @@ def _assigned(assignments: Iterable[str], known: dict[str, Declaration]) -> dict
     return values
 
 
-def _implied_by_tomography(values: dict[str, Any]) -> dict[str, Any]:
+def _todays_plates(values: dict[str, Any]) -> dict[str, Any]:
     """Tomography shows today's mantle, so a run that takes no step has today's plates."""
     if "plates.start_age_ma" in values or values.get("plates.model") == "none":
-        return _table_for_speeds(values)
+        return {}
     if values.get("time.steps") == 0:
-        return _table_for_speeds(values) | {"plates.start_age_ma": 0.0}
+        return {"plates.start_age_ma": 0.0}
     warnings.warn(
         f"initial.tomography is today's mantle, and the plates start at {PlateSettings.start_age_ma:g} Ma. "
         "Set time.steps = 0 for today's flow, or set plates.start_age_ma.",
         stacklevel=1,
     )
-    return _table_for_speeds(values)
+    return {}
 
 
 def _table_for_speeds(values: dict[str, Any]) -> dict[str, Any]:

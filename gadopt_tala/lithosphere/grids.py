@@ -18,7 +18,7 @@ from ..geography.expansion import places_of
 from ..geography.grid import GlobalGrid
 from ..geography.netcdf import GridFile, opened
 from ..plates.velocity import PlateVelocity, settings_of, topologies_of
-from .published import age_grids_of
+from .published import age_grids_of, age_in_name
 
 _ROLE = "age grid"
 _WIDEST_GAP_MYR = 10
@@ -69,17 +69,15 @@ class GriddedAges:
 
 
 def _by_age(folder: Path) -> dict[float, Path]:
-    """A file's age is the number before "Ma" in its name, or else the last one."""
     if not folder.is_dir():
         raise InputError(f"lithosphere.ages must be tracked, published or a folder of age grids, and {folder} is none.")
     files: dict[float, Path] = {}
     for path in sorted(folder.iterdir()):
-        numbers = re.findall(r"(?i)(\d+(?:\.\d+)?)[ _]?ma(?![a-z])", path.stem) or re.findall(
-            r"\d+(?:\.\d+)?", path.stem
-        )
-        is_grid = numbers and path.suffix.lower() in (".nc", ".nc4", ".grd") and not path.name.startswith(".")
-        if is_grid and (other := files.setdefault(float(numbers[-1]), path)) != path:
-            raise InputError(f"{folder} has two age grids for {numbers[-1]} Ma: {other.name} and {path.name}.")
+        age = age_in_name(path)
+        if age is None or path.suffix.lower() not in (".nc", ".nc4", ".grd") or path.name.startswith("."):
+            continue
+        if (other := files.setdefault(age, path)) != path:
+            raise InputError(f"{folder} has two age grids for {age:g} Ma: {other.name} and {path.name}.")
     if not files:
         raise InputError(f"{folder} has no age grids, which are .nc or .grd files with the age in their name.")
     return files

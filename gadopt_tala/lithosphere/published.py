@@ -32,6 +32,13 @@ def continents_of(topologies: Topologies) -> list[Path]:
     return ours or [path for path in visible if path.suffix.lower() == ".shp"]
 
 
+def age_in_name(path: Path) -> float | None:
+    """The number before "Ma", or else the last one."""
+    number = r"\d+(?:\.\d+)?"
+    found = re.findall(rf"(?i)({number})[ _]?ma(?![a-z])", path.stem) or re.findall(number, path.stem)
+    return float(found[-1]) if found else None
+
+
 def age_grids_of(topologies: Topologies, start_ma: float, end_ma: float) -> Path:
     """The folder in which gplately's model manager keeps them, with one for each whole age of the span."""
     if topologies.folder is None or not topologies.is_published:
@@ -41,7 +48,6 @@ def age_grids_of(topologies: Topologies, start_ma: float, end_ma: float) -> Path
         )
     ages = range(math.floor(end_ma), math.ceil(start_ma) + 1)
     for folder in (topologies.folder / "Rasters" / name for name in _AGE_GRIDS):
-        numbers = (re.findall(r"\d+(?:\.\d+)?", path.stem) for path in folder.glob("*.nc"))
-        if set(ages) <= {float(found[-1]) for found in numbers if found}:
+        if set(ages) <= {age_in_name(path) for path in folder.glob("*.nc")}:
             return folder
     return download.add_rasters(topologies.name, topologies.folder, _AGE_GRIDS, ages, "Set lithosphere.ages = tracked.")

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..geography.expansion import places_of
-from ..plates.resolved import EARTH_RADIUS_KM, Topologies
+from ..plates.resolved import EARTH_RADIUS_KM, Topologies, normalised
 from ..plates.sources import checked_hash
 from ..plates.velocity import PlateVelocity, topologies_of
 from .published import continents_of
@@ -123,7 +123,7 @@ class TrackedAges:
         share = np.array_split(cloud, self._comm.size)[self._comm.rank].astype(float)
         stand_in = np.array([[0, 0, 1, -2.0]])  # gtrack seeds nothing if it has no point to move
         share = np.vstack([share, stand_in])
-        points = gtrack.PointCloud(xyz=_RADIUS_M * _unit(share[:, :3]), properties={"age": share[:, 3]})
+        points = gtrack.PointCloud(xyz=_RADIUS_M * normalised(share[:, :3]), properties={"age": share[:, 3]})
         self._tracker.initialize_from_cloud(points, age_ma)
         moved = _as_rows(self._tracker.step_to(age_ma - 1))
         seeds = self._comm.bcast(np.vstack([moved[moved[:, 3] == 0], self._tracker.missed_seeds(age_ma - 1)]))
@@ -135,11 +135,7 @@ def _as_rows(cloud: gtrack.PointCloud) -> np.ndarray:
 
 
 def _rows(points: np.ndarray, ages: np.ndarray | float) -> np.ndarray:
-    return np.column_stack([_unit(points), np.broadcast_to(ages, len(points))]).astype("<f4")
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+    return np.column_stack([normalised(points), np.broadcast_to(ages, len(points))]).astype("<f4")
 
 
 def _continent_files(given: str | None, topologies: Topologies) -> dict[str, str]:

@@ -22,6 +22,12 @@ def graded(even: np.ndarray, grading: float) -> np.ndarray:
     return np.asarray(even - (grading - 1) / (grading + 1) * np.sin(2 * np.pi * even) / (2 * np.pi))
 
 
+def node_spans(nodes: np.ndarray) -> np.ndarray:
+    """The edges of the stretches that a degree-2 column's nodes stand for in Simpson's rule."""
+    sixths = np.outer(np.diff(nodes[::2]), [1 / 6, 5 / 6]) + nodes[:-1:2, None]
+    return np.concatenate([nodes[:1], sixths.ravel(), nodes[-1:]])
+
+
 def layer_radii(
     layers: int | Sequence[float], grading: float, ends: tuple[float, float], refine_at: Mapping[float, float] | None
 ) -> np.ndarray:

@@ -7,6 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 
 from ..errors import InputError
+from ..mesh.radii import node_spans
 from ..physics.scales import Scales
 from .grid import Grid
 from .isentrope import Isentrope
@@ -40,8 +41,7 @@ class TabulatedDensity:
         anomalies /= scales.density_kg_m3 * scales.expansivity_per_k * scales.temperature_k
         fine = path.depths / scales.length_m
         above = make_interp_spline(fine, cumulative_trapezoid(anomalies, fine, axis=0, initial=0), k=1)
-        sixths = np.outer(np.diff(depths[::2]), [1 / 6, 5 / 6]) + depths[:-1:2, None]
-        edges = np.concatenate([depths[:1], sixths.ravel(), depths[-1:]])
+        edges = node_spans(depths)
         self._rows = np.diff(above(edges), axis=0) / np.diff(edges)[:, None]
 
     def __call__(self, depths: np.ndarray, temperatures: np.ndarray) -> np.ndarray:

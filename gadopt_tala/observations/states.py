@@ -15,7 +15,7 @@ from ..energy.initial import initial_temperature
 from ..errors import InputError
 from ..geography.expansion import places_of
 from ..mesh.layering import Layering, layering_of
-from ..mesh.radii import MANTLE_KM
+from ..mesh.radii import MANTLE_KM, node_spans
 from ..physics.model import Model, require_scales
 from ..physics.scales import Scales
 from .conversion import Converter, SpeedScaling
@@ -108,6 +108,5 @@ def _depths_km(layering: Layering, scales: Scales) -> np.ndarray:
 
 def _shares_below(depths: np.ndarray, below_km: float) -> np.ndarray:
     """Of the depths that each node stands for in Simpson's rule, so that a cut within a layer keeps the right mass."""
-    sixths = np.outer(np.diff(depths[::2]), [1 / 6, 5 / 6]) + depths[:-1:2, None]
-    edges = np.concatenate([depths[:1], sixths.ravel(), depths[-1:]])
+    edges = node_spans(depths)
     return np.asarray(np.diff(np.maximum(edges, below_km)) / np.diff(edges))

@@ -120,11 +120,11 @@ class ResolvedPlates:
         reach = (width_km + 51) / EARTH_RADIUS_KM
         distances, _ = KDTree(directions, balanced_tree=False).query((starts + ends) / 2, distance_upper_bound=reach)
         matters = (np.linalg.norm(across, axis=1) > 1e-9) & np.isfinite(distances)
-        starts, ends, across = starts[matters], ends[matters], _unit(across[matters]) / EARTH_RADIUS_KM
-        left, right = (self._sample(_unit(_unit(starts + ends) + km * across))[0] for km in (-1, 1))
+        starts, ends, across = starts[matters], ends[matters], normalised(across[matters]) / EARTH_RADIUS_KM
+        left, right = (self._sample(normalised(normalised(starts + ends) + km * across))[0] for km in (-1, 1))
         jumps = np.linalg.norm(left - right, axis=1) > 0.02 * np.linalg.norm(left, axis=1) + 0.01
         along = np.linspace(0, 1, 13)[:, None, None]
-        edges = KDTree(_unit((starts[jumps] + along * (ends - starts)[jumps]).reshape(-1, 3)), balanced_tree=False)
+        edges = KDTree(normalised((starts[jumps] + along * (ends - starts)[jumps]).reshape(-1, 3)), balanced_tree=False)
         width = width_km / EARTH_RADIUS_KM
         return np.asarray(np.minimum(edges.query(directions, distance_upper_bound=width)[0] / width, 1))
 
@@ -174,7 +174,7 @@ class ResolvedPlates:
         return earlier is None
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
+def normalised(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
@@ -187,7 +187,7 @@ def _even_points(count: int) -> np.ndarray:
 
 def _rings(centres: np.ndarray, radius: float) -> np.ndarray:
     """Twelve points at an angle `radius` around each centre."""
-    first = _unit(np.cross(centres, np.eye(3)[np.argmin(abs(centres).round(6), axis=1)]))
+    first = normalised(np.cross(centres, np.eye(3)[np.argmin(abs(centres).round(6), axis=1)]))
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)[:, None]
     offsets = np.cos(angles) * first[:, None] + np.sin(angles) * np.cross(centres, first)[:, None]
     return np.asarray(np.cos(radius) * centres[:, None] + np.sin(radius) * offsets)
