@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geography.expansion import orders_and_degrees, synthesised
-from ..mesh.layering import layering_of
+from ..mesh.layering import Layering, layering_of
+from ..physics.scales import Scales
 from .harmonics import coefficients_of
 from .snapshot import Snapshot, gravity_of, reference_of, scales_of
 from .topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m
@@ -35,26 +36,48 @@ def geoid_m(
     return synthesised(coefficients, longitude, latitude)
 
 
+class Sheets:
+    """The mantle as a stack of sheets: one at each quadrature point of a column, then the CMB and the surface.
+
+    `gravity` and the reference `density` are nondimensional, and by height. `contrasts` are the two boundaries'.
+    """
+
+    def __init__(
+        self, layering: Layering, scales: Scales, gravity: np.ndarray, density: np.ndarray, contrasts: list[float]
+    ) -> None:
+        self.radii = scales.length_m * np.append(_at_sheets(layering.node_radii), layering.radii[[0, -1]])
+        self.gravity = scales.gravity_m_s2 * np.append(_at_sheets(gravity), gravity[[0, -1]])
+        slope, curvature = _parabolas(scales.density_kg_m3 * density)
+        density_steps = -(slope + 2 * curvature * _POINTS) * _WEIGHTS
+        self._mass_per_potential = np.append(density_steps, contrasts) / self.gravity
+
+    def geoid_per_mass(self, degree: int, radii: np.ndarray) -> np.ndarray:
+        """In metres for each kg/m² of a load at these radii, with the sheets' own deflection."""
+        feedback = np.eye(len(self.radii)) - self._pull(degree, self.radii) * self._mass_per_potential
+        return np.asarray(np.linalg.solve(feedback, self._pull(degree, radii))[-1] / self.gravity[-1])
+
+    def _pull(self, degree: int, radii: np.ndarray) -> np.ndarray:
+        """The potential as [at which sheet, of which load]."""
+        ratios = radii / self.radii[:, None]
+        falloff = np.minimum(ratios, 1 / ratios) ** np.where(ratios < 1, degree + 1, degree)
+        return np.asarray(4 * np.pi * GRAVITATIONAL_CONSTANT / (2 * degree + 1) * radii * falloff)
+
+
 def geoid_coefficients(snapshot: Snapshot, max_degree: int, surface_contrast: float, cmb_contrast: float) -> np.ndarray:
-    """The mantle is a stack of sheets: one at each quadrature point of a column, then the CMB and the surface."""
-    scales, interfaces = scales_of(snapshot), scales_of(snapshot).length_m * layering_of(snapshot.mesh).radii
-    inside = _at_sheets(scales.length_m * layering_of(snapshot.mesh).node_radii)
-    radii, gravity = np.append(inside, interfaces[[0, -1]]), scales.gravity_m_s2 * gravity_of(snapshot)
-    gravity = np.append(_at_sheets(gravity), gravity[[0, -1]])
-    thicknesses = np.outer(np.diff(interfaces), _WEIGHTS / 2).ravel()
-    masses = [thicknesses[:, None] * _density(snapshot, (interfaces[-1] - inside) / 1e3, gravity[:-2], max_degree)]
+    layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
+    sheets = Sheets(
+        layering, scales, gravity_of(snapshot), _reference_density(snapshot), [cmb_contrast, surface_contrast]
+    )
+    thicknesses = scales.length_m * np.outer(np.diff(layering.radii), _WEIGHTS / 2).ravel()
+    depths_km = (sheets.radii[-1] - sheets.radii[:-2]) / 1e3
+    masses = [thicknesses[:, None] * _density(snapshot, depths_km, sheets.gravity[:-2], max_degree)]
     for name, contrast in (("cmb", cmb_contrast), ("surface", surface_contrast)):
         topography = dynamic_topography_m(snapshot, name, contrast)
         masses.append(contrast * coefficients_of(snapshot, topography, 0, max_degree))
-    mass_per_potential = np.append(_density_steps(snapshot), [cmb_contrast, surface_contrast]) / gravity
-    sheets, (_, degrees) = np.vstack(masses), orders_and_degrees(max_degree)
+    loads, (_, degrees) = np.vstack(masses), orders_and_degrees(max_degree)
     geoid = np.zeros(len(degrees), complex)
-    ratios = radii / radii[:, None]
     for degree in range(2, max_degree + 1):
-        falloff = np.minimum(ratios, 1 / ratios) ** np.where(ratios < 1, degree + 1, degree)
-        pull = 4 * np.pi * GRAVITATIONAL_CONSTANT / (2 * degree + 1) * radii * falloff  # [where, of which sheet]
-        potentials = np.linalg.solve(np.eye(len(radii)) - pull * mass_per_potential, pull)
-        geoid[degrees == degree] = potentials[-1] @ sheets[:, degrees == degree] / gravity[-1]
+        geoid[degrees == degree] = sheets.geoid_per_mass(degree, sheets.radii) @ loads[:, degrees == degree]
     return geoid
 
 
@@ -68,8 +91,7 @@ def _density(snapshot: Snapshot, depths_km: np.ndarray, gravity: np.ndarray, max
     return density
 
 
-def _density_steps(snapshot: Snapshot) -> np.ndarray:
-    """By how much the reference density falls across each sheet, in kg/m³."""
+def _reference_density(snapshot: Snapshot) -> np.ndarray:
     density = reference_of(snapshot).get("density")
     if density is None:
         warnings.warn(
@@ -78,8 +100,7 @@ def _density_steps(snapshot: Snapshot) -> np.ndarray:
             stacklevel=4,
         )
         density = np.ones_like(gravity_of(snapshot))
-    slope, curvature = _parabolas(scales_of(snapshot).density_kg_m3 * density)
-    return np.asarray(-((slope + 2 * curvature * _POINTS) * _WEIGHTS).ravel())
+    return density
 
 
 def _at_sheets(by_height: np.ndarray) -> np.ndarray:

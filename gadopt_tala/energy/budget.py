@@ -46,14 +46,23 @@ class HeatContent:
         space = state.temperature.function_space()
         self._comm, test = layering_of(space.mesh()).comm, fd.TestFunction(space)
         rho, c_p = (model.at(name, state.depth) for name in ("density", "heat_capacity"))
-        self.capacities = Vector(rho * c_p * test * state.dx)()
-        """Of each owned node."""
-        masses = Vector(rho * test * state.dx)()
-        self.mean_heat_capacity = float(total(self._comm, self.capacities.sum()) / total(self._comm, masses.sum()))
+        self._capacities, self._masses = Vector(rho * c_p * test * state.dx), Vector(rho * test * state.dx)
+        self._c_p, self.heat_capacity = c_p, fd.Function(space) if ufl.domain.extract_domains(c_p) else None
+        """If it varies: interpolated, so that a jump has a slope."""
         slopes = [] if adiabat is None else [c_p * ufl.grad(adiabat)]
-        if ufl.domain.extract_domains(c_p):  # interpolated, so that a jump has a slope
-            slopes.append(state.temperature * ufl.grad(fd.Function(space).interpolate(c_p)))
-        self._drift = Vector(rho * ufl.dot(state.velocity, sum(slopes)) * test * state.dx) if slopes else None
+        if self.heat_capacity is not None:
+            slopes.append(state.temperature * ufl.grad(self.heat_capacity))
+        self.drift_rate = rho * ufl.dot(state.velocity, sum(slopes)) if slopes else None
+        self._drift = Vector(self.drift_rate * test * state.dx) if slopes else None
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Follow a change of the `Constant`s in the density and the heat capacity."""
+        self.capacities, masses = self._capacities(), self._masses()
+        """Of each owned node."""
+        self.mean_heat_capacity = float(total(self._comm, self.capacities.sum()) / total(self._comm, masses.sum()))
+        if self.heat_capacity is not None:
+            self.heat_capacity.interpolate(self._c_p)
 
     def of(self, temperatures: np.ndarray) -> float:
         return float(total(self._comm, self.capacities @ temperatures))

@@ -49,7 +49,7 @@ class Heat(Part):
         self.iterations = 0
 
     @functools.cached_property
-    def _solver(self) -> EnergySolver:
+    def solver(self) -> EnergySolver:
         """Made late, so that a Stokes solve alone does not compile it."""
         with timed("start-up"):
             is_conservative = self._transport == "conservative"
@@ -63,19 +63,23 @@ class Heat(Part):
 
     def start(self) -> None:
         self.iterations = 0
-        self._solver.start()
+        self.solver.start()
+
+    def rewind(self) -> None:
+        self.solver.change.assign(0)
+        self.solver.forget_history()
 
     def measure_start(self) -> None:
-        self._solver.measure_steady_flow()
+        self.solver.measure_steady_flow()
 
     def predict(self, tick: Tick) -> None:
         self._earlier.dat.data_wo[:] = self._state.temperature.dat.data_ro
 
     def advance(self, tick: Tick) -> None:
-        self.iterations = self._solver.advance(tick.size, tick.last_size, self._update_viscosity)
+        self.iterations = self.solver.advance(tick.size, tick.last_size, self._update_viscosity)
 
     def error(self) -> float:
-        return self._solver.error
+        return self.solver.error
 
     earliest_scheme: ClassVar[dict[str, object]] = {"time.transport": "plain"}
 
@@ -83,16 +87,16 @@ class Heat(Part):
         return {"time.transport": self._transport}
 
     def saved_fields(self) -> list[fd.Function]:
-        return [self._state.temperature, self._earlier, self._solver.change]
+        return [self._state.temperature, self._earlier, self.solver.change]
 
     def saved_numbers(self) -> dict[str, Any]:
-        return {"budget": dataclasses.asdict(self._solver.budget), "extremes": self._solver.extremes}
+        return {"budget": dataclasses.asdict(self.solver.budget), "extremes": self.solver.extremes}
 
     def restore(self, numbers: dict[str, Any], scheme: dict[str, object]) -> bool:
-        self._solver.budget, self._solver.extremes = HeatBudget(**numbers["budget"]), tuple(numbers["extremes"])
+        self.solver.budget, self.solver.extremes = HeatBudget(**numbers["budget"]), tuple(numbers["extremes"])
         self.iterations = numbers["step"]["energy_iterations"]
         if scheme["time.transport"] != self._transport:
-            self._solver.forget_history()
+            self.solver.forget_history()
         return False
 
     def identity(self) -> dict[str, Any]:
@@ -115,7 +119,7 @@ class Heat(Part):
         return {"temperature": self._state.temperature}
 
     def report(self, integrals: dict[str, float], units: Units) -> dict[str, float]:
-        layering, budget, values = self._layering, self._solver.budget, self._state.temperature.dat.data_ro
+        layering, budget, values = self._layering, self.solver.budget, self._state.temperature.dat.data_ro
         comm = layering.comm
         temperatures = {
             "temperature_min": comm.allreduce(values.min(initial=np.inf), MPI.MIN),
@@ -134,7 +138,7 @@ class Heat(Part):
             "transport_correction": budget.correction,
             "transport_local_correction": budget.local_correction,
         }
-        if self._solver.has_latent_heat:
+        if self.solver.has_latent_heat:
             powers["latent_heat"] = budget.latent_heat
         if self._relaxation:
             powers["lithosphere_heat"] = budget.relaxation

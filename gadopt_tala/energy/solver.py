@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -25,7 +26,7 @@ from .latent import latent_heat_of
 
 
 @dataclass(frozen=True)
-class _Bdf2:
+class Bdf2:
     """The weights of a step of size τ that is ω times the last. `EnergySolver` has the formula."""
 
     size: float
@@ -82,53 +83,64 @@ class EnergySolver:
         passengers: Sequence[Passenger] = (),
         relaxation: Relaxation | None = None,
     ) -> None:
-        self._model, self._temperature, self._relaxation = model, state.temperature, relaxation
+        self._model, self._state, self._temperature, self._relaxation = model, state, state.temperature, relaxation
         space = self._temperature.function_space()
         self._layering = layering_of(space.mesh())
         self.change = fd.Function(space, name="temperature_change")
         """Δⁿ, which with the last step's size is all the history that BDF2 needs."""
-        self._adiabat = adiabat(model, self._layering) if is_conservative else None
-        self._latent, self._is_conservative = latent_heat_of(model, state), is_conservative
-        self._diffusion, self._has_history = Diffusion(model, state, self._adiabat, self._latent, relaxation), True
-        density, held_ends = model.at("density", state.depth), self._diffusion.held_ends
+        self.adiabat = adiabat(model, self._layering) if is_conservative else None
+        self.latent, self.is_conservative = latent_heat_of(model, state), is_conservative
+        self.diffusion, self._has_history = Diffusion(model, state, self.adiabat, self.latent, relaxation), True
+        density, held_ends = model.at("density", state.depth), self.diffusion.held_ends
         keeps_totals = is_conservative or bool(passengers)
-        self._advection = Advection(
+        self.advection = Advection(
             earlier_velocity, state.velocity, density if keeps_totals else None, held_ends, passengers
         )
-        self._content = HeatContent(model, state, self._adiabat)
+        self.content = HeatContent(model, state, self.adiabat)
         self._closure = Closure(state.velocity, None if obeys_density else density) if keeps_totals else None
         if is_conservative:
-            self._redistribution = Redistribution(self._layering, self._content.capacities)
+            self._redistribution = Redistribution(self._layering, self.content.capacities)
         self.budget = HeatBudget()
         self.error = 0.0
         """How far the last step ended from its extrapolation along the paths, over the temperature's range."""
         self.extremes = (np.inf, -np.inf)
         """The range of all that has been advected so far, which advection does not leave."""
+        self.log: dict[str, Any] | None = None
+        """Set a dictionary to have a step note in it what its adjoint needs."""
 
     @property
     def has_latent_heat(self) -> bool:
-        return self._latent is not None
+        return self.latent is not None
 
     def start(self) -> None:
         """Give the initial temperature its boundary values."""
-        self._diffusion.impose_boundary_values(self._temperature)
+        self.diffusion.impose_boundary_values(self._temperature)
 
     def forget_history(self) -> None:
         """Let the next step start anew, as the first does."""
         self._has_history, self.extremes = False, (np.inf, -np.inf)
 
+    def refresh(self) -> None:
+        """Follow a change of the `Constant`s in the reference state."""
+        if self.adiabat is not None:
+            self.adiabat.assign(adiabat(self._model, self._layering))
+        self.content.refresh()
+        if self.is_conservative:
+            self._redistribution.reweigh(self.content.capacities)
+            self.advection.redistribution.reweigh(self.advection.masses())
+
     def measure_steady_flow(self) -> None:
         """Measure the heat flow before the first step, as if the temperature were steady."""
         self._potential()
-        self._diffusion.take_as_steady(self._temperature)
-        self.budget = HeatBudget(*self._diffusion.totals()[:2])
+        self.diffusion.take_as_steady(self._temperature)
+        self.budget = HeatBudget(*self.diffusion.totals()[:2])
 
     def advance(self, step: float, last_step: float, update_viscosity: Callable[[], None]) -> int:
         """Take one step, and return the linear solver's iterations. `last_step` is 0 at first.
 
         `update_viscosity` is called while the temperature holds its extrapolation to the new time.
         """
-        bdf = _Bdf2(step, step / last_step if last_step and self._has_history else 0)
+        bdf = Bdf2(step, step / last_step if last_step and self._has_history else 0)
         self._has_history = True
         with timed("advection"):
             old = self._potential().copy()
@@ -136,65 +148,69 @@ class EnergySolver:
             is_closed = self._closure is not None and self._closure.holds()
             departure = self._advect(bdf, old, is_closed)
             self._extrapolate(bdf, departure)
-            departure.drift = self._content.drift()
-            if is_closed and self._is_conservative:
+            departure.drift = self.content.drift()
+            if is_closed and self.is_conservative:
                 self._put_back_the_rest(bdf, departure, old)
         update_viscosity()
         with timed("diffusion"):
             iterations = self._diffuse(bdf, departure)
+            if self.log is not None:
+                self.log |= {"is_closed": is_closed, "losses": self.advection.losses, "drift": departure.drift}
+                self.log["solved"] = self._temperature.dat.data_ro.copy()
+                self.log["flow"] = np.append(self._state.velocity.dat.data_ro, self._state.pressure.dat.data_ro)
             self._close_budget(bdf, departure, old, latent_content)
-            self._diffusion.rest()
+            self.diffusion.rest()
         return iterations
 
     @property
     def _base(self) -> np.ndarray | float:
         """What the advected values are counted from."""
-        return 0 if self._adiabat is None else self._adiabat.dat.data_ro
+        return 0 if self.adiabat is None else self.adiabat.dat.data_ro
 
     def _potential(self) -> np.ndarray:
         """θ at the present temperature."""
         values: np.ndarray = self._temperature.dat.data_ro
-        return self._latent.potential(values) if self._latent else values
+        return self.latent.potential(values) if self.latent else values
 
     def _latent_content(self, potential: np.ndarray) -> float:
-        return self._content.of(self._temperature.dat.data_ro - potential) if self._latent else 0.0
+        return self.content.of(self._temperature.dat.data_ro - potential) if self.latent else 0.0
 
-    def _advect(self, bdf: _Bdf2, old: np.ndarray, is_closed: bool) -> _Departure:
-        if self._latent:  # for its ghosts. The temperature is about to be replaced.
+    def _advect(self, bdf: Bdf2, old: np.ndarray, is_closed: bool) -> _Departure:
+        if self.latent:  # for its ghosts. The temperature is about to be replaced.
             self._temperature.dat.data_wo[:] = old
-        data, bounds = self._temperature.dat.data_ro_with_halos, self._advection.bounds
-        if self._adiabat is not None:
-            data = data - self._adiabat.dat.data_ro_with_halos
+        data, bounds = self._temperature.dat.data_ro_with_halos, self.advection.bounds
+        if self.adiabat is not None:
+            data = data - self.adiabat.dat.data_ro_with_halos
         bracket = data + bdf.carry * self.change.dat.data_ro_with_halos
         self.extremes = bounds.extremes(data, self.extremes)
         ranges = (self.extremes, bounds.extremes(bracket, self.extremes))
-        (advected, history), (restored, _) = self._advection.carry(
-            (data, bracket), ranges, bdf.size, is_closed, self._is_conservative
+        (advected, history), (restored, _) = self.advection.carry(
+            (data, bracket), ranges, bdf.size, is_closed, self.is_conservative
         )
         return _Departure(advected.values, history, restored)
 
-    def _extrapolate(self, bdf: _Bdf2, departure: _Departure) -> None:
+    def _extrapolate(self, bdf: Bdf2, departure: _Departure) -> None:
         """To Tⁿ + ω Δⁿ along the characteristic. At a fixed point, shear heating is unstable above Courant number 1."""
         carried_change = departure.bracket.values - departure.temperature
         change = (bdf.ratio / bdf.carry if bdf.carry else 0) * carried_change
         forecast = self._base + departure.temperature + change
-        self._temperature.dat.data_wo[:] = self._latent.temperature(forecast) if self._latent else forecast
-        self._diffusion.impose_boundary_values(self._temperature)
+        self._temperature.dat.data_wo[:] = self.latent.temperature(forecast) if self.latent else forecast
+        if self.log is not None and self.latent:
+            self.log["converted"] = self._temperature.dat.data_ro.copy()
+        self.diffusion.impose_boundary_values(self._temperature)
 
-    def _put_back_the_rest(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray) -> None:
+    def _put_back_the_rest(self, bdf: Bdf2, departure: _Departure, old: np.ndarray) -> None:
         """Give the bracket the heat that it had before it moved, from all over the mesh."""
-        content, bracket = self._content, departure.bracket
+        content, bracket = self.content, departure.bracket
         lost = content.of(old - self._base - bracket.values) + bdf.carry * self.budget.gained
         # Tⁿ gets the same, or Δ would take the correction for heating, and extrapolate it.
         departure.temperature -= bracket.values
         departure.restored_globally = self._redistribution.add_globally(bracket, lost + departure.drift / bdf.rate)
         departure.temperature += bracket.values
 
-    def _diffuse(self, bdf: _Bdf2, departure: _Departure) -> int:
+    def _diffuse(self, bdf: Bdf2, departure: _Departure) -> int:
         history = self._base + departure.bracket.values
-        solved, iterations = self._diffusion.solve(
-            bdf.rate, self._latent.on_tangent(history) if self._latent else history
-        )
+        solved, iterations = self.diffusion.solve(bdf.rate, self.latent.on_tangent(history) if self.latent else history)
         forecast = self._temperature.dat.data_ro
         if self._relaxation:  # which damps an error, so that it does not last
             forecast = solved + (forecast - solved) / (1 + bdf.size * np.maximum(self._relaxation.rate.dat.data_ro, 0))
@@ -204,18 +220,18 @@ class EnergySolver:
 
     def _distance(self, solved: np.ndarray, forecast: np.ndarray) -> float:
         """The rms over the heat capacity."""
-        (lowest, highest), capacities = self._advection.bounds.extremes(solved), self._content.capacities
+        (lowest, highest), capacities = self.advection.bounds.extremes(solved), self.content.capacities
         square, weight = total(self._layering.comm, np.array([capacities @ (solved - forecast) ** 2, capacities.sum()]))
         span = max(highest - lowest, 1e-6 * abs(highest))  # or rounding would count in a uniform field
         return float(np.sqrt(abs(square / weight)) / span) if span else 0.0
 
-    def _close_budget(self, bdf: _Bdf2, departure: _Departure, old: np.ndarray, latent_content: float) -> None:
+    def _close_budget(self, bdf: Bdf2, departure: _Departure, old: np.ndarray, latent_content: float) -> None:
         """Measure the flows and sources, hold the temperature to its bound, and see what heat is unaccounted for."""
-        content, Pe, earlier = self._content, float(self._model.Pe), self.budget
-        cmb_flow, surface_flow, residual = self._diffusion.totals()
-        relaxed = self._diffusion.relaxed()
-        uptake = self._diffusion.uptake() if self._latent else 0.0
-        new = self._latent.potential_on_tangent(self._temperature.dat.data_ro) if self._latent else self._potential()
+        content, Pe, earlier = self.content, float(self._model.Pe), self.budget
+        cmb_flow, surface_flow, residual = self.diffusion.totals()
+        relaxed = self.diffusion.relaxed()
+        uptake = self.diffusion.uptake() if self.latent else 0.0
+        new = self.latent.potential_on_tangent(self._temperature.dat.data_ro) if self.latent else self._potential()
         heating = bdf.rate * content.of(new - (self._base + departure.bracket.values)) + departure.drift
         self.change.dat.data_wo[:] = new - self._base - departure.temperature
         raised_nodes, taken = self._raise_to_lowest()
@@ -233,7 +249,7 @@ class EnergySolver:
             correction=Pe * (departure.restored_globally / bdf.size + bdf.rate * taken),
             relaxation=Pe * relaxed,
         )
-        if self._latent:
+        if self.latent:
             stored = self._latent_content(new) - latent_content
             released = bdf.rate * (stored - bdf.carry * earlier.latent_gained) + heating - uptake
             self.budget = dataclasses.replace(self.budget, latent_gained=stored, latent_heat=Pe * released)
@@ -249,8 +265,8 @@ class EnergySolver:
         raised = np.maximum(lowest - values, 0)
         values += raised
         count = self._layering.comm.allreduce(int(np.count_nonzero(raised)))
-        if not count or not self._is_conservative:
+        if not count or not self.is_conservative:
             return count, 0.0
-        field = self._advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
+        field = self.advection.hold_walls(Bounded(values, np.full_like(values, lowest), values.copy()))
         placed = self._redistribution.add_locally(field, -self._redistribution.contents(raised))
-        return count, self._redistribution.add_globally(field, -self._content.of(raised) - placed)
+        return count, self._redistribution.add_globally(field, -self.content.of(raised) - placed)

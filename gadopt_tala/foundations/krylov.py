@@ -76,7 +76,9 @@ class Krylov:
                 self.ksp.setUp()
             self._is_set_up = True
 
-    def solve(self, b: np.ndarray, out: np.ndarray | None = None, from_guess: bool = False) -> np.ndarray:
+    def solve(
+        self, b: np.ndarray, out: np.ndarray | None = None, from_guess: bool = False, transposed: bool = False
+    ) -> np.ndarray:
         """The solution, in `out` if that is given. With `from_guess`, the solver starts from what `out` holds."""
         self.set_up()
         x = np.empty(len(b)) if out is None else out
@@ -85,7 +87,7 @@ class Krylov:
         self._x.placeArray(x)
         try:
             with default_options(self.prefix, {} if self.solves else self._defaults):  # inner solvers read theirs late
-                self.ksp.solve(self._b, self._x)
+                (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._b, self._x)
         finally:
             self._b.resetArray()
             self._x.resetArray()

@@ -55,11 +55,16 @@ def of_even_grid(values: np.ndarray, max_degree: int) -> np.ndarray:
 def synthesised(coefficients: np.ndarray, longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
     """Values at points, as [..., the points' axes]."""
     east, north = places(longitude, latitude)
-    angles = np.radians(np.column_stack([90 - north.ravel(), east.ravel() % 360]))
-    settings = {"spin": 0, "lmax": max_degree_of(coefficients), "loc": angles, "epsilon": 1e-10}
+    settings = _at_points(east, north, max_degree_of(coefficients))
     rows = np.ascontiguousarray(coefficients, complex).reshape(-1, 1, coefficients.shape[-1])
     values = [ducc0.sht.synthesis_general(alm=row, **settings) for row in rows] if east.size else []
     return np.reshape(values, coefficients.shape[:-1] + east.shape)
+
+
+def projected(values: np.ndarray, longitude: np.ndarray, latitude: np.ndarray, max_degree: int) -> np.ndarray:
+    """Σ value · conj(Y) over some points, from [row, point] to [row, coefficient]. It is `synthesised` transposed."""
+    settings, rows = _at_points(longitude, latitude, max_degree), np.ascontiguousarray(values)[:, None]
+    return np.array([ducc0.sht.adjoint_synthesis_general(map=row, **settings)[0] for row in rows])
 
 
 def places(longitude: ArrayLike, latitude: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -74,6 +79,11 @@ def places_of(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The longitudes and latitudes of vectors. Those in 2D lie on the equator."""
     x, y, z = (*directions.T, np.zeros(len(directions)))[:3]
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def _at_points(east: np.ndarray, north: np.ndarray, max_degree: int) -> dict[str, object]:
+    angles = np.radians(np.column_stack([90 - north.ravel(), east.ravel() % 360]))
+    return {"spin": 0, "lmax": max_degree, "loc": angles, "epsilon": 1e-10}
 
 
 def _of_maps(values: np.ndarray, max_degree: int, geometry: str) -> np.ndarray:

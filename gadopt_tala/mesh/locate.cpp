@@ -222,3 +222,83 @@ extern "C" void evaluate(long count, const int *cells, const int *layers, const 
                                : evaluate_as<2, 0>;
   run(count, cells, layers, reference, cell_columns, height, components, field, out);
 }
+
+// From a slope in a cell's reference coordinates to that in space. Moving a point that `place` has put back onto
+// the boundary changes nothing across that boundary.
+static inline void in_space(const Geometry &g, const int *numbers, int layer, const double *point, const double *value,
+                            const double (*slope)[Cell::nodes], const double *given, double *out) {
+  double n[D] = {}, t[D - 1][D] = {}, squares[2] = {};
+  for (int k = 0; k < Cell::nodes; k++)
+    for (int c = 0; c < D; c++) {
+      const double x = g.points[(long)D * numbers[k] + c];
+      n[c] += value[k] * x;
+      for (int d = 0; d < D - 1; d++) t[d][c] += slope[d][k] * x;
+    }
+  for (int c = 0; c < D; c++) squares[0] += point[c] * point[c], squares[1] += n[c] * n[c];
+  const double radius = FLAT ? point[1] : std::sqrt(squares[0] / squares[1]), margin = 1e-12;
+  const bool is_between = radius > g.radii[0] - margin && radius < g.radii[g.layers] + margin;
+  const double up = is_between * given[D - 1] / (g.radii[layer + 1] - g.radii[layer]);
+  if (FLAT) {
+    const bool is_within = point[0] > g.points[D * g.roots] - margin && point[0] < g.points[0] + margin;
+    out[0] = is_within * given[0] / t[0][0], out[1] = up;
+    return;
+  }
+  const double *last = t[D - 2], inverse = 1 / volume(n, t[0], last);
+  for (int c = 0; c < D; c++) {  // Cramer's rule, for a move along each axis
+    double e[D] = {};
+    e[c] = 1;
+    const double across = given[0] * volume(n, e, last) + (D == 2 ? 0 : given[1] * volume(n, t[0], e));
+    out[c] = (across / radius + up * volume(e, t[0], last)) * inverse;
+  }
+}
+
+template <int degree, int fixed_components>
+static void transpose_as(const Geometry &g, int first_cell, long count, const double *points, const int *cells,
+                         const int *layers, const double *reference, const int *cell_columns, long height,
+                         int any_components, const double *field, const double *weights, double *sums, double *slopes) {
+  constexpr int nodes = degree == 1 ? Cell::vertices : Cell::nodes;
+  const int components = fixed_components ? fixed_components : any_components;
+  for (long p = 0; p < count; p++) {
+    const double *s = reference + p * D, *w = weights + p * components;
+    double value[Cell::nodes], slope[D - 1][Cell::nodes], across[Cell::nodes], tilt[D - 1][Cell::nodes];
+    double up[3] = {1 - s[D - 1], s[D - 1]}, rise[3] = {-1, 1}, in_cell[D] = {};
+    Cell::basis(s, value, slope);
+    if (degree == 2) Cell::basis(s, across, tilt), quadratic(s[D - 1], up, rise);
+    else {
+      Cell::linear(s, across);
+      for (int d = 0; d < D - 1; d++) {  // it is linear in each coordinate, so a difference is its slope
+        double moved[D];
+        std::copy(s, s + D, moved), moved[d] += 1;
+        Cell::linear(moved, tilt[d]);
+        for (int k = 0; k < nodes; k++) tilt[d][k] -= across[k];
+      }
+    }
+    for (int k = 0; k < nodes; k++) {
+      const long first = (cell_columns[(long)cells[p] * nodes + k] * height + degree * layers[p]) * components;
+      double level = 0, steepness = 0;
+      for (int j = 0; j <= degree; j++) {
+        double weighted = 0;
+        for (int c = 0; c < components; c++) {
+          weighted += w[c] * field[first + j * components + c];
+          sums[first + j * components + c] += across[k] * up[j] * w[c];
+        }
+        level += up[j] * weighted, steepness += rise[j] * weighted;
+      }
+      for (int d = 0; d < D - 1; d++) in_cell[d] += tilt[d][k] * level;
+      in_cell[D - 1] += across[k] * steepness;
+    }
+    const int *numbers = g.cell_nodes[g.finest] + (long)(first_cell + cells[p]) * Cell::nodes;
+    in_space(g, numbers, layers[p], points + p * D, value, slope, in_cell, slopes + p * D);
+  }
+}
+
+// The derivatives of Σ weights · values: that by the field is added to `sums`, and that by the points is `slopes`.
+extern "C" void transpose(const Geometry *geometry, int first_cell, long count, const double *points, const int *cells,
+                          const int *layers, const double *reference, int degree, const int *cell_columns, long height,
+                          int components, const double *field, const double *weights, double *sums, double *slopes) {
+  auto run = degree == 1       ? transpose_as<1, 0>
+             : components == D ? transpose_as<2, D>
+                               : transpose_as<2, 0>;
+  run(*geometry, first_cell, count, points, cells, layers, reference, cell_columns, height, components, field, weights,
+      sums, slopes);
+}

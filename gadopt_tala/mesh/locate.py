@@ -60,6 +60,7 @@ class LocatedPoints:
         self._exchange = Exchange(layering.comm, owners)
         guests, guest_cells = self._exchange.send(points[self._away]), self._exchange.send(cells[self._away])
         self._own, self._guests = self._place(points, cells), self._place(guests, guest_cells)
+        self._own_points, self._guest_points = points, guests
 
     def evaluate(self, function: Function) -> np.ndarray:
         """The values at this rank's points of a Lagrange function of degree 1 or 2. Collective."""
@@ -71,6 +72,40 @@ class LocatedPoints:
         values = self._interpolate(self._own, data, degree)
         values[self._away] = self._exchange.reply(self._interpolate(self._guests, data, degree))
         return values
+
+    def transposed(self, data: np.ndarray, degree: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives of Σ weights · `evaluate_nodal`: by the data, with its ghosts, and by the points."""
+        sums, here = np.zeros_like(data), np.array(weights, order="C")
+        sent = self._exchange.send(here[self._away])
+        here[self._away] = 0
+        slopes = self._spread(self._own_points, self._own, data, degree, here, sums)
+        slopes[self._away] = self._exchange.reply(
+            self._spread(self._guest_points, self._guests, data, degree, sent, sums)
+        )
+        return sums, slopes
+
+    def _spread(
+        self,
+        points: np.ndarray,
+        places: tuple[np.ndarray, ...],
+        data: np.ndarray,
+        degree: int,
+        weights: np.ndarray,
+        sums: np.ndarray,
+    ) -> np.ndarray:
+        locator, slopes = self._locator, np.empty_like(points)
+        locator.library.transpose(
+            locator.geometry,
+            int(locator.layering.owned_cells.start),
+            ctypes.c_long(len(points)),
+            *map(address, (points, *places)),
+            degree,
+            address(locator.cell_columns[degree]),
+            ctypes.c_long(degree * locator.layering.layers + 1),
+            data[0].size,
+            *map(address, (data, weights, sums, slopes)),
+        )
+        return slopes
 
     def _place(self, points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
         locator, owned = self._locator, self._locator.layering.owned_cells

@@ -27,7 +27,7 @@ def require_fit(mesh: MeshSettings, comm: MPI.Comm) -> None:
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     needed = machine.size * (BYTES_PER_RANK + BYTES_PER_UNKNOWN * mesh.stokes_unknowns / comm.size)
     machine.Free()
-    present = _memory_bytes()
+    present = memory_bytes()
     shortage, needed, present = comm.allreduce((needed - present, needed, present), max)
     if shortage > 0:
         raise InputError(
@@ -42,7 +42,7 @@ def require_fit(mesh: MeshSettings, comm: MPI.Comm) -> None:
         )
 
 
-def _memory_bytes() -> float:
+def memory_bytes() -> float:
     """The machine's memory, or the limit of a container or a batch job if that is less."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     groups = Path("/proc/self/cgroup")

@@ -27,7 +27,10 @@ class ThermalDensity(Part):
 
     def update(self) -> None:
         with timed("viscosity and forces"):
-            self._state.thermal_density.dat.data_wo[:] = np.ravel(self._function(self._depths, self._temperatures))
+            self._state.thermal_density.dat.data_wo[:] = self.at(self._temperatures)
+
+    def at(self, temperatures: np.ndarray) -> np.ndarray:
+        return np.ravel(self._function(self._depths, temperatures.reshape(-1, len(self._depths))))
 
     def start(self) -> None:
         self.update()

@@ -24,8 +24,18 @@ from .files import write_whole, writing
 from .migration import IMPLIED
 
 FORMAT = 2
-RECORD, CHECKPOINTS, FRAMES = "run.json", "checkpoints", "frames"
-_RESULTS = (table.NAME, paraview.INDEX, paraview.FOLDER, CHECKPOINTS, FRAMES, "settings.toml", "summary.png", "plots")
+RECORD, CHECKPOINTS, FRAMES, FINAL = "run.json", "checkpoints", "frames", "final-state"
+_RESULTS: tuple[str, ...] = (
+    table.NAME,
+    paraview.INDEX,
+    paraview.FOLDER,
+    CHECKPOINTS,
+    FRAMES,
+    "settings.toml",
+    "summary.png",
+    "plots",
+)
+_RESULTS += (table.ITERATIONS, FINAL)
 
 
 class RunFolder:
@@ -69,7 +79,7 @@ class RunFolder:
         checkpoint = newest_checkpoint(self.path, self._comm, say) if self._record else None
 
         def prepare() -> None:
-            if self._record and checkpoint is None and len(table.read_table(self.path).get("step", ())) > 1:
+            if self._record and checkpoint is None and table.count_rows(self.path) > 1:
                 raise InputError(
                     f"{self.path} holds results but no whole checkpoint to resume from. "
                     "Choose another output folder, or overwrite this one (--overwrite)."

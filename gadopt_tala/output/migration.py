@@ -22,6 +22,7 @@ from ..profiles.fitting import fitted
 from ..profiles.reader import digest_of, read_profile
 
 IMPLIED = {
+    "the kind of run": "forward",
     "model.compositions": [],
     "the list of phase transitions": [],
     "minerals.table": [],

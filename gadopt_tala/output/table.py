@@ -1,4 +1,4 @@
-"""statistics.csv: one row for each step."""
+"""statistics.csv, with one row for each step, and iterations.csv, with one for each iteration of an inversion."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ import numpy as np
 from ..errors import InputError
 from .files import write_whole, writing
 
-NAME = "statistics.csv"
+NAME, ITERATIONS = "statistics.csv", "iterations.csv"
+_COUNTERS = {NAME: "step", ITERATIONS: "iteration"}
 
 
-def append_row(folder: Path, row: dict[str, float]) -> None:
+def append_row(folder: Path, row: dict[str, float], file_name: str = NAME) -> None:
     """Add a row. Columns that an older version did not write are added to the file, as NaN in its rows."""
-    path = folder / NAME
+    path = folder / file_name
     text = {name: f"{value:.12g}" for name, value in row.items()}
     with writing(path), path.open("a+", newline="", encoding="utf-8") as file:
         file.seek(0)
@@ -31,12 +32,17 @@ def append_row(folder: Path, row: dict[str, float]) -> None:
 
 def forget_after(folder: Path, step: int) -> None:
     """Drop the later rows, which a resumed run is about to compute again."""
-    if (folder / NAME).exists():
-        _write(folder / NAME, [row for row in _read(folder / NAME) if int(row["step"]) <= step])
+    for name, counter in _COUNTERS.items():
+        if (folder / name).exists():
+            _write(folder / name, [row for row in _read(folder / name) if int(row[counter]) <= step])
 
 
-def read_table(folder: Path) -> dict[str, np.ndarray]:
-    rows = _read(folder / NAME) if (folder / NAME).exists() else []
+def count_rows(folder: Path) -> int:
+    return sum(len(_read(folder / name)) for name in _COUNTERS if (folder / name).exists())
+
+
+def read_table(folder: Path, file_name: str = NAME) -> dict[str, np.ndarray]:
+    rows = _read(folder / file_name) if (folder / file_name).exists() else []
     return {name: np.array([float(row[name] or "nan") for row in rows]) for name in (rows[0] if rows else ())}
 
 
@@ -45,8 +51,11 @@ def _read(path: Path) -> list[dict[str, str]]:
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     rows = list(csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])))
     rows = [row for row in rows if None not in row.values()]
-    if not all(row.get("step", "").isdigit() for row in rows):
-        raise InputError(f"{path} has been changed: its column 'step' is missing or holds other than step numbers.")
+    counter = _COUNTERS[path.name]
+    if not all(row.get(counter, "").isdigit() for row in rows):
+        raise InputError(
+            f"{path} has been changed: its column '{counter}' is missing or holds other than {counter} numbers."
+        )
     return rows
 
 

@@ -32,6 +32,9 @@ class Part:
     def start(self) -> None:
         """Take its state for step 0."""
 
+    def rewind(self) -> None:
+        """Forget its steps, so that `start` begins a new run. Only a part that has an adjoint is asked to."""
+
     def measure_start(self) -> None:
         """Measure what step 0 reports, once all parts have started."""
 

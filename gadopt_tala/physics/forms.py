@@ -47,14 +47,20 @@ def buoyancy(model: Model, state: State) -> Expr:
     return model.Ra / model.Pe * g * lightness
 
 
-def momentum(model: Model, state: State, v: Expr) -> Form:
-    """−div τ + ∇p = buoyancy · up. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
+def upward_force(model: Model, state: State) -> Expr:
+    """The buoyancy. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
     force = model.buoyancy(model, state)
     if model.approximation == "ala" and model.compressibility is None:
         force = force - _compression(model, state) * state.pressure
     elif model.approximation == "ala":
         rho, g, chi = (model.at(name, state.depth) for name in ("density", "gravity", "compressibility"))
         force = force - rho * g * chi * state.pressure
+    return force
+
+
+def momentum(model: Model, state: State, v: Expr) -> Form:
+    """−div τ + ∇p = `upward_force` · up"""
+    force = upward_force(model, state)
     return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - force * dot(state.up, v)) * state.dx
 
 

@@ -37,6 +37,9 @@ class Plates(Part):
         with timed("plates"):
             require_span(self.model, self.age_ma, time * self._scales.time_myr)
 
+    def rewind(self) -> None:
+        self._move_to(self.model.start_age_ma)
+
     def predict(self, tick: Tick) -> None:
         """The velocity at the step's end with which one that changes linearly has the plates' true mean."""
         if tick.follows_walls:

@@ -62,7 +62,7 @@ class PlateVelocity:
         self._resolved = functools.lru_cache(maxsize=4)(functools.partial(ResolvedPlates, self._topologies))
         self.start_age_ma = start_age_ma
         self.end_age_ma = self._topologies.youngest_ma if end_age_ma is None else end_age_ma
-        self._sampled_at = np.zeros((0, 3))
+        self._sampled_at, self._keeps_samples = np.zeros((0, 3)), False
         self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._whole_ages(self.end_age_ma, "plates.end_age_ma")
         for whole, _ in self._whole_ages(start_age_ma, "plates.start_age_ma"):
@@ -130,7 +130,8 @@ class PlateVelocity:
                 velocity -= np.cross(plates.net_rotation, directions)
             if self.edge_taper_km:
                 velocity *= plates.edge_taper(directions, self.edge_taper_km)[:, None]
-            self._samples = {age: sample for age, sample in self._samples.items() if abs(age - age_ma) == 1}
+            if not self._keeps_samples:
+                self._samples = {age: sample for age, sample in self._samples.items() if abs(age - age_ma) == 1}
             self._samples[age_ma] = velocity, holes
         return self._samples[age_ma]
 
@@ -165,6 +166,11 @@ def mean_velocity_cm_yr(plates: PlateVelocity, points: np.ndarray, older_ma: flo
     return np.asarray(
         sum(weight * plates.velocity_cm_yr(points, age) for weight, age in zip(weights, ages, strict=True))
     )
+
+
+def keep_samples(plates: PlateVelocity) -> None:
+    """For a run that is repeated: sample each age only once."""
+    plates._keeps_samples = True
 
 
 def topologies_of(plates: PlateVelocity) -> Topologies:

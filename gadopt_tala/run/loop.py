@@ -5,11 +5,8 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-import signal
-import threading
 import time
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -31,6 +28,7 @@ from ..pictures.summary import draw_summary
 from ..plates.resolved import PlateFault
 from . import resume
 from .progress import Progress
+from .signals import Signals
 from .stepper import Step, Stepper
 
 
@@ -52,7 +50,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
         self._started = self._saved_at = time.perf_counter()
         self._comm, self._files, self._checkpoints = comm, files, checkpoints
         self.progress, self.folder = Progress(comm), RunFolder(output, comm, overwrite)
-        self._signal: str | None = None
+        self._signals = Signals()
         self._warned: set[str] = set()
 
     def __exit__(self, *error: object) -> None:
@@ -76,7 +74,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
             say(line)
         recorded = sections or [stepping, stepper.flow.solver.settings, self._files, self._checkpoints]
         on_first_rank(self._comm, lambda: write_whole(self.folder.path / "settings.toml", as_toml(recorded)))
-        with self._catching_signals():
+        with self._signals.caught():
             if checkpoint is not None:
                 say(f"Resuming from {checkpoint.path}, at step {checkpoint.step}.")
                 resume.restore(stepper, checkpoint, say)
@@ -101,7 +99,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
             row, now = stepper.statistics(), time.perf_counter()
             is_late = limit is not None and now - self._started + 1.5 * (now - before) > 60 * limit
             # Each rank has its own clock and signals, and all must decide alike.
-            reason = self._comm.allreduce(self._signal or ("the wall-time limit" if is_late else ""), MPI.MAX)
+            reason = self._comm.allreduce(self._signals.name or ("the wall-time limit" if is_late else ""), MPI.MAX)
             is_finished = stepper.is_finished
             self._write(stepper, step, row, is_last=is_finished or bool(reason))
             steps_left = math.ceil(stepper.time_left / step.size - 1e-6) if _has_pace(stepper, step) else math.inf
@@ -140,20 +138,6 @@ class Run(contextlib.AbstractContextManager["Run"]):
         for key in sorted(notes.keys() - self._warned):
             self.progress.say(f"Note: {notes[key]}. statistics.csv has the figures for later steps.")
         self._warned |= notes.keys()
-
-    @contextlib.contextmanager
-    def _catching_signals(self) -> Iterator[None]:
-        def note(number: int, frame: object) -> None:
-            self._signal = signal.Signals(number).name
-
-        is_main = threading.current_thread() is threading.main_thread()
-        caught = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1) if is_main else ()
-        before = {number: signal.signal(number, note) for number in caught}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler or signal.SIG_DFL)
 
 
 def _has_pace(stepper: Stepper, step: Step) -> bool:

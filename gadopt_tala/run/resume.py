@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import firedrake as fd
 from ufl.core.expr import Expr
 
 from ..diagnostics.snapshot import Snapshot
@@ -25,7 +26,8 @@ _OPTIONAL = {"buoyancy": forms.buoyancy, "latent_heat": forms.latent_heat, "ther
 def identity_of(stepper: Stepper) -> dict[str, Any]:
     """What must not change on a resume: plain data, by the name to report if it does."""
     model, time = stepper.model, stepper.state.time
-    identity = {f"mesh.{key}": value for key, value in description_of(stepper.layering.mesh).items()}
+    identity: dict[str, Any] = {"the kind of run": "forward"}
+    identity |= {f"mesh.{key}": value for key, value in description_of(stepper.layering.mesh).items()}
     identity |= {f"model.{name}": float(getattr(model, name)) for name in ("Ra", "Pe", "Di")}
     identity["model.approximation"] = model.approximation
     identity["model.compositions"] = sorted(composition.name for composition in model.compositions)
@@ -53,31 +55,46 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     return identity
 
 
-def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
+def fields_of(stepper: Stepper) -> list[fd.Function]:
+    return [field for part in stepper.parts for field in part.saved_fields()]
+
+
+def numbers_of(stepper: Stepper) -> dict[str, Any]:
     numbers = {"step": dataclasses.asdict(stepper.last_step()), "error": stepper.error, "scheme": _scheme_of(stepper)}
     for part in stepper.parts:
         numbers |= part.saved_numbers()
-    write_checkpoint(path, snapshot, [field for part in stepper.parts for field in part.saved_fields()], numbers)
+    return numbers
+
+
+def take_back(stepper: Stepper, numbers: dict[str, Any]) -> bool:
+    """Once the fields are back. Return whether the saved flow no longer holds."""
+    stepper.state.time.assign(numbers["step"]["time"])
+    outdates_flow = [part.restore(numbers, _saved_scheme(stepper, numbers)) for part in stepper.parts]
+    stepper.step = Step(**numbers["step"] | {"stokes": stepper.flow.last_solve})
+    stepper.error = numbers.get("error", 0.0)
+    return any(outdates_flow)
+
+
+def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
+    write_checkpoint(path, snapshot, fields_of(stepper), numbers_of(stepper))
 
 
 def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]) -> None:
     numbers = checkpoint.history
-    saved_scheme: dict[str, object] = {}
-    for part in stepper.parts:
-        saved_scheme |= part.earliest_scheme
-        for field in part.saved_fields():
-            checkpoint.read(field)
-    saved_scheme |= numbers.get("scheme", {})
-    stepper.state.time.assign(numbers["step"]["time"])
-    outdates_flow = [part.restore(numbers, saved_scheme) for part in stepper.parts]
-    stepper.step = Step(**numbers["step"] | {"stokes": stepper.flow.last_solve})
-    stepper.error = numbers.get("error", 0.0)
+    for field in fields_of(stepper):
+        checkpoint.read(field)
+    outdates_flow = take_back(stepper, numbers)
     if stepper.is_finished:
         return
     if numbers.get("scheme") != _scheme_of(stepper):
-        say(_scheme_note(saved_scheme, _scheme_of(stepper)))
-    if any(outdates_flow):
+        say(_scheme_note(_saved_scheme(stepper, numbers), _scheme_of(stepper)))
+    if outdates_flow:
         stepper.flow.solve_anew()
+
+
+def _saved_scheme(stepper: Stepper, numbers: dict[str, Any]) -> dict[str, object]:
+    earliest = {key: value for part in stepper.parts for key, value in part.earliest_scheme.items()}
+    return {**earliest, **numbers.get("scheme", {})}
 
 
 def _scheme_of(stepper: Stepper) -> dict[str, object]:

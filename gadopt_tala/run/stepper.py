@@ -54,7 +54,7 @@ class Stepper:
         others: Sequence[Part],
         followers: Sequence[Part] = (),
     ) -> None:
-        self.model, self.stepping, self.flow, self.plates, self._heat = model, stepping, flow, plates, heat
+        self.model, self.stepping, self.flow, self.plates, self.heat = model, stepping, flow, plates, heat
         self.parts: list[Part] = [*others, heat, *followers, *([plates] if plates else []), flow]
         """In the order in which they advance. `followers` depend on the temperature. The flow comes last,
         so that it fits all the others."""
@@ -66,18 +66,28 @@ class Stepper:
 
     def steps(self, until: int | None = None) -> Iterator[Step]:
         while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
-            last, started = self.step, clock.perf_counter()
-            number, size = (0, 0.0) if last is None else (last.number + 1, self._next_size(last))
-            time = size if last is None else last.time + size
-            self._look_ahead(number, size, until)
-            try:
-                self._start() if last is None else self._advance(time, self._tick(size, last))
-            except SolverError as error:
-                raise SolverError(f"step {number}: {error}") from None
-            age, seconds = self.plates.age_ma if self.plates else None, clock.perf_counter() - started
-            self.step = Step(number, time, size, age, self.flow.last_solve, self._heat.iterations, seconds)
-            PETSc.garbage_cleanup(self.layering.comm)
-            yield self.step
+            yield self.take(0.0 if self.step is None else self._next_size(self.step), until)
+
+    def take(self, size: float, until: int | None = None) -> Step:
+        """One step, which for step 0 has the size 0. `until` is the step at which the run will stop."""
+        last, started = self.step, clock.perf_counter()
+        number, time = (0, size) if last is None else (last.number + 1, last.time + size)
+        self._look_ahead(number, size, until)
+        try:
+            self._start() if last is None else self._advance(time, self._tick(size, last))
+        except SolverError as error:
+            raise SolverError(f"step {number}: {error}") from None
+        age, seconds = self.plates.age_ma if self.plates else None, clock.perf_counter() - started
+        self.step = Step(number, time, size, age, self.flow.last_solve, self.heat.iterations, seconds)
+        PETSc.garbage_cleanup(self.layering.comm)
+        return self.step
+
+    def rewind(self) -> None:
+        """Go back to before step 0, but for the temperature."""
+        self.step = None
+        self.state.time.assign(0)
+        for part in self.parts:
+            part.rewind()
 
     def _start(self) -> None:
         self.error = 0.0
@@ -100,7 +110,7 @@ class Stepper:
         if step is None:
             return False
         if stepping.steady_tolerance is not None and step.number > 1:
-            change = self._heat.largest_change() * float(self.model.Pe)
+            change = self.heat.largest_change() * float(self.model.Pe)
             if change < stepping.steady_tolerance * step.size:
                 return True
         return self.time_left <= 0 or (stepping.steps is not None and step.number >= stepping.steps)
@@ -126,13 +136,19 @@ class Stepper:
         outlines: list[np.ndarray] = self.plates.model.outlines(self.plates.age_ma) if self.plates else []
         return self._snapshot_maker(step.number, statistics or self.statistics(), outlines)
 
+    def courant_rate(self) -> float:
+        """A step times this is its Courant number in the present flow."""
+        return self._courant.rate(self.state.velocity)
+
+    @property
+    def follows_walls(self) -> bool:
+        return self.plates is not None and self.stepping.transport != "plain"
+
     def _next_size(self, last: Step) -> float:
-        rate = self._courant.rate(self.state.velocity)
-        return next_step(self.stepping, self.model, rate, last.size, self.error, self.time_left)
+        return next_step(self.stepping, self.model, self.courant_rate(), last.size, self.error, self.time_left)
 
     def _tick(self, size: float, last: Step) -> Tick:
-        follows_walls = self.plates is not None and self.stepping.transport != "plain"
-        return Tick(size, last.size, follows_walls, self.error if follows_error(self.stepping) else 0)
+        return Tick(size, last.size, self.follows_walls, self.error if follows_error(self.stepping) else 0)
 
     def _look_ahead(self, number: int, size: float, until: int | None) -> None:
         """Refuse a fault of the plates that the run would reach, even if its steps shrank to a quarter of `size`."""

@@ -68,7 +68,7 @@ class DirectSolve(Preconditioner):
         f, g = system.split(b)
         system.unweigh(f, f)
         g *= self._scale / system.row_scale
-        self._solver.solve(b, y)
+        self._solver.solve(b, y, transposed=system.is_transposed)
         u, p = system.split(y)
         p *= self._scale
         system.constraints.remove_null_modes(u)

@@ -30,7 +30,7 @@ class Flow(Part):
     def __init__(
         self, model: Model, state: State, solver: StokesSolver | PrescribedFlow, walls: dict[str, object]
     ) -> None:
-        self.solver, self._model, self._walls = solver, model, walls
+        self.solver, self._model, self.walls = solver, model, walls
         self.state = dataclasses.replace(state, viscosity=solver.viscosity.function)
         self._layering = layering_of(state.velocity.function_space().mesh())
         self.earlier_velocity = fd.Function(state.velocity.function_space(), name="earlier_velocity")
@@ -47,6 +47,11 @@ class Flow(Part):
     def start(self) -> None:
         self._forecast_iterations = 0
         self.last_solve = self.solver.solve()
+
+    def rewind(self) -> None:
+        for field in self.saved_fields():
+            field.assign(0)
+        self.solver.estimates = Estimates()
 
     def predict(self, tick: Tick) -> None:
         """Extrapolate, for transport and as the solver's first guess."""
@@ -113,7 +118,7 @@ class Flow(Part):
             "model.deviatoric_factor": model.deviatoric_factor,
             "model.momentum": fingerprints.of_form(model, "momentum", state, state.velocity),
             "model.mass": fingerprints.of_form(model, "mass", state, state.pressure),
-            **{name: type(wall).__name__ for name, wall in self._walls.items()},
+            **{name: type(wall).__name__ for name, wall in self.walls.items()},
         }
         return identity | ({"model.compressibility": None} if model.compressibility is None else {})
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+
 import firedrake as fd
 import numpy as np
 import ufl
 
 from ..foundations.parallel import total
-from ..matrix_free.operators import Vector
+from ..matrix_free.operators import Action, Vector
 from ..mesh.layering import layering_of
 
 
@@ -23,7 +25,22 @@ class NetRotation:
         self._integrals = Vector(ufl.dot(ufl.as_vector([*ufl.cross(x, u), inertia]), per_cell) * self._layering.dx)
 
     def remove(self) -> None:
-        layering = self._layering
-        integrals = total(layering.comm, self._integrals().reshape(-1, 4).sum(axis=0))
-        as_matrix = np.cross(integrals[:3] / integrals[3], np.eye(3))[: layering.dimension, : layering.dimension]
-        self._velocity.dat.data[:] -= layering.node_points() @ as_matrix
+        integrals = self._totals()
+        self._velocity.dat.data[:] -= self._rotation(integrals[:3] / integrals[3])
+
+    def remove_torque(self, forces: np.ndarray) -> None:
+        """The transpose of `remove`, in place."""
+        torques = total(self._layering.comm, np.array([self._rotation(axis).ravel() @ forces for axis in np.eye(3)]))
+        forces -= self._mass(self._rotation(torques / self._totals()[3]).ravel())
+
+    def _totals(self) -> np.ndarray:
+        return total(self._layering.comm, self._integrals().reshape(-1, 4).sum(axis=0))
+
+    def _rotation(self, spin: np.ndarray) -> np.ndarray:
+        dimension = self._layering.dimension
+        return np.asarray(self._layering.node_points() @ np.cross(spin, np.eye(3))[:dimension, :dimension])
+
+    @functools.cached_property
+    def _mass(self) -> Action:
+        space = self._velocity.function_space()
+        return Action(ufl.dot(fd.TrialFunction(space), fd.TestFunction(space)) * self._layering.dx)

@@ -33,11 +33,11 @@ from .newton import NewtonTerms
 from .nonlinear import Iteration
 from .rotation import NetRotation
 from .settings import SolverSettings
-from .system import StokesSystem, Walls
+from .system import Coupling, StokesSystem, Walls
 from .viscosity import SampledViscosity, Viscosity
 from .weights import RowWeights
 
-_FORECAST_TOLERANCE = 3e-3
+FORECAST_TOLERANCE = 3e-3
 """It leaves about 2% of the velocity, where the plates' changes would leave extrapolation with 50%."""
 _LOOSEST, _PER_STEP_ERROR = 1e-5, 0.03
 """The velocity's error is up to a hundred times the tolerance, and is to stay below 1e-3."""
@@ -76,7 +76,7 @@ class StokesSolver:
         walls = [Wall.SLIP if isinstance(boundary, FreeSlip) else Wall.FIXED for boundary in self._boundaries]
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
-        self._net_rotation = NetRotation(self._u) if can_rotate else None
+        self.net_rotation = NetRotation(self._u) if can_rotate else None
         self.viscosity = Viscosity(
             self._layering, viscosity_of(model, state), settings.viscosity_field, settings.viscosity_jumps == "averaged"
         )
@@ -89,7 +89,7 @@ class StokesSolver:
             self._at_jumps = GradDivAtJumps(self._layering, self.viscosity.function, model.grad_div)
         self.grad_div = grad_div = self._at_jumps.value if self._at_jumps else model.grad_div
         self.momentum = stabilised_momentum(model, state, fd.TestFunction(space), grad_div)
-        mass = model.mass(model, state, fd.TestFunction(self._p.function_space()))
+        self.mass = mass = model.mass(model, state, fd.TestFunction(self._p.function_space()))
         viscous, gradient = (self._block(self.momentum, unknown, "momentum") for unknown in (self._u, self._p))
         mass_balance = self._block(mass, self._u, "mass")
         if self._p in mass.coefficients():
@@ -116,6 +116,7 @@ class StokesSolver:
         self.krylov, self.estimates = self._linear.krylov, Estimates()
         self._size: float | None = None
         """The norm of the last right-hand side."""
+        self.forecast_tolerance = FORECAST_TOLERANCE
 
     def restore(self, estimates: Estimates) -> None:
         """Go on from a saved state, which the fields hold."""
@@ -141,7 +142,7 @@ class StokesSolver:
         x = np.zeros(self._linear.mat.getLocalSize()[0])
         b = self.system.apply(x, walls={end: columns[:, end] - given for end, given in self._wall_values.items()})
         is_direct = self.settings.preset == "direct"  # whose factors may be those of an earlier step
-        enough = 0 if is_direct else _FORECAST_TOLERANCE * (self._size or 0)
+        enough = 0 if is_direct else self.forecast_tolerance * (self._size or 0)
         iterations = self._linear.solve(b, x, enough, from_guess=False)
         u, p = self.system.split(x)
         columns += self._constraints.shaped(self._constraints.project(u))
@@ -166,6 +167,31 @@ class StokesSolver:
         seconds = [moment - started for _, moment in history]
         iterations, inner, shortfalls = self._linear.counts()
         return StokesReport(iterations, linearisations, residuals, seconds, inner, shortfalls)
+
+    def solve_transposed(self, b: np.ndarray, tolerance: float, is_new: bool, more: Coupling | None) -> np.ndarray:
+        """With the transpose of the matrix, at the viscosity's present values. `is_new` says that they have changed.
+
+        b has the layout of the result: velocity and then pressure. It is overwritten.
+        """
+        system, constraints, (f, g) = self.system, self._constraints, self.system.split(b)
+        if is_new:
+            self._size = None
+            self._linear.mat.assemble()
+            self._linear.set_up()
+            self.estimates.lend(self.krylov)
+        if self.net_rotation is not None:
+            self.net_rotation.remove_torque(f)
+        rows, x = self._weighted(f, g), np.zeros_like(b)
+        with system.transposed(more):
+            self._linear.solve(rows, x, tolerance * norm(self._layering.comm, rows), from_guess=False)
+        u, p = system.split(x)
+        constraints.remove_null_modes(constraints.project(u)), system.centre(p)
+        return x
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether the viscosity is now averaged anywhere, or γ raised. Collective."""
+        return bool(self.viscosity.count_averaged_cells() or (self._at_jumps and float(self._at_jumps.share)))
 
     def _update_viscosity(self) -> None:
         self.viscosity.update()
@@ -241,16 +267,19 @@ class StokesSolver:
 
     def _weigh_forces(self, x: np.ndarray) -> np.ndarray:
         """The same, with the viscosity as it is."""
-        system, constraints = self.system, self._constraints
         self._linear.mat.assemble()
-        f, g = self._forces(x)
+        b = self._weighted(*self._forces(x))
+        self._size = norm(self._layering.comm, b)
+        return b
+
+    def _weighted(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """Choose the rows' weights for this right-hand side, and return it with them."""
+        system, constraints = self.system, self._constraints
         constraints.remove_null_modes(constraints.project(f))
         system.row_scale = self.viscosity.typical
         if self._row_weights is not None:
             system.node_weights, system.row_scale = self._row_weights(f)
-        b = np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
-        self._size = norm(self._layering.comm, b)
-        return b
+        return np.concatenate([system.weigh(f), system.row_scale * system.balance(g)])
 
     def _forces(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the residuals of the flow that x is counted from: the walls' values, and zero elsewhere."""
@@ -265,8 +294,8 @@ class StokesSolver:
         u, p = self.system.split(x)
         self._set_velocity(self._constraints.shaped(self._constraints.project(u)))
         self._p.dat.data_wo[:] = self.system.centre(p)
-        if self._net_rotation is not None:
-            self._net_rotation.remove()
+        if self.net_rotation is not None:
+            self.net_rotation.remove()
 
     def _set_velocity(self, inside: np.ndarray | float) -> None:
         columns = self._constraints.shaped(self._u.dat.data_wo)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+from collections.abc import Callable, Iterator
 
 import firedrake as fd
 import numpy as np
@@ -23,6 +25,8 @@ from .newton import NewtonTerms
 
 Walls = dict[int, np.ndarray]
 """Velocities at the bottom (0) and the top (−1), as [column, component]."""
+Coupling = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray | float, np.ndarray | float]]
+"""From a velocity and a pressure to what is added to the momentum rows and to the mass rows."""
 
 
 class StokesSystem:
@@ -53,6 +57,8 @@ class StokesSystem:
         """Whether the pressure is known only up to a constant."""
         self.newton: NewtonTerms | None = None
         """Part of the matrix while they are on. The blocks, which the preconditioners read, stay Picard's."""
+        self.is_transposed = False
+        self._coupling: Coupling | None = None
         self.node_weights, self.row_scale = np.ones((1, 1)), 1.0
         self.schur_mat = python_matrix(SchurComplement(self), self.pressure_constraints.size, self.layering.comm)
         self.scratch = np.empty(constraints.size)
@@ -63,6 +69,19 @@ class StokesSystem:
     def compile_ahead(self) -> None:
         """Start on the kernels that any solve needs."""
         self._momentum, self._gradient, self._mass_balance  # noqa: B018 (reading them makes them)
+
+    @contextlib.contextmanager
+    def transposed(self, coupling: Coupling | None) -> Iterator[None]:
+        """For a while, be [[W Aᵀ, W (B + C)ᵀ], [s B, 0]] plus `coupling`, with the same preconditioners.
+
+        In a closed shell the pressure then has a null vector near ρ, not 1, and the rows still sum to zero.
+        `centre` and `balance` swap their roles, and remove both.
+        """
+        self.is_transposed, self._coupling = True, coupling
+        try:
+            yield
+        finally:
+            self.is_transposed, self._coupling = False, None
 
     def as_mat(self) -> PETSc.Mat:
         return python_matrix(self, self.constraints.size + self.pressure_constraints.size, self.layering.comm)
@@ -96,7 +115,7 @@ class StokesSystem:
 
     def subtract_gradient(self, p: np.ndarray, f: np.ndarray) -> None:
         """f = P (f − Bᵀ p)"""
-        self._gradient.add(-p, f)
+        (self._transposed_mass_balance if self.is_transposed else self._gradient).add(-p, f)
         self.constraints.project(f)
 
     def divergence(self, u: np.ndarray) -> np.ndarray:
@@ -105,7 +124,7 @@ class StokesSystem:
 
     def mass_balance(self, u: np.ndarray) -> np.ndarray:
         """(B + C) u, balanced."""
-        return self.balance(self._mass_balance(u))
+        return self.divergence(u) if self.is_transposed else self.balance(self._mass_balance(u))
 
     def centre(self, p: np.ndarray) -> np.ndarray:
         """Shift a pressure in place so that its integral is zero."""
@@ -128,11 +147,16 @@ class StokesSystem:
         self.constraints.project(u)
         for end, values in (walls or {}).items():
             self.constraints.shaped(u)[:, end] = values
-        self._momentum(u, momentum)
+        (self._transposed_momentum if self.is_transposed else self._momentum)(u, momentum)
         if self.newton is not None and self.newton.is_on:
             self.newton.add(u, p, momentum)
+        mass[:] = self.mass_balance(u)
+        if self._coupling is not None:
+            forces, sources = self._coupling(u, p)
+            momentum += forces
+            self.balance(np.add(mass, sources, out=mass))
         self.weigh(self.constraints.remove_null_modes(self.constraints.project(momentum)))
-        mass[:] = self.row_scale * self.mass_balance(u)
+        mass *= self.row_scale
         return out
 
     def mult(self, mat: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -163,6 +187,14 @@ class StokesSystem:
     @functools.cached_property
     def _divergence(self) -> Action:
         return Action(fd.adjoint(self.gradient_form))
+
+    @functools.cached_property
+    def _transposed_momentum(self) -> Action:
+        return AffineAction(fd.adjoint(self.A.form), ufl.action(fd.adjoint(self.mass_balance_form), self._pressure))
+
+    @functools.cached_property
+    def _transposed_mass_balance(self) -> Action:
+        return Action(fd.adjoint(self.mass_balance_form))
 
 
 class SchurComplement:

@@ -56,12 +56,14 @@ class Advection:
         passengers: Sequence[Passenger] = (),
     ) -> None:
         self._layering = layering = layering_of(later.function_space().mesh())
-        self._characteristics, self.bounds = Characteristics(layering, earlier, later), LocalBounds(layering)
-        self._held_ends, self._passengers = list(held_ends), passengers
+        self.characteristics, self.bounds = Characteristics(layering, earlier, later), LocalBounds(layering)
+        self.held_ends, self._passengers = list(held_ends), passengers
         if density is not None:
-            self._ledger = Ledger(layering, density, earlier, later)
-            masses = Vector(density * fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)()
-            self._redistribution = Redistribution(layering, masses)
+            self.ledger = Ledger(layering, density, earlier, later)
+            self.masses = Vector(density * fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)
+            self.redistribution = Redistribution(layering, self.masses())
+        self.losses: list[np.ndarray | None] = []
+        """What each field lost around each vertex in the last step, if that was put back."""
 
     def carry(
         self, fields: Sequence[np.ndarray], ranges: Sequence[Range], step: float, is_closed: bool, conserve: bool
@@ -71,7 +73,7 @@ class Advection:
         Their data includes ghosts. `is_closed` says that the flow's `Closure` holds, and needs a density. Only then are
         the passengers conserved, and with `conserve` the fields too. Collective.
         """
-        paths = self._characteristics.trace(step)
+        paths = self.characteristics.trace(step)
         count, loads = len(fields), [passenger.depart() for passenger in self._passengers]
         sources: list[_Source] = [(data, np.asarray) for data in fields]
         sources += [(data, passenger.decoded) for (data, _), passenger in zip(loads, self._passengers, strict=True)]
@@ -83,44 +85,48 @@ class Advection:
         del paths, sources, loads
         for passenger in self._passengers:
             passenger.arrive(carried.pop(count), losses.pop(count))
+        self.losses = losses
         return carried, [
-            0.0 if lost is None else self._redistribution.add_locally(self.hold_walls(field), lost)
+            0.0 if lost is None else self.redistribution.add_locally(self.hold_walls(field), lost)
             for field, lost in zip(carried, losses, strict=True)
         ]
 
     def hold_walls(self, field: Bounded) -> Bounded:
         """Leave the nodes of the held ends no room."""
         height = 2 * self._layering.layers + 1
-        for end in self._held_ends:
+        for end in self.held_ends:
             wall = slice(end % height, None, height)
             field.lower[wall] = field.upper[wall] = field.values[wall]
         return field
 
+    def moments(self, paths: Paths) -> list[tuple[float, float]]:
+        """The fractions of the step at which the ledger reads the fields, and their weights. Collective."""
+        return simpson_rule(max(1, math.ceil(self.characteristics.most_cells_crossed(paths) / _CELLS_PER_PANEL)))
+
     def _read(self, fields: Sequence[np.ndarray], ranges: Sequence[Range], paths: Paths) -> list[Bounded]:
         readers = [self.bounds.reader(data, within) for data, within in zip(fields, ranges, strict=True)]
         carried = [Bounded(*(np.empty(len(paths.shifts)) for _ in range(3))) for _ in fields]
-        for rows, points in self._characteristics.departure_points(paths):
+        for rows, points in self.characteristics.departure_points(paths):
             for field, read in zip(carried, readers, strict=True):
                 block = read(points)
                 field.values[rows], field.lower[rows], field.upper[rows] = block.values, block.lower, block.upper
         return carried
 
     def _losses(self, sources: list[_Source], carried: list[Bounded], paths: Paths, step: float) -> list[np.ndarray]:
-        """What each field lost around each vertex. A longer step reads the fields at more moments within it."""
+        """What each field lost around each vertex."""
         if not sources:
             return []
-        panels = max(1, math.ceil(self._characteristics.most_cells_crossed(paths) / _CELLS_PER_PANEL))
         losses: np.ndarray = np.zeros(())
-        for fraction, weight in simpson_rule(panels):
+        for fraction, weight in self.moments(paths):
             if fraction == 0:
                 moment = [decoded(data[: len(paths.shifts)]) for data, decoded in sources]
             elif fraction == 1:
                 moment = [field.values for field in carried]
             else:
                 moment = [np.empty(len(paths.shifts)) for _ in sources]
-                for rows, points in self._characteristics.departure_points(paths, fraction):
+                for rows, points in self.characteristics.departure_points(paths, fraction):
                     for values, (data, decoded) in zip(moment, sources, strict=True):
                         values[rows] = decoded(points.evaluate_nodal(data, degree=2))
-            losses = losses + [self._ledger.entry(values, fraction, weight * step) for values in moment]
-        self._ledger.rest()
+            losses = losses + [self.ledger.entry(values, fraction, weight * step) for values in moment]
+        self.ledger.rest()
         return list(losses)

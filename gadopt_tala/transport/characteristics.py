@@ -40,7 +40,7 @@ class Characteristics:
     """Follows each degree-2 node back in time, in a velocity that changes linearly from `earlier` to `later`."""
 
     def __init__(self, layering: Layering, earlier: fd.Function, later: fd.Function) -> None:
-        self._layering, self._locator = layering, Locator(layering)
+        self._layering, self.locator = layering, Locator(layering)
         self._earlier, self._later = earlier, later
         self._home_cells = layering.base.first_use[0][layering.owned_numbers(2)]
         corners = layering.base.points[layering.base.nodes(1)[self._home_cells]]
@@ -61,7 +61,7 @@ class Characteristics:
         for rows, nodes, cells in self._nodes():
             slope, total = last[rows], last[rows].copy()
             for fraction, velocity, weight in ((0.5, middle, 2), (0.5, middle, 2), (1, start, 1)):
-                stage = self._locator.locate(nodes - fraction * step * slope, near=cells)
+                stage = self.locator.locate(nodes - fraction * step * slope, near=cells)
                 slope, cells = stage.evaluate_nodal(velocity, degree=2), stage.cells
                 total += weight * slope
             paths.shifts[rows] = step / 6 * total
@@ -71,7 +71,7 @@ class Characteristics:
     def departure_points(self, paths: Paths, fraction: float = 1) -> Iterator[tuple[slice, LocatedPoints]]:
         """For each block of nodes, where what reaches them after `fraction` of the step set out. Collective."""
         for rows, nodes, cells in self._nodes():
-            yield rows, self._locator.locate(nodes - paths.shifts_at(fraction, rows), near=cells)
+            yield rows, self.locator.locate(nodes - paths.shifts_at(fraction, rows), near=cells)
 
     def most_cells_crossed(self, paths: Paths) -> float:
         """The longest shift, in layers or in widths of a cell. Collective."""
@@ -85,6 +85,10 @@ class Characteristics:
             layers = abs(np.interp(radii - upward, radii, heights) - heights)
             most = np.maximum(layers, sideways / widths).max(initial=most)
         return float(layering.comm.allreduce(most, MPI.MAX))
+
+    def node_cells(self) -> np.ndarray:
+        """A base cell under each owned node."""
+        return np.repeat(self._home_cells, self._height)
 
     def _nodes(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """For each block, its rows in a function's data, their points, and a base cell under each."""

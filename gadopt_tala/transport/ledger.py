@@ -25,22 +25,28 @@ class Ledger:
     def __init__(self, layering: Layering, density: Expr, earlier: fd.Function, later: fd.Function) -> None:
         self._field, self._linear = (fd.Function(fd.FunctionSpace(layering.mesh, "CG", degree)) for degree in (2, 1))
         self._sign, self._span, self._fraction = fd.Constant(0), fd.Constant(0), fd.Constant(0)
-        q, flux = self._field, density * (earlier + self._fraction * (later - earlier))
-        test = fd.TestFunction(self._linear.function_space())
-        rate = ufl.dot(flux, (q - self._linear) * ufl.grad(test) - test * ufl.grad(self._linear))
-        self._entry = Vector((self._sign * density * q * test + self._span * rate) * layering.dx)
+        velocity, test = earlier + self._fraction * (later - earlier), fd.TestFunction(self._linear.function_space())
+        self._entry = Vector(self.integrand(density, velocity, self._field, self._linear, test) * layering.dx)
         numbers = layering.owned_numbers(2)
         order = np.argsort(numbers)
-        self._vertex_columns = order[np.searchsorted(numbers, layering.owned_numbers(1), sorter=order)]
+        self.vertex_columns = order[np.searchsorted(numbers, layering.owned_numbers(1), sorter=order)]
         self._height = 2 * layering.layers + 1
+
+    def integrand(self, density: Expr, velocity: Expr, q: Expr, linear: Expr, test: Expr) -> Expr:
+        """Of the entry that `select` names."""
+        rate = ufl.dot(density * velocity, (q - linear) * ufl.grad(test) - test * ufl.grad(linear))
+        return self._sign * density * q * test + self._span * rate
+
+    def select(self, fraction: float, span: float) -> None:
+        self._sign.assign((fraction == 0) - (fraction == 1))
+        self._span.assign(span)
+        self._fraction.assign(fraction)
 
     def entry(self, values: np.ndarray, fraction: float, span: float) -> np.ndarray:
         """The terms that hold q at `fraction` of the step, whose weight in the time integral is `span`. Collective."""
         self._field.dat.data_wo[:] = values
-        self._linear.dat.data_wo[:] = values.reshape(-1, self._height)[self._vertex_columns, ::2].ravel()
-        self._sign.assign((fraction == 0) - (fraction == 1))
-        self._span.assign(span)
-        self._fraction.assign(fraction)
+        self._linear.dat.data_wo[:] = values.reshape(-1, self._height)[self.vertex_columns, ::2].ravel()
+        self.select(fraction, span)
         return self._entry()
 
     def rest(self) -> None:

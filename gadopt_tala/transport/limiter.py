@@ -13,7 +13,7 @@ from ..mesh.layering import Layering
 from ..mesh.locate import LocatedPoints
 
 Range = tuple[float, float]
-_MARGIN = 2
+MARGIN = 2
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class LocalBounds:
         self._nodes, self._vertices = layering.cell_columns(2), layering.cell_columns(1)
         self._columns, self._height = layering.columns(1), 2 * layering.layers + 1
         self._owned_nodes = layering.columns(2).owned_count * self._height
-        self._vertex_shares = cell.basis(1, cell.nodes).mean(axis=0)
+        self.vertex_shares = cell.basis(1, cell.nodes).mean(axis=0)
         # The owned cells around each vertex, with the last repeated to fill the rows.
         order = np.argsort(self._vertices.ravel(), kind="stable")
         self._touched, starts, counts = np.unique(self._vertices.ravel()[order], return_index=True, return_counts=True)
@@ -72,21 +72,27 @@ class LocalBounds:
     def _at_vertices(self, data: np.ndarray) -> np.ndarray:
         """The lower and upper bound at each vertex, given nodal data. Both include ghosts. Collective."""
         nodes = data.reshape(-1, self._height)[self._nodes]  # [base cell, its node, height]
+        return self.from_maxima(self.max_around_vertices(self.by_cell(nodes)))
+
+    def by_cell(self, nodes: np.ndarray) -> np.ndarray:
+        """Minus the least value, the greatest, the bulge and minus that. With these signs, all four are maxima."""
         highest, lowest = (over_layer(extreme, extreme.reduce(nodes, axis=1)) for extreme in (np.maximum, np.minimum))
         bulge = self._bulge(nodes)
-        # With these signs all four are maxima, and so cross the ranks in one message.
-        maxima = self._max_around_vertices(np.stack([-lowest, highest, bulge, -bulge], axis=-1))
+        return np.stack([-lowest, highest, bulge, -bulge], axis=-1)
+
+    def from_maxima(self, maxima: np.ndarray) -> np.ndarray:
+        """The bounds, from the maxima of `by_cell` around each vertex."""
         # A trough is as deep as its shallowest cell, and there is none unless all cells sag. Likewise a peak.
         trough_and_peak = -np.minimum(np.nan_to_num(maxima[..., 2:], neginf=0), 0)
-        reaches = maxima[..., :2] + _MARGIN * trough_and_peak
+        reaches = maxima[..., :2] + MARGIN * trough_and_peak
         return np.asarray(reaches * [-1, 1]).reshape(-1, 2)
 
     def _bulge(self, nodes: np.ndarray) -> np.ndarray:
         """By how much a cell's nodes exceed the degree-1 field through its corners, on average."""
-        linear = self._vertex_shares @ nodes[:, : len(self._vertex_shares), ::2]  # at each interface between layers
+        linear = self.vertex_shares @ nodes[:, : len(self.vertex_shares), ::2]  # at each interface between layers
         return np.asarray(over_layer(np.add, nodes.mean(axis=1)) / 3 - (linear[:, :-1] + linear[:, 1:]) / 2)
 
-    def _max_around_vertices(self, by_cell: np.ndarray) -> np.ndarray:
+    def max_around_vertices(self, by_cell: np.ndarray) -> np.ndarray:
         """From [owned base cell, layer, quantity] to [vertex column, interface, quantity], with ghosts. Collective."""
         beside = by_cell[self._cells_around].max(axis=1)
         below, above = np.concatenate([beside[:, :1], beside], axis=1), np.concatenate([beside, beside[:, -1:]], axis=1)

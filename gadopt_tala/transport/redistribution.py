@@ -9,7 +9,7 @@ from ..matrix_free.transfer import between_degrees
 from ..mesh.layering import Layering
 from .limiter import Bounded
 
-_PASSES = 3
+PASSES = 3
 
 
 class Redistribution:
@@ -20,12 +20,15 @@ class Redistribution:
     """
 
     def __init__(self, layering: Layering, weights: np.ndarray) -> None:
-        self._weights, self._comm = weights, layering.comm
+        self._comm = layering.comm
         self._transfer = between_degrees(layering)
         self._vertices, self._nodes = (
             (columns.owned_count, columns.height) for columns in map(layering.columns, (1, 2))
         )
-        self._vertex_weights = self.contents(np.ones_like(weights))
+        self.reweigh(weights)
+
+    def reweigh(self, weights: np.ndarray) -> None:
+        self._weights, self._vertex_weights = weights, self.to_vertices(weights)
 
     def total(self, values: np.ndarray) -> float:
         """The content of nodal values."""
@@ -33,8 +36,12 @@ class Redistribution:
 
     def contents(self, values: np.ndarray) -> np.ndarray:
         """The content of nodal values, shared out among the vertices around each node."""
+        return self.to_vertices(self._weights * values)
+
+    def to_vertices(self, at_nodes: np.ndarray) -> np.ndarray:
+        """The transpose of `at_nodes`."""
         result = np.empty(self._vertices)
-        self._transfer.restrict((self._weights * values).reshape(self._nodes), result)
+        self._transfer.restrict(at_nodes.reshape(self._nodes), result)
         return result.ravel()
 
     def add_locally(self, field: Bounded, amounts: np.ndarray) -> float:
@@ -43,13 +50,13 @@ class Redistribution:
         What finds none moves outwards by about a cell, and is tried again.
         """
         values, placed = field.values, 0.0
-        for attempt in range(_PASSES):
+        for attempt in range(PASSES):
             if attempt:
                 amounts = self.contents(self.at_nodes(amounts / self._vertex_weights))
             rooms = (field.upper - values, field.lower - values)
             for sign, room in zip((1, -1), rooms, strict=True):
                 capacity = self.contents(room)
-                shares = _share(sign * amounts, sign * capacity)
+                shares = filled_share(sign * amounts, sign * capacity)
                 values += room * self.at_nodes(shares)
                 amounts = amounts - shares * capacity
                 placed += shares @ capacity
@@ -70,7 +77,7 @@ class Redistribution:
         return result.ravel()
 
 
-def _share(amounts: np.ndarray, capacities: np.ndarray) -> np.ndarray:
+def filled_share(amounts: np.ndarray, capacities: np.ndarray) -> np.ndarray:
     """How much of each capacity its amount fills, from 0 to 1."""
     fitting = np.minimum(amounts, capacities)
     return np.asarray(np.divide(fitting, capacities, out=np.zeros_like(fitting), where=fitting > 0))

@@ -1,0 +1,103 @@
+"""The misfit of the geoid, as a term of an objective."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from ..adjoint.forms import Derivatives, Fields
+from ..adjoint.numbers import Numbers
+from ..adjoint.refusals import NoGradient
+from ..adjoint.tape import operation
+from ..diagnostics.geoid import Sheets
+from ..diagnostics.reference import by_height
+from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
+from ..errors import InputError
+from ..foundations.parallel import total
+from ..geography.expansion import cross_power, max_degree_of, orders_and_degrees, places_of, projected, synthesised
+from ..matrix_free.operators import Vector
+from ..physics.forms import upward_force
+from ..physics.model import require_scales
+from ..run.stepper import Stepper
+from ..stokes.solver import StokesSolver
+from .terms import Measure, Term, fields_of
+
+
+class GeoidMisfit(Term):
+    """`observed` are coefficients in metres."""
+
+    def __init__(self, observed: np.ndarray, weight: float) -> None:
+        super().__init__("end")
+        self._observed = observed * (orders_and_degrees(max_degree_of(observed))[1] >= 2)
+        power = cross_power(self._observed, self._observed).sum()
+        if not power > 0:
+            raise InputError("the observed geoid is zero.")
+        self._weight = weight / power
+
+    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
+        geoid = WeakGeoid(stepper, numbers, max_degree_of(self._observed))
+
+        def measure(step: int, fields: Fields) -> Any:
+            point = geoid.derivatives.at(fields)
+            point.load()
+            residual = geoid.coefficients() - self._observed
+
+            def pull(adjoint: float) -> list[Any]:
+                return point.pull(*geoid.transposed(2 * adjoint * self._weight * residual))
+
+            return operation(float(self._weight * cross_power(residual, residual).sum()), point.inputs, pull)
+
+        return measure
+
+
+class WeakGeoid:
+    """That of `geoid_m`, from each node's share of the mass in place of samples on a grid, so that it is two forms.
+
+    One is the weight of the rock. The other is the momentum's residual, which at a wall is that of its topography.
+    """
+
+    def __init__(self, stepper: Stepper, numbers: Numbers, max_degree: int) -> None:
+        model, state, layering, solver = stepper.model, stepper.state, stepper.layering, stepper.flow.solver
+        assert isinstance(solver, StokesSolver)
+        names, scales = ("gravity", "density"), require_scales(model, "the geoid")
+        if numbers.within(model.at(name, state.depth) for name in names):
+            raise NoGradient("the geoid by a control in the gravity or in the reference density")
+        self._comm, self._normals, self._max_degree = layering.comm, layering.normals(2), max_degree
+        self._gravity, density = (by_height(model, name, layering) for name in names)
+        contrasts = [DENSITY_CONTRASTS_KG_M3[name] for name in ("cmb", "surface")]
+        sheets, radii = Sheets(layering, scales, self._gravity, density, contrasts), layering.node_radii
+        kernels = [
+            (degree >= 2) * sheets.geoid_per_mass(max(degree, 2), scales.length_m * radii)
+            for degree in range(max_degree + 1)
+        ]
+        per_load = -scales.pressure_pa / (scales.gravity_m_s2 * radii**2)
+        self._kernels = (per_load * np.array(kernels))[orders_and_degrees(max_degree)[1]].T
+        """[height, coefficient]"""
+        areas = layering.footprint.node_areas
+        self._shares = areas / total(self._comm, areas.sum())
+        v, w = multipliers = [fd.Function(field.function_space()) for field in (state.velocity, state.temperature)]
+        lightness = upward_force(model, state) / model.at("gravity", state.depth)
+        self._forces = Vector(solver.momentum)
+        self._lightness = Vector(lightness * fd.TestFunction(w.function_space()) * state.dx)
+        tested = ufl.action(solver.momentum, v) + lightness * w * state.dx
+        self.derivatives = Derivatives(tested, fields_of(state), numbers, multipliers)
+
+    def coefficients(self) -> np.ndarray:
+        """At the state's present values. Collective."""
+        loads, walls = self._lightness().reshape(len(self._normals), -1), [0, -1]
+        forces = self._forces().reshape(*loads.shape, -1)[:, walls]
+        loads[:, walls] += np.einsum("ikc,ic->ik", forces, self._normals) / self._gravity[walls]
+        loads -= np.outer(self._shares, total(self._comm, loads.sum(axis=0)))  # or degree 0 would alias
+        mine = (self._kernels * projected(loads.T, *places_of(self._normals), self._max_degree)).sum(axis=0)
+        return total(self._comm, mine.view(float)).view(complex)
+
+    def transposed(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two multipliers for the mean of the geoid's product with another field. Collective."""
+        loads, walls = synthesised(self._kernels * coefficients, *places_of(self._normals)).T / (4 * np.pi), [0, -1]
+        loads -= total(self._comm, self._shares @ loads)
+        forces = np.zeros((*loads.shape, 3))
+        forces[:, walls] = (loads[:, walls] / self._gravity[walls])[..., None] * self._normals[:, None]
+        return forces, loads

@@ -1,0 +1,191 @@
+"""The usual terms of an objective. Those of the temperature are mean squares over the mesh, and nondimensional."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from ..adjoint.forms import Fields, integral
+from ..adjoint.numbers import Numbers
+from ..adjoint.tape import linear
+from ..diagnostics.geoid import geoid_coefficients
+from ..diagnostics.harmonics import degree_with
+from ..diagnostics.reference import lateral_means
+from ..diagnostics.snapshot import Snapshot
+from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
+from ..errors import InputError
+from ..foundations.parallel import on_first_rank, total
+from ..geography.expansion import cut, max_degree_of
+from ..mesh.layering import QUADRATURE_DEGREE, Layering, layering_of
+from ..observations.conversion import SpeedScaling
+from ..observations.reading import read_geoid
+from ..observations.states import temperature_from_tomography
+from ..observations.tomography import Tomography
+from ..physics.model import require_scales
+from ..plates.velocity import PlateVelocity
+from ..run.stepper import Stepper
+from ..simulation import Simulation
+from ..stokes.boundaries import FreeSlip
+from ..transport.regridding import on_mesh
+from .geoid import GeoidMisfit
+from .terms import Functional, Measure, Term, measure_of
+
+__all__ = ["damping", "geoid", "smoothing", "surface_velocity", "temperature", "tomography"]
+_USUAL = SpeedScaling()
+
+
+def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1) -> Term:
+    """Of the final temperature less `observed`, which is UFL or a `Function` on any of our meshes."""
+    return Functional(_mean(simulation, _less(simulation, observed) ** 2, weight))
+
+
+def damping(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Term:
+    """Of the initial temperature less `reference`."""
+    return Functional(_mean(simulation, _less(simulation, reference) ** 2, weight), at="start")
+
+
+def smoothing(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Term:
+    """Of the gradient of that difference. Against damping, it wins below a length of √(its weight over damping's)."""
+    return Functional(_mean(simulation, ufl.grad(_less(simulation, reference)) ** 2, weight), at="start")
+
+
+def tomography(
+    simulation: Simulation,
+    observed: Tomography,
+    scaling: SpeedScaling = _USUAL,
+    *,
+    below_km: float = 0,
+    weight: float = 1,
+) -> Term:
+    """Of the final temperature less that of `temperature_from_tomography`, below a depth.
+
+    Tomography says nothing of the mean at a depth, so both are taken without it.
+    """
+    mesh, model = simulation.mesh, simulation.model
+    target = temperature_from_tomography(mesh, model, observed, scaling, below_km=below_km)
+    is_deep = ufl.gt(simulation.state.depth, fd.Constant(below_km / require_scales(model, "tomography").length_km))
+    difference = fd.Function(target.function_space())
+    return _Anomalies(_mean(simulation, ufl.conditional(is_deep, difference**2, 0), weight), difference, target)
+
+
+def surface_velocity(
+    simulation: Simulation, observed: fd.Function | Sequence[fd.Function] | PlateVelocity, *, weight: float = 1
+) -> Term:
+    """The mean square of the difference at a free surface, over that of `observed`.
+
+    Give the final velocity, or a list with one for each step from step 0 on. Plates count at their end age.
+    """
+    if not isinstance(simulation.surface, FreeSlip):
+        raise InputError("the surface's velocity can be fitted only if the surface is FreeSlip().")
+    layering, space = layering_of(simulation.mesh), simulation.velocity.function_space()
+    height, is_series = 2 * layering.layers + 1, isinstance(observed, Sequence)
+    if isinstance(observed, PlateVelocity):
+        unit = require_scales(simulation.model, "a plate model").velocity_cm_yr
+        tops = [observed.velocity_cm_yr(layering.normals(2), observed.end_age_ma) / unit]
+    else:
+        given = list(observed) if is_series else [observed]
+        if not given or not all(isinstance(each, fd.Function) and each.function_space() == space for each in given):
+            raise InputError("an observed velocity must be a Function in the space of the simulation's velocity.")
+        tops = [each.dat.data_ro[height - 1 :: height].copy() for each in given]
+    return _SurfaceVelocity(layering, tops, is_series, _checked(weight))
+
+
+def geoid(
+    simulation: Simulation,
+    observed: Snapshot | str | os.PathLike[str],
+    max_degree: int | None = None,
+    *,
+    weight: float = 1,
+) -> Term:
+    """The mean square of the final geoid less `observed`, over that of `observed`, from degree 2 on.
+
+    That is a file as for `compare_geoid`, or another run's snapshot. By default it goes as far as `compare_geoid`.
+    """
+    layering = layering_of(simulation.mesh)
+    require_scales(simulation.model, "the geoid")
+    if layering.dimension != 3 or (max_degree is not None and max_degree < 2):
+        raise InputError("the geoid needs a 3D shell, and a max_degree of 2 or more.")
+    degree = max_degree or max(2, min(20, degree_with(layering, 4)))
+    if isinstance(observed, Snapshot):
+        contrasts = (DENSITY_CONTRASTS_KG_M3[name] for name in ("surface", "cmb"))
+        return GeoidMisfit(geoid_coefficients(observed, degree, *contrasts), _checked(weight))
+    coefficients = on_first_rank(layering.comm, lambda: read_geoid(Path(observed).expanduser())).coefficients
+    if max_degree and max_degree > max_degree_of(coefficients):
+        raise InputError(f"max_degree = {max_degree} is above that of {observed}, {max_degree_of(coefficients)}.")
+    return GeoidMisfit(cut(coefficients, degree), _checked(weight))
+
+
+class _Anomalies(Term):
+    """A form of `difference`, which is the temperature less `target`, less its mean at each depth."""
+
+    def __init__(self, form: ufl.Form, difference: fd.Function, target: fd.Function) -> None:
+        super().__init__("end")
+        self._form, self._difference, self._target = form, difference, target
+
+    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
+        layering, measure = stepper.layering, measure_of(self._form, stepper, numbers, [self._difference])
+        areas, height = layering.footprint.node_areas, 2 * layering.layers + 1
+        shares = areas / total(layering.comm, areas.sum())
+
+        def anomalies(values: np.ndarray) -> np.ndarray:
+            return np.ravel(values.reshape(-1, height) - lateral_means(layering, values))
+
+        def transposed(adjoint: np.ndarray) -> np.ndarray:
+            return adjoint - np.outer(shares, total(layering.comm, adjoint.reshape(-1, height).sum(axis=0))).ravel()
+
+        def of_fields(step: int, fields: Fields) -> Any:
+            difference = fields[stepper.state.temperature] - self._target.dat.data_ro
+            return measure(step, {self._difference: linear(difference, anomalies, transposed)})
+
+        return of_fields
+
+
+class _SurfaceVelocity(Term):
+    def __init__(self, layering: Layering, tops: list[np.ndarray], is_series: bool, weight: float) -> None:
+        super().__init__("steps" if is_series else "end")
+        self._tops, self._height = tops, 2 * layering.layers + 1
+        self._observed = fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2))
+        self._ds, squares = fd.ds_t(domain=layering.mesh, degree=QUADRATURE_DEGREE), 0.0
+        square = self._observed**2 * self._ds
+        for step in range(len(tops)):
+            self._update(step)
+            squares += fd.assemble(square)
+        if not 0 < squares < math.inf:
+            raise InputError("the observed velocity must be finite, and not zero all over the surface.")
+        self._weight = fd.Constant(weight / squares)
+
+    def require_steps(self, last: int) -> None:
+        if self.at == "steps" and len(self._tops) != last + 1:
+            raise InputError(f"there are {len(self._tops)} observed velocities for the steps 0 to {last}.")
+
+    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
+        velocity = stepper.state.velocity
+        form = self._weight * (velocity - self._observed) ** 2 * self._ds
+        return measure_of(form, stepper, numbers, [velocity], self._update)
+
+    def _update(self, step: int) -> None:
+        self._observed.dat.data_wo[self._height - 1 :: self._height] = self._tops[step if self.at == "steps" else 0]
+
+
+def _less(simulation: Simulation, given: Expr) -> Expr:
+    """The temperature less a copy of `given`."""
+    return simulation.temperature - on_mesh(given, simulation.mesh, "temperature")
+
+
+def _mean(simulation: Simulation, integrand: Expr, weight: float) -> ufl.Form:
+    dx = simulation.state.dx
+    return fd.Constant(_checked(weight) / integral(1 * dx, layering_of(simulation.mesh))()) * integrand * dx
+
+
+def _checked(weight: float) -> float:
+    if not 0 <= weight < math.inf:
+        raise InputError(f"a weight must be a number, at least 0, not {weight}.")
+    return weight

@@ -1,0 +1,136 @@
+"""An objective on plain arrays."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from ..adjoint.forms import Fields
+from ..adjoint.numbers import Numbers
+from ..adjoint.storage import Budget
+from ..adjoint.sweep import Sweep
+from ..errors import InputError, SolverError
+from ..foundations.timing import timed
+from ..run.stepper import Stepper
+from .controls import Control, holder_of
+from .terms import Term, fields_of
+
+Values = Sequence[np.ndarray]
+"""A flat array for each control."""
+
+
+class Problem:
+    """Every method is collective."""
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        terms: Mapping[str, Term],
+        controls: Sequence[Control],
+        step_sizes: Sequence[float] | None,
+        budget: tuple[float | None, float | None],
+    ) -> None:
+        self.stepper, self.terms, self.controls = stepper, terms, controls
+        holders, temperature = [holder_of(control) for control in controls], stepper.state.temperature
+        if not holders or len(set(map(id, holders))) < len(holders):
+            raise InputError("an objective needs one or more controls, each with a target of its own.")
+        if any(isinstance(holder, fd.Function) and holder is not temperature for holder in holders):
+            raise InputError("the only Function that can be a control is simulation.temperature.")
+        if any(holder is stepper.state.time for holder in holders):
+            raise InputError("the time cannot be a control.")
+        self.guesses = [holder.dat.data_ro.flatten() for holder in holders]
+        self.start = temperature.dat.data_ro.copy()
+        """The initial temperature, where it is no control."""
+        self.names = [
+            control.name or ("temperature" if holder is temperature else f"control_{number}")
+            for number, (control, holder) in enumerate(zip(controls, holders, strict=True), 1)
+        ]
+        self._numbers = Numbers([holder for holder in holders if holder is not temperature], stepper.layering.comm)
+        with timed("start-up"):
+            stepper.rewind()
+            self.budget = Budget(stepper, *budget)
+            self.sweep = Sweep(stepper, self._numbers, self.budget)
+            self._measures = {name: term.bind(stepper, self._numbers) for name, term in terms.items()}
+        for name, holder in zip(self.names, holders, strict=True):
+            if holder is not temperature and holder not in self._numbers.used:
+                raise InputError(f"{name} is not in the model, nor in the objective. Was a float() taken of it?")
+        self.given_sizes = None if step_sizes is None else self._checked(step_sizes)
+        if step_sizes is None and math.isinf(stepper.time_left) and stepper.stepping.steps is None:
+            raise InputError("an objective needs an end: give step_sizes, or set steps or an end time in TimeSettings.")
+        self.parts: dict[str, float] = {}
+        """The terms' values in the last run."""
+        self._values: Values | None = None
+
+    @functools.cached_property
+    def sizes(self) -> list[float]:
+        """Unless given, those that the first guess's run chooses."""
+        return (
+            self._checked(self.sweep.own_sizes(self.apply(self.guesses)))
+            if self.given_sizes is None
+            else self.given_sizes
+        )
+
+    def apply(self, values: Values) -> np.ndarray:
+        """Give the `Constant`s their values, and return the initial temperature."""
+        start = self.start
+        for control, given in zip(self.controls, values, strict=True):
+            holder = holder_of(control)
+            if isinstance(holder, fd.Function):
+                start = given
+            else:
+                holder.dat.data[...] = given.reshape(holder.dat.data_ro.shape)
+        return start
+
+    def value(self, values: Values) -> float:
+        sizes, parts = self.sizes, dict.fromkeys(self.terms, 0.0)
+
+        def visit(step: int) -> None:
+            with timed("objective"):
+                fields = {field: field.dat.data_ro for field in fields_of(self.stepper.state)}
+                for name, part in self._costs(step, fields).items():
+                    parts[name] += part
+
+        self._values = None
+        self.sweep.forward(self.apply(values), sizes, visit)
+        if not math.isfinite(value := sum(parts.values())):
+            raise SolverError("the objective is NaN or infinite.")
+        self._values, self.parts = values, parts
+        return value
+
+    def derivatives(self) -> list[np.ndarray]:
+        """At the last values, or else at the first guess."""
+        values = self._values or self.guesses
+        if self._values is None or not self.sweep.can_reverse:
+            self.value(values)
+        self.apply(values)
+        by_start, by_numbers = self.sweep.backward(lambda step, fields: sum(self._costs(step, fields).values()))
+        is_finite = np.isfinite(by_start).all() and np.isfinite(by_numbers).all()
+        if not self.stepper.layering.comm.allreduce(bool(is_finite), MPI.LAND):
+            raise SolverError("the gradient is NaN or infinite.")
+        places = self._numbers.places
+        return [
+            by_start if isinstance(each, fd.Function) else by_numbers[places[each]]
+            for each in map(holder_of, self.controls)
+        ]
+
+    def _costs(self, step: int, fields: Fields) -> dict[str, Any]:
+        counted = [name for name, term in self.terms.items() if term.counts(step, len(self.sizes))]
+        return {name: self._measures[name](step, fields) for name in counted}
+
+    def _checked(self, given: Sequence[float]) -> list[float]:
+        sizes = [float(size) for size in given]
+        if not all(0 < size < math.inf for size in sizes):
+            raise InputError("step_sizes must be positive. Leave out the size of step 0.")
+        self.stepper.rewind()
+        if self.stepper.plates and sum(sizes) > self.stepper.plates.time_left * (1 + 1e-9):
+            raise InputError("step_sizes go on beyond the plates' end age.")
+        for term in self.terms.values():
+            term.require_steps(len(sizes))
+        self.budget.store(len(sizes))
+        return sizes

@@ -1,0 +1,80 @@
+"""The terms of an objective."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import firedrake as fd
+import ufl
+
+from ..adjoint.forms import Derivatives, Fields, integral
+from ..adjoint.numbers import Numbers
+from ..errors import InputError
+from ..physics.state import State
+from ..run.stepper import Stepper
+
+Measure = Callable[[int, Fields], Any]
+"""A term's value, from a step's number and its fields, which may be traced."""
+_TIMES = ("start", "end", "steps")
+
+
+class Term:
+    def __init__(self, at: str) -> None:
+        if at not in _TIMES:
+            raise InputError(f"at must be one of {', '.join(_TIMES)}, not {at!r}.")
+        self.at = at
+
+    def counts(self, step: int, last: int) -> bool:
+        return self.at == "steps" or step == (0 if self.at == "start" else last)
+
+    def require_steps(self, last: int) -> None:
+        """Refuse a run that the term's data does not fit."""
+
+    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
+        raise NotImplementedError
+
+
+class Functional(Term):
+    """A UFL integral of `simulation.state`'s fields, and of any data.
+
+    Args:
+        at: "end" for the last step, "start" for step 0, or "steps" for the sum over all, with step 0.
+        update: Is called with a step's number before the form is used there, to give it that step's data. The steps
+            come in any order, and more than once.
+    """
+
+    def __init__(self, form: ufl.Form, *, at: str = "end", update: Callable[[int], None] | None = None) -> None:
+        super().__init__(at)
+        if not isinstance(form, ufl.Form) or form.arguments() or form.empty():
+            raise InputError("a Functional needs a UFL integral without test functions, such as T**2 * state.dx.")
+        self._form, self._update = form, update
+
+    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
+        return measure_of(self._form, stepper, numbers, fields_of(stepper.state), self._update)
+
+
+def fields_of(state: State) -> list[fd.Function]:
+    """Those that a run's start and numbers decide."""
+    fields = state.temperature, state.velocity, state.pressure, state.viscosity, state.thermal_density
+    return [field for field in fields if field is not None]
+
+
+def measure_of(
+    form: ufl.Form,
+    stepper: Stepper,
+    numbers: Numbers,
+    varying: list[fd.Function],
+    update: Callable[[int], None] | None = None,
+) -> Measure:
+    if form.ufl_domains() != (stepper.layering.mesh,):
+        raise InputError("an objective's terms, and their data, must be on the simulation's mesh.")
+    derivatives, value = Derivatives(form, varying, numbers), integral(form, stepper.layering)
+
+    def measure(step: int, fields: Fields) -> Any:
+        point = derivatives.at(fields, functools.partial(update, step) if update else None)
+        point.load()
+        return point.number(value())
+
+    return measure
