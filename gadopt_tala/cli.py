@@ -15,6 +15,7 @@ from typing import Any
 from . import __version__
 from .case import reference
 from .case.read import read_case, read_scaling
+from .case.sections import Case
 from .errors import InputError, SolverError
 from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
@@ -57,11 +58,19 @@ def _parser() -> argparse.ArgumentParser:
         epilog=reference.as_text(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    run.add_argument("case", nargs="?", type=Path, metavar="CASE.toml", help="default: the built-in Earth case")
-    run.add_argument("--output", type=Path, default=Path("output"), metavar="DIR", help="default: output")
-    run.add_argument("--set", action="append", nargs="+", default=[], metavar="KEY=VALUE", help="change a setting")
-    run.add_argument("--overwrite", action="store_true", help="delete the results in DIR and start afresh")
-    run.set_defaults(command=_run)
+    invert = commands.add_parser(
+        "invert",
+        help="find the start or the viscosity that fits observations, or resume that",
+        description="Invert a case with an [inversion] section. The same command on the same folder resumes it. "
+        "'gadopt-tala run --help' lists the settings.",
+    )
+    for command, action in ((run, _run), (invert, _invert)):
+        add = command.add_argument
+        add("case", nargs="?", type=Path, metavar="CASE.toml", help="default: the built-in Earth case")
+        add("--output", type=Path, default=Path("output"), metavar="DIR", help="default: output")
+        add("--set", action="append", nargs="+", default=[], metavar="KEY=VALUE", help="change a setting")
+        add("--overwrite", action="store_true", help="delete the results in DIR and start afresh")
+        command.set_defaults(command=action)
 
     plot = commands.add_parser("plot", help="draw a run's pictures into DIR/plots")
     plot.add_argument("folder", type=Path, metavar="DIR")
@@ -95,15 +104,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(arguments: argparse.Namespace) -> None:
+def _case_of(arguments: argparse.Namespace, is_inversion: bool) -> Case:
     words = [word for group in arguments.set for word in group]
     if arguments.case is None and words and "=" not in words[-1] and words[-1].endswith(".toml"):
         arguments.case = Path(words.pop())
-    case = read_case(arguments.case, words)
-    comm = _start_firedrake()
+    return read_case(arguments.case, words, is_inversion)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    case, comm = _case_of(arguments, is_inversion=False), _start_firedrake()
     from .case.launch import run_case
 
     run_case(case, arguments.output, arguments.overwrite, comm)
+
+
+def _invert(arguments: argparse.Namespace) -> None:
+    case, comm = _case_of(arguments, is_inversion=True), _start_firedrake()
+    from .case.inversion import invert_case
+
+    invert_case(case, arguments.output, arguments.overwrite, comm)
 
 
 def _plot(arguments: argparse.Namespace) -> None:

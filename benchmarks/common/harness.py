@@ -54,6 +54,19 @@ def own_caches(folder):
     return {name: f"{folder}/{name}" for name in names}
 
 
+def gadopt_environment():
+    """That of a process that can import G-ADOPT, which is installed into the user's cache on first use."""
+    packages = ("gadopt==2026.4.0", "IRKsome-gadopt==2026.4.0", "vtk")
+    peer = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gadopt_tala", "gadopt-2026.4.0")
+    peer = peer / sys.implementation.cache_tag
+    if not (peer / "installed").exists():
+        print(f"Installing G-ADOPT into {peer}", flush=True)
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--upgrade", "--target", peer]
+        subprocess.run([*install, *packages], check=True)
+        (peer / "installed").touch()
+    return os.environ | {"PYTHONPATH": str(peer)}
+
+
 def seconds_to_first_step(checkout, folder, ranks):
     """From the command to the end of the demo's first step, with the caches and the output in `folder`."""
     command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "gadopt_tala", "run"]

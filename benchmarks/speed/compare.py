@@ -11,14 +11,13 @@ folder of its own, since it pins an older Firedrake than the one that it runs on
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import parse, report
+from harness import gadopt_environment, parse, report
 
 arguments = parse(
     __doc__,
@@ -29,14 +28,7 @@ arguments = parse(
     ranks=(1, "for both codes"),
 )
 
-PACKAGES = ("gadopt==2026.4.0", "IRKsome-gadopt==2026.4.0", "vtk")
-peer = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gadopt_tala", "gadopt-2026.4.0")
-peer = peer / sys.implementation.cache_tag
-if not (peer / "installed").exists():
-    print(f"Installing G-ADOPT into {peer}", flush=True)
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--upgrade", "--target", peer]
-    subprocess.run([*install, *PACKAGES], check=True)
-    (peer / "installed").touch()
+with_gadopt = gadopt_environment()
 
 
 def run(code, folder):
@@ -44,7 +36,7 @@ def run(code, folder):
     launcher = ["mpiexec", "-n", str(arguments.ranks)] if arguments.ranks > 1 else []
     flags = [f"--{name}={getattr(arguments, name)}" for name in ("problem", "refinement", "layers", "steps")]
     command = [*launcher, sys.executable, Path(__file__).with_name("peer.py"), f"--code={code}", f"--folder={folder}"]
-    environment = os.environ | ({"PYTHONPATH": str(peer)} if code == "gadopt" else {})
+    environment = with_gadopt if code == "gadopt" else None
     output = subprocess.run([*command, *flags], env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
     velocities = np.concatenate(
         [np.load(Path(folder, f"{code}-{rank}.npy")) for rank in range(arguments.ranks)], axis=1

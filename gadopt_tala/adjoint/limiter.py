@@ -73,7 +73,7 @@ class TracedBounds:
             (-1, 1), (np.less, np.greater), by_cell.T, adjoint.T, strict=False
         ):
             hits = [is_beyond(nodes[level], sign * (extreme.T[:, None] - TIE)) for level in levels]
-            shares = sign * of_extreme.T / np.maximum(sum(hit.view(np.int8) for hit in hits).sum(axis=1), 1)
+            shares = sign * of_extreme.T / np.maximum(np.sum(hits, axis=(0, 2), dtype=np.int8), 1)
             for level, hit in zip(levels, hits, strict=True):
                 result[level] += hit * shares[:, None]
         bulge, vertex_shares = (adjoint[..., 2] - adjoint[..., 3])[:, None], self._bounds.vertex_shares[:, None]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import checkpoint_schedules as schedules
+import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
@@ -39,7 +40,7 @@ class Budget:
         machine.Free()
         self._memory_gb = quarters if memory_gb is None else memory_gb
         sizes = [sum(field.dat.data_ro.nbytes for field in resume.fields_of(stepper))]
-        self._state_gb, scalar = total(comm, [*sizes, stepper.state.temperature.dat.data_ro.nbytes]) / 1e9
+        self._state_gb, scalar = total(comm, np.append(sizes, stepper.state.temperature.dat.data_ro.nbytes)) / 1e9
         self.step_gb = float(2 * self._state_gb + 2 * scalar)
         """One step alone. Steps that follow one another in memory share a state."""
 

@@ -33,6 +33,7 @@ class Sweep:
         self.poll: Callable[[], None] = lambda: None
         """Called before each step, either way. It may raise, to give the sweep up."""
         self._actions: Iterator[Any] | None = None
+        self._record: Record | None = None
         self.repeated_steps = 0
         """How many steps the last way back took again."""
         self.courant = 0.0
@@ -63,8 +64,9 @@ class Sweep:
         self._take(0, visit)
         self.first = self._now = capture(self._stepper)
         actions = self._store.actions()
-        while not isinstance(action := next(actions), schedules.EndForward):
-            self._advance(action, visit)
+        with self._as_tight_as_asked():
+            while not isinstance(action := next(actions), schedules.EndForward):
+                self._advance(action, visit)
         self.last, self._actions = self._now, actions
 
     @property
@@ -77,6 +79,13 @@ class Sweep:
         actions, self._actions, self.repeated_steps = self._actions, None, 0
         self._numbers.traced = Traced(None, self._stepper.layering.comm)
         self._adjoint.begin()
+        with self._as_tight_as_asked():
+            self._go_back(actions, cost)
+        by_start, by_numbers = self._adjoint.to_start(self.first, cost), self._numbers.traced.adjoint
+        restore(self._stepper, self.last)
+        return by_start, np.zeros(self._numbers.size) if by_numbers is None else by_numbers
+
+    def _go_back(self, actions: Iterator[Any], cost: Cost) -> None:
         while not isinstance(action := next(actions), schedules.EndReverse):
             if isinstance(action, schedules.Forward):
                 self._adjoint.flow.forget()
@@ -94,9 +103,6 @@ class Sweep:
                 if isinstance(item, Moment):
                     self._now = item
                     restore(self._stepper, item)
-        by_start, by_numbers = self._adjoint.to_start(self.first, cost), self._numbers.traced.adjoint
-        restore(self._stepper, self.last)
-        return by_start, np.zeros(self._numbers.size) if by_numbers is None else by_numbers
 
     def _advance(self, action: Any, visit: Callable[[int], None] | None) -> None:
         if action.write_ics:
@@ -114,20 +120,25 @@ class Sweep:
         stepper, size = self._stepper, self._sizes[number - 1] if number else 0.0
         if visit and number:
             self.courant = max(self.courant, size * stepper.courant_rate())
-        with self._logging() as log:
+        log: dict[str, Any] = {}
+        stepper.heat.solver.log = log
+        try:
             stepper.take(size, len(self._sizes))
+        finally:
+            stepper.heat.solver.log = None
         if visit:
             require_no_jumps(self._adjoint.solver)
             visit(number)
         return log
 
     @contextlib.contextmanager
-    def _logging(self) -> Iterator[dict[str, Any]]:
-        """With tight solves the forecast must be tight too, or the gradient would be that of another run."""
-        energy, stokes = self._stepper.heat.solver, self._adjoint.solver
-        energy.log, usual = {}, stokes.forecast_tolerance
-        stokes.forecast_tolerance = 0 if self._adjoint.flow.is_tight else usual
+    def _as_tight_as_asked(self) -> Iterator[None]:
+        """A given tolerance holds for all solves. Else the rough ones would hide what the tight ones gain."""
+        diffusion, stokes = self._stepper.heat.solver.diffusion, self._adjoint.solver
+        usual = diffusion.tolerance, stokes.forecast_tolerance
+        if self._adjoint.flow.is_tight:
+            diffusion.tolerance, stokes.forecast_tolerance = max(stokes.settings.relative_tolerance, 1e-14), 0
         try:
-            yield energy.log
+            yield
         finally:
-            energy.log, stokes.forecast_tolerance = None, usual
+            diffusion.tolerance, stokes.forecast_tolerance = usual

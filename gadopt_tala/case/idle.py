@@ -41,7 +41,7 @@ def refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
     if solver.preset == "direct":
         names = list(declarations_of(solver))
         idle |= {f"solver.{name}": "solver.preset is direct" for name in names[names.index("uzawa") :]}
-    idle |= _in_the_start(case) | _in_the_lithosphere(case)
+    idle |= _in_the_start(case) | _in_the_lithosphere(case) | _in_the_inversion(case)
     for section, settings in profiles.items():
         for name in declarations_of(ProfileSettings).keys() - {"profile"}:
             idle[f"{section}.{name}"] = not settings.profile and f"{section}.profile is not set"
@@ -57,8 +57,10 @@ def _in_the_start(case: Case) -> dict[str, Any]:
     if initial.tomography:
         idle |= dict.fromkeys(("initial.noise", "initial.seed"), "initial.tomography is set")
     else:
-        keys = [f"initial.tomography_{name}" for name in ("below_km", "variable", "unit")]
-        keys += [f"scaling.{name}" for name in declarations_of(case.scaling)]
+        keys = ["initial.tomography_below_km"]
+        if not case.has_tomography:
+            keys += ["initial.tomography_variable", "initial.tomography_unit"]
+            keys += [f"scaling.{name}" for name in declarations_of(case.scaling)]
         idle |= dict.fromkeys(keys, "initial.tomography is not set")
     if initial.checkpoint:
         names = ("boundary_layer_km", "noise", "seed", "tomography")
@@ -85,6 +87,21 @@ def _in_the_lithosphere(case: Case) -> dict[str, Any]:
         for name in ("continents", "spin_up_myr")
     }
     return idle | {"lithosphere.ages": case.plates.model == "none" and "there are no plates"}
+
+
+def _in_the_inversion(case: Case) -> dict[str, Any]:
+    settings, reason = case.inversion, f"inversion.controls is {case.inversion.controls}"
+    return {
+        "inversion.tomography_below_km": not settings.tomography and "inversion.tomography is not set",
+        "inversion.geoid_weight": not settings.geoid and "inversion.geoid is not set",
+        "inversion.geoid_max_degree": not settings.geoid and "inversion.geoid is not set",
+        "inversion.geoid": case.mesh.geometry == "annulus" and "mesh.geometry is annulus",
+        "inversion.damping": settings.controls == "viscosity" and reason,
+        "inversion.smoothing_km": reason
+        if settings.controls == "viscosity"
+        else not settings.damping and "damping is 0",
+        "inversion.viscosity_interfaces_km": settings.controls == "temperature" and reason,
+    }
 
 
 def _refuse(idle: dict[str, Any], values: dict[str, Any], defaults: dict[str, Any]) -> None:

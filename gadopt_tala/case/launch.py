@@ -28,6 +28,7 @@ from ..plates.settings import PlateSettings
 from ..plates.velocity import PlateVelocity, require_span
 from ..profiles.coordinate import SURFACE_KM
 from ..profiles.reader import RadialProfile, digest_of
+from ..run.job import Job
 from ..run.loop import Run
 from ..simulation import Simulation, stepper_of
 from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
@@ -39,55 +40,70 @@ _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
 
 def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
-    """All that can be refused is looked at before the mesh is built. Collective."""
-    require_fit(case.mesh, comm)
-    if case.solver.preset == "direct":
-        require_small_enough(2 if case.mesh.geometry == "annulus" else 3, case.mesh.stokes_unknowns)
-    profiles = on_first_rank(comm, lambda: read_profiles(case))
-    identity, descriptions = _identity(case, profiles), [profile.description for profile in profiles.values()]
-    model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1])
-    if path := case.minerals.table:
-        from ..minerals import model as minerals
-        from ..minerals import table as tables
-
-        table = on_first_rank(comm, lambda: tables.read_mineral_table(path))
-        model = minerals.with_minerals(model, case.mesh.radii, table, case.minerals)
-        identity["minerals.table"] = [tables.digest_of(table)]
-        descriptions.append(table.description)
-    new = case.initial
-    if source := new.tomography:
-        from ..observations import conversion, reading, states
-        from ..observations import tomography as tomographies
-        from .observed import scaling_for
-
-        hints = {"variable": new.tomography_variable, "unit": new.tomography_unit}
-        tomography = on_first_rank(comm, lambda: reading.read_tomography(source, **hints))
-        scaling = on_first_rank(comm, lambda: scaling_for(case.scaling))
-        identity["initial.tomography"] = [tomographies.digest_of(tomography)]
-        identity["the scaling of the tomography"] = [conversion.digest_of(scaling)]
-        descriptions += [tomography.description, scaling.description]
+    """Collective."""
+    set_up = SetUp(case, comm)
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
-        run.folder.require_same(identity)
+        simulation = set_up.simulation(run, needs_start=not run.folder.holds_run)
+        run.complete(stepper_of(simulation), set_up.sections, set_up.identity)
+
+
+class SetUp:
+    """A case's model, with its files read. So all that can be refused is, before the mesh is built. Collective."""
+
+    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+        require_fit(case.mesh, comm)
+        if case.solver.preset == "direct":
+            require_small_enough(2 if case.mesh.geometry == "annulus" else 3, case.mesh.stokes_unknowns)
+        profiles = on_first_rank(comm, lambda: read_profiles(case))
+        self.case, self.sections = case, dataclasses.replace(case, solver=case.solver.resolved()).sections
+        self.identity = _identity(case, profiles)
+        self.descriptions = [profile.description for profile in profiles.values()]
+        self.model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1])
+        if path := case.minerals.table:
+            from ..minerals import model as minerals
+            from ..minerals import table as tables
+
+            table = on_first_rank(comm, lambda: tables.read_mineral_table(path))
+            self.model = minerals.with_minerals(self.model, case.mesh.radii, table, case.minerals)
+            self.identity["minerals.table"] = [tables.digest_of(table)]
+            self.descriptions.append(table.description)
+        if source := case.initial.tomography:
+            from ..observations import conversion, reading, tomography
+            from .observed import scaling_for
+
+            hints = {"variable": case.initial.tomography_variable, "unit": case.initial.tomography_unit}
+            self._tomography = on_first_rank(comm, lambda: reading.read_tomography(source, **hints))
+            self._scaling = on_first_rank(comm, lambda: scaling_for(case.scaling))
+            self.identity["initial.tomography"] = [tomography.digest_of(self._tomography)]
+            self.identity["the scaling of the tomography"] = [conversion.digest_of(self._scaling)]
+            self.descriptions += [self._tomography.description, self._scaling.description]
+
+    def simulation(self, run: Job, needs_start: bool) -> Simulation:
+        """One that a checkpoint will overwrite needs no start."""
+        case, comm, new = self.case, run.comm, self.case.initial
+        run.folder.require_same(self.identity)
         with timed("start-up"):
             plates = None
             if case.plates.model != "none":
                 plates = PlateVelocity(**dataclasses.asdict(case.plates), comm=comm)
-                if not run.folder.holds_run and case.time.steps is None and case.time.steady_tolerance is None:
+                if needs_start and case.time.steps is None and case.time.steady_tolerance is None:
                     require_span(plates, plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
-            saved = case.initial.checkpoint if not run.folder.holds_run else None
-            model, start = _continuing(model, saved, comm) if saved else (model, None)
-            run.progress.say("\n".join([_introduction(case, plates, comm), *descriptions]))
+            saved = new.checkpoint if needs_start else None
+            model, start = _continuing(self.model, saved, comm) if saved else (self.model, None)
+            run.progress.say("\n".join([_introduction(case, plates, comm), *self.descriptions]))
             mesh = mesh_for(case.mesh, comm)
-            if source and not run.folder.holds_run:
-                if (degree := states.degree_on(layering_of(mesh), tomography)) < tomography.max_degree:
+            if new.tomography and needs_start:
+                from ..observations import states
+
+                if (degree := states.degree_on(layering_of(mesh), self._tomography)) < self._tomography.max_degree:
                     run.progress.say(f"The mesh takes the tomography up to degree {degree}.")
                 depths = {"below_km": new.tomography_below_km, "boundary_layer_km": new.boundary_layer_km}
-                start = states.temperature_from_tomography(mesh, model, tomography, scaling, **depths)
+                start = states.temperature_from_tomography(mesh, model, self._tomography, self._scaling, **depths)
             elif start is None:
                 start = initial_temperature(
                     mesh, model, boundary_layer_km=new.boundary_layer_km, noise=new.noise, seed=new.seed
                 )
-        simulation = Simulation(
+        return Simulation(
             mesh,
             model,
             surface=plates or _WALLS[case.boundary.surface or "no-slip"],
@@ -96,10 +112,6 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
             solver=case.solver,
             stepping=case.time,
             lithosphere=case.lithosphere if case.lithosphere.ages else None,
-        )
-        del start
-        run.complete(
-            stepper_of(simulation), dataclasses.replace(case, solver=case.solver.resolved()).sections, identity
         )
 
 

@@ -14,6 +14,7 @@ from typing import Any
 from ..errors import InputError
 from ..foundations.settings import Declaration, declarations_of
 from ..foundations.text import read_text
+from ..inversion.settings import InversionSettings
 from ..lithosphere.settings import SOURCES
 from ..observations.settings import ScalingSettings
 from ..plates.names import is_model_name
@@ -46,15 +47,21 @@ def _declared(key: str) -> str:
     return f"{family}.NAME.{rest[-1]}" if family in FAMILIES and len(rest) > 1 else key
 
 
-def read_case(path: Path | None, assignments: Iterable[str] = ()) -> Case:
+def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: bool = False) -> Case:
     """The built-in Earth case, changed by the file and then by each KEY=VALUE."""
     known, values = declarations(), {}
     if path is not None:
         for key, value in _flattened(_parse(path)):
             values[key] = _checked(key, value, known, f"{path}: ", path.parent)
     values |= _assigned(assignments, known)
-    if "initial.tomography" in values:
-        values = _table_for_speeds(values) | _todays_plates(values) | values
+    if is_inversion:
+        values = _for_an_inversion(values) | values
+    elif given := [key for key in values if key.startswith("inversion.")]:
+        raise InputError(f"{given[0]} would have no effect on a forward run. Use 'gadopt-tala invert'.")
+    elif "initial.tomography" in values:
+        values = _todays_plates(values) | values
+    if "initial.tomography" in values or "inversion.tomography" in values:
+        values = _table_for_speeds(values) | values
     sections: dict[str, Any] = {
         name: kind(**{key.partition(".")[2]: value for key, value in values.items() if key.partition(".")[0] == name})
         for name, kind in SECTIONS.items()
@@ -110,6 +117,26 @@ def _todays_plates(values: dict[str, Any]) -> dict[str, Any]:
         stacklevel=1,
     )
     return {}
+
+
+def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:
+    """Its first guess is by default what it fits."""
+    fitted = [name for name in ("tomography", "checkpoint") if f"inversion.{name}" in values]
+    if len(fitted) > 1:
+        raise InputError("set only one of inversion.tomography and inversion.checkpoint.")
+    if not fitted and "inversion.geoid" not in values:
+        raise InputError("name what to fit: inversion.tomography, inversion.checkpoint or inversion.geoid.")
+    defaults = {}
+    if values.keys().isdisjoint(f"initial.{name}" for name in ("tomography", "checkpoint", "noise", "seed")):
+        defaults = {f"initial.{name}": values[f"inversion.{name}"] for name in fitted}
+    if fitted == ["tomography"] and "initial.tomography" in defaults:
+        below = values.get("inversion.tomography_below_km", InversionSettings.tomography_below_km)
+        defaults["initial.tomography_below_km"] = below
+    if values.get("plates.model") != "none" and "plates.start_age_ma" not in values:
+        if values.get("time.steps") != 0:
+            raise InputError("set plates.start_age_ma to the age to reconstruct, or time.steps = 0 for today's flow.")
+        defaults["plates.start_age_ma"] = 0.0
+    return defaults
 
 
 def _table_for_speeds(values: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..energy.settings import TimeSettings
 from ..errors import InputError
 from ..foundations.settings import NamedSection, Section, name_of, setting
+from ..inversion.settings import InversionSettings
 from ..lithosphere.settings import LithosphereSettings
 from ..mesh.radii import MANTLE_KM
 from ..mesh.settings import MeshSettings
@@ -156,13 +157,14 @@ PROFILE_SECTIONS = (
 _KINDS: list[type[Section]] = [
     *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
     *(type(name, (ProfileSettings,), {"_section": name, "__module__": __name__}) for name in PROFILE_SECTIONS),
-    *(MineralSettings, InitialSettings, ScalingSettings, LithosphereSettings),
+    *(MineralSettings, InitialSettings, ScalingSettings, LithosphereSettings, InversionSettings),
     *(SolverSettings, OutputSettings, CheckpointSettings),
 ]
 SECTIONS = {name_of(kind): kind for kind in _KINDS}
 FAMILIES: dict[str, type[NamedSection]] = {"composition": CompositionSettings, "transition": TransitionSettings}
 PATH_KEYS = {"plates.model", "plates.cache", "minerals.table", "initial.checkpoint", "initial.tomography"}
 PATH_KEYS |= {"scaling.table", "lithosphere.ages", "lithosphere.continents"}
+PATH_KEYS |= {"inversion.tomography", "inversion.checkpoint", "inversion.geoid"}
 PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", "scaling", *PROFILE_SECTIONS)}
 
 
@@ -178,6 +180,7 @@ class Case:
     initial: InitialSettings
     scaling: ScalingSettings
     lithosphere: LithosphereSettings
+    inversion: InversionSettings
     solver: SolverSettings
     output: OutputSettings
     checkpoint: CheckpointSettings
@@ -186,9 +189,14 @@ class Case:
     transitions: list[TransitionSettings]
 
     @property
+    def has_tomography(self) -> bool:
+        return bool(self.initial.tomography or self.inversion.tomography)
+
+    @property
     def sections(self) -> list[Section]:
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
-        unused = [self.scaling] * (not self.initial.tomography) + [self.lithosphere] * (not self.lithosphere.ages)
+        unused: list[Section] = [self.inversion]  # which `invert` adds
+        unused += [self.scaling] * (not self.has_tomography) + [self.lithosphere] * (not self.lithosphere.ages)
         single = [value for value in values if isinstance(value, Section) and value not in unused]
         profiles = [settings for settings in self.profiles.values() if settings.profile]
         return [*single, *profiles, *self.compositions, *self.transitions]

@@ -88,6 +88,8 @@ class Diffusion:
         self._residual, self._matrix = Vector(residual), FormMatrix(self._reaction.form, self.constraints)
         self._mat = self._matrix.as_mat()
         self._krylov, self._has_multigrid = Krylov(self._mat, PREFIX, _OPTIONS), False
+        self.tolerance = 1.0
+        """It takes the place of the options' if it is tighter."""
         self._transposed: dict[bool, Krylov] = {}
         """By whether it has multigrid."""
 
@@ -104,7 +106,8 @@ class Diffusion:
         b = self.add_inflow(-self._residual())
         self._reaction.update()
         self._mat.assemble()
-        correction = self._krylov.solve(self.constraints.project(b))
+        with self._krylov.at_least_to(self.tolerance):
+            correction = self._krylov.solve(self.constraints.project(b))
         self._krylov.require_convergence("energy", b, correction)
         self.new.dat.data[:] += correction
         iterations = int(self._krylov.ksp.its)
@@ -122,7 +125,8 @@ class Diffusion:
         krylov, b = self._transposed[self._has_multigrid], self.constraints.project(b.copy())
         self._reaction.update()
         self._mat.assemble()
-        x = krylov.solve(b)
+        with krylov.at_least_to(self.tolerance):
+            x = krylov.solve(b)
         krylov.require_convergence("adjoint energy", b, x)
         krylov.rest()
         return self.constraints.project(x)

@@ -52,9 +52,9 @@ class Heat(Part):
     def solver(self) -> EnergySolver:
         """Made late, so that a Stokes solve alone does not compile it."""
         with timed("start-up"):
-            is_conservative = self._transport == "conservative"
+            is_conservative, is_limited = self._transport != "plain", self._transport != "unlimited"
             transport = self._earlier_velocity, is_conservative, self._obeys_density, self._passengers
-            return EnergySolver(self._model, self._state, *transport, self._relaxation)
+            return EnergySolver(self._model, self._state, *transport, self._relaxation, is_limited)
 
     def largest_change(self) -> float:
         """At any node, in the last step."""

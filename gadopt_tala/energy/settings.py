@@ -40,8 +40,9 @@ class TimeSettings(Section):
     )
     transport: str = setting(
         "conservative",
-        "`plain` only reads the temperature at the departure points, as Burkhart et al. do, and loses heat.",
-        choices=("conservative", "plain"),
+        "`plain` only reads the temperature at the departure points, as Burkhart et al. do, and loses heat. "
+        "`unlimited` keeps the heat but has no limiter, and is for tests of a gradient.",
+        choices=("conservative", "plain", "unlimited"),
     )
     tolerance: float = setting(
         Default(1e-3),

@@ -17,7 +17,7 @@ from ..physics.model import Model
 from ..physics.state import State
 from ..transport.advection import Advection, Passenger
 from ..transport.closure import Closure
-from ..transport.limiter import Bounded
+from ..transport.limiter import NO_LIMITS, Bounded
 from ..transport.redistribution import Redistribution
 from .adiabat import adiabat
 from .budget import HeatBudget, HeatContent
@@ -82,7 +82,9 @@ class EnergySolver:
         obeys_density: bool,
         passengers: Sequence[Passenger] = (),
         relaxation: Relaxation | None = None,
+        is_limited: bool = True,
     ) -> None:
+        self.is_limited = is_limited
         self._model, self._state, self._temperature, self._relaxation = model, state, state.temperature, relaxation
         space = self._temperature.function_space()
         self._layering = layering_of(space.mesh())
@@ -183,7 +185,7 @@ class EnergySolver:
             data = data - self.adiabat.dat.data_ro_with_halos
         bracket = data + bdf.carry * self.change.dat.data_ro_with_halos
         self.extremes = bounds.extremes(data, self.extremes)
-        ranges = (self.extremes, bounds.extremes(bracket, self.extremes))
+        ranges = (self.extremes, bounds.extremes(bracket, self.extremes)) if self.is_limited else (NO_LIMITS,) * 2
         (advected, history), (restored, _) = self.advection.carry(
             (data, bracket), ranges, bdf.size, is_closed, self.is_conservative
         )

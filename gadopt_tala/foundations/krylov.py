@@ -106,6 +106,16 @@ class Krylov:
         finally:
             self.ksp.atol = before
 
+    @contextlib.contextmanager
+    def at_least_to(self, reduction: float) -> Iterator[None]:
+        """For a while, ask for this relative tolerance if it is the tighter."""
+        before = self.ksp.rtol
+        self.ksp.rtol = min(before, reduction)
+        try:
+            yield
+        finally:
+            self.ksp.rtol = before
+
     def rest(self) -> None:
         """Free PETSc's work vectors until the next solve."""
         operators = self.ksp.getOperators()

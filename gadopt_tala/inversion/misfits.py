@@ -91,7 +91,7 @@ def surface_velocity(
         unit = require_scales(simulation.model, "a plate model").velocity_cm_yr
         tops = [observed.velocity_cm_yr(layering.normals(2), observed.end_age_ma) / unit]
     else:
-        given = list(observed) if is_series else [observed]
+        given = list(observed) if isinstance(observed, Sequence) else [observed]
         if not given or not all(isinstance(each, fd.Function) and each.function_space() == space for each in given):
             raise InputError("an observed velocity must be a Function in the space of the simulation's velocity.")
         tops = [each.dat.data_ro[height - 1 :: height].copy() for each in given]

@@ -110,8 +110,9 @@ class Objective:
 
     @functools.cached_property
     def _mine(self) -> slice:
-        end = self._problem.stepper.layering.comm.scan(len(self._variables.lower))
-        return slice(end - len(self._variables.lower), end)
+        comm = self._problem.stepper.layering.comm
+        ends = np.cumsum([0, *comm.allgather(len(self._variables.lower))])
+        return slice(*ends[comm.rank : comm.rank + 2])
 
     @functools.cached_property
     def _variables(self) -> Variables:

@@ -46,7 +46,8 @@ class Problem:
             raise InputError("the time cannot be a control.")
         self.guesses = [holder.dat.data_ro.flatten() for holder in holders]
         self.start = temperature.dat.data_ro.copy()
-        """The initial temperature, where it is no control."""
+        """The initial temperature, or its first guess."""
+        self.has_field = any(holder is temperature for holder in holders)
         self.names = [
             control.name or ("temperature" if holder is temperature else f"control_{number}")
             for number, (control, holder) in enumerate(zip(controls, holders, strict=True), 1)
@@ -75,6 +76,12 @@ class Problem:
             if self.given_sizes is None
             else self.given_sizes
         )
+
+    def begin_as(self, start: np.ndarray, sizes: Sequence[float]) -> None:
+        """Take the start and the step sizes of an earlier inversion."""
+        fields = [isinstance(control.target, fd.Function) for control in self.controls]
+        self.guesses = [start if is_field else guess for is_field, guess in zip(fields, self.guesses, strict=True)]
+        self.start, self.sizes = start, self._checked(sizes)
 
     def apply(self, values: Values) -> np.ndarray:
         """Give the `Constant`s their values, and return the initial temperature."""

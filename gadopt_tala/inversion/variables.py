@@ -98,7 +98,7 @@ class _Field:
     def __init__(self, layering: Layering, control: Control, guess: np.ndarray) -> None:
         self._ends, self._height = (control.lower, control.upper), 2 * layering.layers + 1
         self._guess, self._basis = guess.clip(*self._ends), _bernstein(layering)
-        volumes = self._transposed(Vector(fd.TestFunction(control.target.function_space()) * layering.dx)())
+        volumes = self._transposed(Vector(fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)())
         self._unit = (control.scale or 1) * np.sqrt(total(layering.comm, volumes.sum()) / volumes)
         self.lower, self.upper = ((bound - self._guess) / self._unit for bound in self._ends)
 

@@ -2,59 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
 import time
-import warnings
 from typing import Any
 
-import numpy as np
-from mpi4py import MPI
-
-from .. import __version__
 from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError
-from ..foundations.launcher import require_one_job
 from ..foundations.parallel import on_first_rank
-from ..foundations.settings import Section, as_toml
+from ..foundations.settings import Section
 from ..foundations.timing import timed
 from ..output import paraview, table
-from ..output.files import write_whole
-from ..output.folder import RunFolder
 from ..output.frames import write_frame
-from ..output.settings import CheckpointSettings, OutputSettings
 from ..pictures.summary import draw_summary
 from ..plates.resolved import PlateFault
 from . import resume
-from .progress import Progress
-from .signals import Signals
+from .job import Job
 from .stepper import Step, Stepper
 
 
-class Run(contextlib.AbstractContextManager["Run"]):
-    """Claims a folder at once, so that a refusal comes before any long work."""
-
-    def __init__(
-        self,
-        output: str | os.PathLike[str],
-        comm: MPI.Comm,
-        overwrite: bool,
-        files: OutputSettings,
-        checkpoints: CheckpointSettings,
-    ) -> None:
-        try:
-            require_one_job(MPI.COMM_WORLD.size)
-        except InputError as error:  # a script may mean to run a model on each process
-            warnings.warn(str(error), stacklevel=3)
-        self._started = self._saved_at = time.perf_counter()
-        self._comm, self._files, self._checkpoints = comm, files, checkpoints
-        self.progress, self.folder = Progress(comm), RunFolder(output, comm, overwrite)
-        self._signals = Signals()
-        self._warned: set[str] = set()
-
-    def __exit__(self, *error: object) -> None:
-        self.folder.close()
+class Run(Job):
+    """A forward run."""
 
     def complete(
         self, stepper: Stepper, sections: list[Section] | None = None, identity: dict[str, Any] | None = None
@@ -64,17 +31,11 @@ class Run(contextlib.AbstractContextManager["Run"]):
         ends = (stepping.steps, stepping.steady_tolerance, stepping.wall_limit_minutes)
         if math.isinf(stepper.time_left) and all(end is None for end in ends):
             raise InputError("a run without plates needs an end: set time.steps or time.end_myr in its TimeSettings.")
-        scales, plates = stepper.model.scales, stepper.plates
-        if scales and self._files.map_depth_km > scales.length_km * np.ptp(stepper.layering.radii):
-            raise InputError(f"output.map_depth_km = {self._files.map_depth_km:g} is below the mesh.")
-        hashes = plates.model.file_hashes if plates else {}
-        notes = {"written_by": __version__, "ranks": self._comm.size, "plate_files_sha256": hashes}
-        checkpoint = self.folder.begin((identity or {}) | resume.identity_of(stepper), notes, say)
-        for line in (line for part in stepper.parts for line in part.introduction()):
-            say(line)
-        recorded = sections or [stepping, stepper.flow.solver.settings, self._files, self._checkpoints]
-        on_first_rank(self._comm, lambda: write_whole(self.folder.path / "settings.toml", as_toml(recorded)))
-        with self._signals.caught():
+        recorded = sections or [stepping, stepper.flow.solver.settings, self.files, self.checkpoints]
+        checkpoint = self.begin(stepper, (identity or {}) | resume.identity_of(stepper), recorded)
+        self._saved_at = self.started
+        self._warned: set[str] = set()
+        with self.catching_signals():
             if checkpoint is not None:
                 say(f"Resuming from {checkpoint.path}, at step {checkpoint.step}.")
                 resume.restore(stepper, checkpoint, say)
@@ -87,19 +48,17 @@ class Run(contextlib.AbstractContextManager["Run"]):
                     self._save(stepper, stepper.snapshot())
                 raise
         with timed("output"):
-            draw_summary(self.folder.path, stepper.snapshot(), self._files.map_depth_km)
-        self.progress.breakdown(time.perf_counter() - self._started)
+            draw_summary(self.folder.path, stepper.snapshot(), self.files.map_depth_km)
+        self.progress.breakdown(time.perf_counter() - self.started)
         ending = f"Stopped by {reason}; the same command resumes" if reason else "Finished"
         say(f"{ending} at step {stepper.step and stepper.step.number}. See {self.folder.path / 'summary.png'}")
 
     def _loop(self, stepper: Stepper) -> str | None:
         """Take the steps. Return what stopped them early, if anything did."""
-        limit, before = stepper.stepping.wall_limit_minutes, time.perf_counter()
+        before = time.perf_counter()
         for step in stepper.steps():
-            row, now = stepper.statistics(), time.perf_counter()
-            is_late = limit is not None and now - self._started + 1.5 * (now - before) > 60 * limit
-            # Each rank has its own clock and signals, and all must decide alike.
-            reason = self._comm.allreduce(self._signals.name or ("the wall-time limit" if is_late else ""), MPI.MAX)
+            row = stepper.statistics()
+            reason = self.reason_to_stop(stepper, 1.5 * (time.perf_counter() - before))
             is_finished = stepper.is_finished
             self._write(stepper, step, row, is_last=is_finished or bool(reason))
             steps_left = math.ceil(stepper.time_left / step.size - 1e-6) if _has_pace(stepper, step) else math.inf
@@ -109,27 +68,27 @@ class Run(contextlib.AbstractContextManager["Run"]):
             self._warn(stepper, row)
             before = time.perf_counter()
             if reason and not is_finished:
-                return str(reason)
+                return reason
         return None
 
     def _write(self, stepper: Stepper, step: Step, row: dict[str, float], is_last: bool) -> None:
-        folder, every = self.folder, self._files.every_steps
-        is_overdue = self._comm.bcast(time.perf_counter() - self._saved_at > 60 * self._checkpoints.every_minutes)
-        saves = is_last or is_overdue or step.number % self._checkpoints.every_steps == 0
+        folder, every = self.folder, self.files.every_steps
+        is_overdue = self.comm.bcast(time.perf_counter() - self._saved_at > 60 * self.checkpoints.every_minutes)
+        saves = is_last or is_overdue or step.number % self.checkpoints.every_steps == 0
         draws = every > 0 and (is_last or step.number % every == 0)
         with timed("output"):
-            on_first_rank(self._comm, lambda: table.append_row(folder.path, row))
+            on_first_rank(self.comm, lambda: table.append_row(folder.path, row))
             if saves or draws:
                 snapshot = stepper.snapshot(row)
             if draws:
                 paraview.write_fields(folder.path, snapshot)
-                write_frame(folder.path, snapshot, self._files.map_depth_km)
+                write_frame(folder.path, snapshot, self.files.map_depth_km)
             if saves:  # last, so that a checkpoint implies all of its step's other output
                 self._save(stepper, snapshot)
 
     def _save(self, stepper: Stepper, snapshot: Snapshot) -> None:
         resume.save(stepper, snapshot, self.folder.checkpoint_path(snapshot.step))
-        self.folder.prune_checkpoints(self._checkpoints.keep)
+        self.folder.prune_checkpoints(self.checkpoints.keep)
         self._saved_at = time.perf_counter()
 
     def _warn(self, stepper: Stepper, row: dict[str, float]) -> None:

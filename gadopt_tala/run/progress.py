@@ -40,7 +40,10 @@ class Progress:
         shown = {title: f"{row[name]:.5g}" for name, title in titles.items() if name in row}
         known = self._recent and math.isfinite(steps_left)
         remaining = duration(steps_left * sum(self._recent) / len(self._recent)) if known else "?"
-        shown = {"step": f"{row['step']:.0f}", **shown, "seconds": f"{seconds:.2f}", "remaining": remaining}
+        self.line({"step": f"{row['step']:.0f}", **shown, "seconds": f"{seconds:.2f}", "remaining": remaining})
+
+    def line(self, shown: dict[str, str]) -> None:
+        """A row of a table, by its columns' titles."""
         if not self._has_heading:
             self.say("  ".join(f"{title:>9}" for title in shown))
             self._has_heading = True

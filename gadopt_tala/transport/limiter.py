@@ -14,6 +14,8 @@ from ..mesh.locate import LocatedPoints
 
 Range = tuple[float, float]
 MARGIN = 2
+NO_LIMITS = -1e6, 1e6
+"""As a range, it turns the local bounds off too. It is finite, since corrections go by the room that is left."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class LocalBounds:
     def reader(self, data: np.ndarray, within: Range) -> Callable[[LocatedPoints], Bounded]:
         """`read`, for a field that is read many times."""
         bounds = np.clip(self._at_vertices(data), *within)
+        if within is NO_LIMITS:
+            bounds[:] = within
 
         def read(points: LocatedPoints) -> Bounded:
             lower, upper = points.evaluate_nodal(bounds, degree=1).T

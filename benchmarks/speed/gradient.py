@@ -1,0 +1,73 @@
+"""The time of an objective with its gradient, over that of an ordinary run, for the Earth model with plates.
+
+mpiexec -n 2 python benchmarks/speed/gradient.py
+"""
+
+from harness import parse, peak_bytes, report_against
+
+arguments = parse(
+    __doc__,
+    geometry=("shell", "of the mesh", ["shell", "annulus"]),
+    refinement=(4, "of the mesh"),
+    layers=(8, "of the mesh"),
+    steps=(30, "of the run"),
+    variants=(["tenth", "disk", "tight"], "beside all steps in memory", ["none", "tenth", "disk", "tight"]),
+)
+
+import time
+
+import firedrake as fd
+
+import gadopt_tala as tala
+from gadopt_tala.foundations import timing
+from gadopt_tala.inversion.objective import problem_of
+
+shape = tala.spherical_shell if arguments.geometry == "shell" else tala.annulus
+mesh, plates = shape(arguments.refinement, arguments.layers, grading=3), tala.PlateVelocity(start_age_ma=200)
+start = tala.initial_temperature(mesh, tala.earth_model())
+stepping = tala.TimeSettings(steps=arguments.steps)
+simulation = tala.Simulation(mesh, tala.earth_model(), surface=plates, initial_temperature=start, stepping=stepping)
+
+
+def objective_of(simulation, **options):
+    simulation.temperature.assign(start)
+    misfit = tala.misfits.temperature(simulation, start)
+    return tala.Objective(simulation, misfit, tala.Control(simulation.temperature), **options)
+
+
+def timed_gradient(objective):
+    started = time.perf_counter()
+    objective(start)
+    derivative = objective.derivative()
+    return time.perf_counter() - started, derivative
+
+
+def distance(first, second):
+    """Of two derivatives, by their moments around the vertices, which is the scale that an optimiser moves."""
+    linear, moments = fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)), []
+    for each in (first, second):
+        moments.append(fd.assemble(fd.interpolate(linear, each)).dat)
+    return float((moments[0] - moments[1]).norm / moments[1].norm)
+
+
+short = objective_of(simulation, step_sizes=[1e-3] * 2)
+timed_gradient(short)  # which compiles
+objective = objective_of(simulation)
+sizes = objective.step_sizes
+simulation.temperature.assign(start)
+started = time.perf_counter()
+problem_of(objective).sweep.own_sizes(start.dat.data_ro.copy())
+forward, before = time.perf_counter() - started, dict(timing.seconds)
+seconds, derivative = timed_gradient(objective)
+results = {"forward_seconds": forward, "ratio": seconds / forward, "peak_gb": mesh.comm.allreduce(peak_bytes()) / 1e9}
+results |= {f"share of {task}": (spent - before.get(task, 0)) / forward for task, spent in timing.seconds.items()}
+step_gb = results["step_gb"] = problem_of(objective).budget.step_gb
+budgets = {"tenth": {"memory_gb": 1.001 * (arguments.steps // 10) * step_gb, "disk_gb": 0}, "disk": {"memory_gb": 0}}
+for name in sorted(budgets.keys() & arguments.variants):
+    seconds, again = timed_gradient(objective_of(simulation, step_sizes=sizes, **budgets[name]))
+    results |= {f"{name}_ratio": seconds / forward, f"{name}_difference": distance(again, derivative)}
+if "tight" in arguments.variants:
+    solver = tala.SolverSettings(relative_tolerance=1e-8)
+    tight = objective_of(tala.Simulation(mesh, tala.earth_model(), surface=plates, solver=solver), step_sizes=sizes)
+    results["difference_from_tight"] = distance(derivative, timed_gradient(tight)[1])
+report_against(results, {"ratio": (0, 3), "tenth_ratio": (0, 5), "tenth_difference": (0, 1e-9)}, 0)

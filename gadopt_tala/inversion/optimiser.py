@@ -1,0 +1,107 @@
+"""TAO's limited-memory quasi-Newton method with bounds, so that it can be stopped, and go on."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from ..foundations.krylov import Options, default_options
+
+PREFIX, PAIRS = "inversion_", 10
+_OPTIONS: Options = {
+    "tao_type": "bqnls",
+    "tao_bqnls_mat_lmvm_hist_size": PAIRS,
+    "tao_bqnls_mat_lmvm_scale_type": "scalar",  # the diagonal one would undo the L2 product
+    "tao_recycle_history": "true",
+    "tao_ls_max_funcs": 8,
+}
+
+
+@dataclass(frozen=True)
+class Iterate:
+    x: np.ndarray
+    value: float
+    gradient: np.ndarray
+
+
+class Optimiser:
+    """Its `history` ends with the last iterate, and is all that it needs to go on. Collective.
+
+    Args:
+        evaluate: Gives None for a trial that has failed, and the step is then shortened. It may raise, to stop.
+        accept: Gets each new iterate, once that is in the history, and says whether to go on.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        history: Sequence[Iterate],
+        evaluate: Callable[[np.ndarray], Iterate | None],
+        accept: Callable[[Iterate], bool],
+    ) -> None:
+        self._comm, self.history = comm, deque(history, maxlen=PAIRS + 1)
+        self._evaluate, self._accept = evaluate, accept
+        self._error: BaseException | None = None
+        self._trial: Iterate | None = None
+        self._is_stopped = False
+
+    def run(self, lower: np.ndarray, upper: np.ndarray) -> bool:
+        """Return whether it has ended by itself, since it found no lower value."""
+        tao, x = PETSc.TAO().create(self._comm), self._vector(self.history[-1].x)
+        tao.setOptionsPrefix(PREFIX)
+        tao.setSolution(x)
+        tao.setVariableBounds(*(self._vector(bound.clip(PETSc.NINFINITY, PETSc.INFINITY)) for bound in (lower, upper)))
+        tao.setObjectiveGradient(self._value_and_gradient, x.duplicate())
+        tao.setConvergenceTest(self._test)
+        with default_options(PREFIX, _OPTIONS):
+            tao.setFromOptions()
+            tao.setUp()
+            for earlier in list(self.history)[:-1]:
+                tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient))
+            tao.solve()
+        tao.destroy()
+        if self._error is not None:
+            raise self._error
+        return not self._is_stopped
+
+    def _value_and_gradient(self, tao: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
+        last = self.history[-1]
+        try:
+            trial = last if self._error or self._is_at(x, last) else self._trial_at(x)
+        except BaseException as error:  # which PETSc would wrap, and print
+            self._error, trial = error, None
+        if trial is None:  # a rise, with the slope turned round, sends the line search back
+            trial = Iterate(last.x, last.value + abs(last.value), -last.gradient)
+        gradient.array_w[:] = trial.gradient
+        return trial.value
+
+    def _trial_at(self, x: PETSc.Vec) -> Iterate | None:
+        if self._trial is None or not self._is_at(x, self._trial):
+            self._trial = self._evaluate(x.array_r.copy())
+        return self._trial
+
+    def _test(self, tao: PETSc.TAO) -> None:
+        """TAO's test of convergence, which follows each iteration."""
+        goes_on, x = True, tao.getSolution()
+        try:
+            if self._error is None and not self._is_at(x, self.history[-1]):
+                iterate = self._trial_at(x)
+                goes_on = iterate is not None and iterate.value < self.history[-1].value
+                if iterate is not None and goes_on:
+                    self.history.append(iterate)
+                    self._is_stopped = not self._accept(iterate)
+        except BaseException as error:
+            self._error = error
+        if self._error or self._is_stopped or not goes_on or not tao.getSolutionStatus()[2]:
+            tao.setConvergedReason(PETSc.TAO.ConvergedReason.CONVERGED_USER)
+
+    def _is_at(self, x: PETSc.Vec, iterate: Iterate) -> bool:
+        return bool(self._comm.allreduce(np.array_equal(x.array_r, iterate.x), MPI.LAND))
+
+    def _vector(self, values: np.ndarray) -> PETSc.Vec:
+        return PETSc.Vec().createWithArray(values.copy(), (len(values), None), comm=self._comm)

@@ -1,0 +1,243 @@
+"""An inversion as a run: with a folder, progress, and ways to stop and to go on."""
+
+from __future__ import annotations
+
+import math
+import os
+import shutil
+import time
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..adjoint.moments import restore
+from ..adjoint.refusals import NoGradient
+from ..diagnostics.snapshot import Snapshot
+from ..errors import InputError, SolverError
+from ..foundations.parallel import norm, on_first_rank
+from ..foundations.settings import Section
+from ..foundations.timing import timed
+from ..output import table
+from ..output.files import writing
+from ..output.folder import CHECKPOINTS, FINAL
+from ..output.settings import CheckpointSettings, OutputSettings
+from ..pictures.inversion import draw_inversion
+from ..run import resume
+from ..run.job import Job
+from ..run.progress import duration
+from . import saved
+from .objective import Objective, problem_of, wrapped
+from .optimiser import Iterate, Optimiser
+from .problem import Problem
+from .settings import InversionSettings
+from .variables import Variables
+
+_COLUMNS = ("iteration", "objective", "gradient", "trials", "failed_trials", "courant", "seconds")
+_MOST_COURANT = 2.0
+_SECONDS_BETWEEN_PICTURES = 120
+
+
+class _Stopped(Exception):
+    """Within an iteration. Its text says by what."""
+
+
+def invert(
+    objective: Objective,
+    output: str | os.PathLike[str],
+    *,
+    iterations: int = InversionSettings.iterations,
+    overwrite: bool = False,
+) -> Any:
+    """Lower the objective, showing progress and writing into the folder `output`. One that is there is resumed.
+
+    Return the controls' values. The simulation is left before step 0 with them, so that it can run forward. It stops
+    early on a signal, or at the wall limit of the simulation's `stepping`. Collective.
+    """
+    problem = problem_of(objective)
+    iterations = InversionSettings(iterations=iterations).iterations
+    with Inversion(output, problem.stepper.layering.comm, overwrite, OutputSettings(), CheckpointSettings()) as run:
+        return wrapped(objective, run.complete(problem, iterations))
+
+
+class Inversion(Job):
+    """Every method is collective."""
+
+    def complete(
+        self,
+        problem: Problem,
+        iterations: int,
+        sections: list[Section] | None = None,
+        identity: dict[str, Any] | None = None,
+    ) -> list[np.ndarray]:
+        """Return the last iterate's values. A case passes its `sections` to record, and their `identity`."""
+        self._problem, self._iterations, stepper, say = problem, iterations, problem.stepper, self.progress.say
+        self._variables = Variables(stepper.layering, problem.controls, problem.guesses)
+        columns = [*_COLUMNS, *problem.terms, *self._numbers(problem.guesses)]
+        if twice := [name for name in columns if columns.count(name) > 1]:
+            raise InputError(f"'{twice[0]}' would name two columns of {table.ITERATIONS}. Rename that term or control.")
+        problem.sweep.rewind(problem.apply(problem.guesses))
+        identity = resume.identity_of(stepper) | (identity or {}) | _identity_of(problem)
+        checkpoint = self.begin(stepper, identity, sections or [stepper.stepping, stepper.flow.solver.settings])
+        self._last: saved.Saved | None = None
+        self._trials = self._failures = 0
+        self._began = self._drawn = time.perf_counter()
+        self._has_warned = False
+        self._snapshots: tuple[Snapshot, ...] = ()
+        folder, problem.budget.folder, problem.sweep.poll = problem.budget.folder, self.folder.path, self._poll
+        try:
+            with self.catching_signals():
+                if checkpoint is not None:
+                    say(f"Resuming from {checkpoint.path}, at iteration {checkpoint.step}.")
+                    self._last = saved.load(checkpoint, problem)
+                    self._variables = Variables(stepper.layering, problem.controls, problem.guesses)
+                ending = self._minimise()
+        except _Stopped as stop:
+            ending = f"Stopped by {stop}; the same command resumes"
+        finally:
+            problem.budget.folder, problem.sweep.poll = folder, lambda: None
+        self._draw()
+        values = self._variables.values(self._last.history[-1].x) if self._last else problem.guesses
+        problem.sweep.rewind(problem.apply(values))
+        self.progress.breakdown(time.perf_counter() - self.started)
+        picture = f" See {self.folder.path / 'summary.png'}" if self._last else ""
+        say(f"{ending} at iteration {self._last.row['iteration'] if self._last else 0:.0f}.{picture}")
+        return values
+
+    def _minimise(self) -> str:
+        """Return how it ended."""
+        problem, variables = self._problem, self._variables
+        self.progress.say(self._introduction())
+        if self._last is None:
+            history = [self._iterate_at(np.zeros(len(variables.lower)))]
+            self._record(history, history[0].value, 0)
+        else:
+            self._require_same(self._last)
+        assert self._last is not None
+        if self._last.row["iteration"] >= self._iterations:
+            return "Finished"
+        self._poll(next_takes=self._last.row["seconds"] * bool(self._last.row["iteration"]))
+        self._began = time.perf_counter()
+        self._optimiser = Optimiser(problem.stepper.layering.comm, self._last.history, self._try, self._accept)
+        if self._optimiser.run(variables.lower, variables.upper):
+            return "Found no lower value, and so finished"
+        return "Finished"
+
+    def _introduction(self) -> str:
+        sizes, scales = self._problem.sizes, self._problem.stepper.model.scales
+        store = self._problem.budget.store(len(sizes))
+        span = f"{sum(sizes) * scales.time_myr:.4g} Myr" if scales else f"a time of {sum(sizes):.4g}"
+        kept = "The gradient keeps them all in memory."
+        if store.in_memory < len(sizes) - 1:
+            again = ", and takes the others again" * (store.in_memory + store.on_disk < len(sizes) - 1)
+            kept = f"The gradient keeps {store.in_memory} in memory and {store.on_disk} on the disk{again}."
+        return (
+            f"Each trial runs {len(sizes)} steps, over {span}. {kept}" if sizes else "Each trial solves for one flow."
+        )
+
+    def _iterate_at(self, x: np.ndarray) -> Iterate:
+        self._trials += 1
+        value = self._problem.value(self._variables.values(x))
+        return Iterate(x, value, self._variables.gradient(x, self._problem.derivatives()))
+
+    def _try(self, x: np.ndarray) -> Iterate | None:
+        try:
+            return self._iterate_at(x)
+        except (SolverError, NoGradient) as error:
+            self._failures += 1
+            self.progress.say(f"Note: a trial failed, so the step is shortened: {error}")
+            return None
+
+    def _accept(self, iterate: Iterate) -> bool:
+        assert self._last is not None
+        self._record(list(self._optimiser.history), self._last.first_value, int(self._last.row["iteration"]) + 1)
+        if self._last.row["iteration"] >= self._iterations:
+            return False
+        self._poll(next_takes=self._last.row["seconds"])
+        return True
+
+    def _require_same(self, last: saved.Saved) -> None:
+        """Data and weights show only in the terms' values. These may differ as much as they do with the ranks."""
+        self._problem.value(self._variables.values(last.history[-1].x))
+        for name, now in self._problem.parts.items():
+            if not math.isclose(now, last.row[name], rel_tol=0.02, abs_tol=1e-5 * abs(last.first_value)):
+                raise InputError(
+                    f"the term '{name}' differs from that of the inversion in {self.folder.path} ({last.row[name]:.4g} "
+                    f"then, {now:.4g} now), so it cannot be resumed. Choose another folder, or overwrite this one."
+                )
+        self._take_snapshots()
+
+    def _record(self, history: list[Iterate], first_value: float, iteration: int) -> None:
+        problem, variables, (*_, last) = self._problem, self._variables, history
+        is_held = np.where(last.gradient > 0, last.x <= variables.lower, last.x >= variables.upper)
+        seconds = self.comm.bcast(time.perf_counter() - self._began)
+        sizes = last.value, norm(self.comm, last.gradient * ~is_held)
+        figures = iteration, *sizes, self._trials, self._failures, problem.sweep.courant, seconds
+        row = dict(zip(_COLUMNS, figures, strict=True)) | problem.parts | self._numbers(variables.values(last.x))
+        with timed("output"):
+            on_first_rank(self.comm, lambda: table.append_row(self.folder.path, row, table.ITERATIONS))
+            self._take_snapshots()
+            self._last, folder = saved.Saved(row, first_value, history), self.folder
+            saved.save(folder.checkpoint_path(iteration), self._snapshots[0], problem, variables, self._last)
+            folder.prune_checkpoints(self.checkpoints.keep)
+        self._show(row)
+        if self.comm.bcast(time.perf_counter() - self._drawn > _SECONDS_BETWEEN_PICTURES):
+            self._draw()
+        self._trials, self._failures, self._began = 0, 0, time.perf_counter()
+
+    def _numbers(self, values: list[np.ndarray]) -> dict[str, float]:
+        problem, columns = self._problem, dict[str, float]()
+        for name, control, numbers in zip(problem.names, problem.controls, values, strict=True):
+            if not isinstance(control.target, fd.Function):
+                suffixes = [f"_{index + 1}" for index in range(len(numbers))] if len(numbers) > 1 else [""]
+                columns |= {name + suffix: float(number) for suffix, number in zip(suffixes, numbers, strict=True)}
+        return columns
+
+    def _take_snapshots(self) -> None:
+        """Of the last run's two ends. The later one is saved at once, so that it can be set against observations."""
+        stepper, sweep, folder = self._problem.stepper, self._problem.sweep, self.folder.path / FINAL
+        restore(stepper, sweep.first)
+        first = stepper.snapshot()
+        restore(stepper, sweep.last)
+        self._snapshots = first, stepper.snapshot()
+
+        def prepare() -> None:
+            with writing(folder):
+                folder.mkdir(exist_ok=True)
+                shutil.copy(self.folder.path / "settings.toml", folder)
+
+        on_first_rank(self.comm, prepare)
+        resume.save(stepper, self._snapshots[1], folder / CHECKPOINTS / f"step-{self._snapshots[1].step:07d}.h5")
+
+    def _show(self, row: dict[str, float]) -> None:
+        names = ["objective", *(self._problem.terms if len(self._problem.terms) > 1 else ()), "gradient"]
+        remaining = duration((self._iterations - row["iteration"]) * row["seconds"]) if row["iteration"] else "?"
+        shown = {"iteration": f"{row['iteration']:.0f}", **{name: f"{row[name]:.3e}" for name in names}}
+        self.progress.line(
+            shown | {"trials": str(row["trials"]), "seconds": f"{row['seconds']:.1f}", "remaining": remaining}
+        )
+        if row["courant"] > max(_MOST_COURANT, 2 * self._problem.stepper.stepping.courant) and not self._has_warned:
+            self._has_warned = True
+            self.progress.say(
+                f"Note: the steps now reach a Courant number of {row['courant']:.1f}, as they were chosen for a slower "
+                "flow. Start again with shorter ones, or from a first guess that flows more like this one."
+            )
+
+    def _draw(self) -> None:
+        if self._snapshots:
+            with timed("output"):
+                draw_inversion(self.folder.path, self._snapshots, list(self._problem.terms), self.files.map_depth_km)
+        self._drawn = time.perf_counter()
+
+    def _poll(self, next_takes: float = 0) -> None:
+        if reason := self.reason_to_stop(self._problem.stepper, 1.2 * next_takes):
+            raise _Stopped(reason)
+
+
+def _identity_of(problem: Problem) -> dict[str, Any]:
+    controls = [
+        [name, str(control.lower), str(control.upper), control.logarithmic, control.scale]
+        + ([] if isinstance(control.target, fd.Function) else guess.tolist())
+        for name, control, guess in zip(problem.names, problem.controls, problem.guesses, strict=True)
+    ]
+    return {"the kind of run": "inversion", "the list of controls": controls, "the list of terms": list(problem.terms)}

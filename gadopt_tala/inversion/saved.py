@@ -1,0 +1,63 @@
+"""An inversion's checkpoint: the recovered start as a snapshot, and what the optimiser needs to go on."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..diagnostics.snapshot import Snapshot
+from ..errors import InputError
+from ..output.checkpoint import Checkpoint, write_checkpoint
+from .optimiser import Iterate
+from .problem import Problem
+from .variables import Variables
+
+
+@dataclass(frozen=True)
+class Saved:
+    row: dict[str, float]
+    """The last of iterations.csv."""
+    first_value: float
+    history: Sequence[Iterate]
+
+
+def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables, saved: Saved) -> None:
+    """Collective."""
+    space, nodes = snapshot.temperature.function_space(), variables.nodes
+    arrays = {"first_guess": problem.start}
+    for index, iterate in enumerate(saved.history if problem.has_field else ()):
+        arrays |= {f"variables_{index}": iterate.x[:nodes], f"gradient_{index}": iterate.gradient[:nodes]}
+    fields = [fd.Function(space, name=name) for name in arrays]
+    for field, values in zip(fields, arrays.values(), strict=True):
+        field.dat.data_wo[:] = values
+    iterates = [[each.x[nodes:].tolist(), each.value, each.gradient[nodes:].tolist()] for each in saved.history]
+    numbers = {"row": saved.row, "first_value": saved.first_value, "step_sizes": problem.sizes, "iterates": iterates}
+    write_checkpoint(path, dataclasses.replace(snapshot, step=int(saved.row["iteration"])), fields, numbers)
+
+
+def load(checkpoint: Checkpoint, problem: Problem) -> Saved:
+    """It also gives the problem the first guess and the step sizes that it had, to the last digit. Collective."""
+    numbers: dict[str, Any] = checkpoint.history
+    space, comm = problem.stepper.state.temperature.function_space(), problem.stepper.layering.comm
+
+    def field(name: str) -> np.ndarray:
+        return np.array(checkpoint.read(fd.Function(space, name=name)).dat.data_ro)
+
+    def vector(name: str, tail: list[float]) -> np.ndarray:
+        return np.concatenate([field(name) if problem.has_field else [], tail if comm.rank == 0 else []])
+
+    given, sizes = problem.given_sizes, numbers["step_sizes"]
+    if given is not None and (len(given) != len(sizes) or not np.allclose(given, sizes, rtol=1e-2, atol=0)):
+        raise InputError(f"step_sizes differ from those of {checkpoint.path}, so it cannot be resumed.")
+    problem.begin_as(field("first_guess"), sizes)
+    history = [
+        Iterate(vector(f"variables_{index}", x), value, vector(f"gradient_{index}", gradient))
+        for index, (x, value, gradient) in enumerate(numbers["iterates"])
+    ]
+    return Saved(numbers["row"], numbers["first_value"], history)

@@ -1,0 +1,51 @@
+"""Settings for an inversion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..foundations.settings import Section, setting
+from ..mesh.radii import MANTLE_KM
+
+
+@dataclass(frozen=True, kw_only=True)
+class InversionSettings(Section):
+    """What `gadopt-tala invert` fits, and with what. [initial] is the first guess."""
+
+    _section = "inversion"
+
+    iterations: int = setting(30, "The iteration to stop at.", at_least=0)
+    controls: str = setting(
+        "temperature",
+        "The initial temperature, a factor on the viscosity of each layer, or both.",
+        choices=("temperature", "viscosity", "both"),
+        fixed=True,
+    )
+    tomography: str | None = setting(None, "To fit at the end. It is also the first guess, unless [initial] has one.")
+    tomography_below_km: float = setting(
+        300.0, "It is fitted below this depth.", at_least=0, below=MANTLE_KM, fixed=True
+    )
+    checkpoint: str | None = setting(None, "Instead, fit the temperature of a checkpoint or a run's folder.")
+    geoid: str | None = setting(None, "A file as for `compare`, to fit at the end.")
+    geoid_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
+    geoid_max_degree: int | None = setting(None, "Unset: 20, or what the mesh resolves.", at_least=2, fixed=True)
+    damping: float = setting(
+        0.01, "The weight on the start's distance from the first guess, against the misfit's.", at_least=0, fixed=True
+    )
+    smoothing_km: float = setting(
+        300.0, "Changes over shorter lengths are damped more, by the square of the ratio.", at_least=0, fixed=True
+    )
+    viscosity_interfaces_km: tuple[float, ...] = setting(
+        (100.0, 660.0), "The depths between the layers of the viscosity.", above=0, below=MANTLE_KM, fixed=True
+    )
+    memory_gb: float | None = setting(
+        None, "For the states that the gradient needs, over all ranks. Unset: a quarter of the machines'.", at_least=0
+    )
+    disk_gb: float | None = setting(None, "For those that do not fit. Unset: half of what is free.", at_least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        depths = self.viscosity_interfaces_km
+        if list(depths) != sorted(set(depths)):
+            raise InputError(f"inversion.viscosity_interfaces_km must rise, and is {list(depths)}.")

@@ -1,0 +1,86 @@
+"""What a forward run and an inversion share: a folder, progress, and the reasons to stop early."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import __version__
+from ..errors import InputError
+from ..foundations.launcher import require_one_job
+from ..foundations.parallel import on_first_rank
+from ..foundations.settings import Section, as_toml
+from ..output.checkpoint import Checkpoint
+from ..output.files import write_whole
+from ..output.folder import RunFolder
+from ..output.settings import CheckpointSettings, OutputSettings
+from .progress import Progress
+from .stepper import Stepper
+
+
+class Job:
+    """Claims a folder at once, so that a refusal comes before any long work. Every method is collective."""
+
+    def __init__(
+        self,
+        output: str | os.PathLike[str],
+        comm: MPI.Comm,
+        overwrite: bool,
+        files: OutputSettings,
+        checkpoints: CheckpointSettings,
+    ) -> None:
+        try:
+            require_one_job(MPI.COMM_WORLD.size)
+        except InputError as error:  # a script may mean to run a model on each process
+            warnings.warn(str(error), stacklevel=3)
+        self.started, self._signal = time.perf_counter(), ""
+        self.comm, self.files, self.checkpoints = comm, files, checkpoints
+        self.progress, self.folder = Progress(comm), RunFolder(output, comm, overwrite)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.folder.close()
+
+    def begin(self, stepper: Stepper, identity: dict[str, Any], sections: list[Section]) -> Checkpoint | None:
+        """Record what is run, and return the checkpoint to resume from, if any."""
+        scales, plates, say = stepper.model.scales, stepper.plates, self.progress.say
+        if scales and self.files.map_depth_km > scales.length_km * np.ptp(stepper.layering.radii):
+            raise InputError(f"output.map_depth_km = {self.files.map_depth_km:g} is below the mesh.")
+        hashes = plates.model.file_hashes if plates else {}
+        notes = {"written_by": __version__, "ranks": self.comm.size, "plate_files_sha256": hashes}
+        checkpoint = self.folder.begin(identity, notes, say)
+        for line in (line for part in stepper.parts for line in part.introduction()):
+            say(line)
+        on_first_rank(self.comm, lambda: write_whole(self.folder.path / "settings.toml", as_toml(sections)))
+        return checkpoint
+
+    def reason_to_stop(self, stepper: Stepper, next_takes: float) -> str:
+        """Empty if there is none, before work of so many seconds. Each rank has its own clock and signals."""
+        limit = stepper.stepping.wall_limit_minutes
+        is_late = limit is not None and time.perf_counter() - self.started + next_takes > 60 * limit
+        return str(self.comm.allreduce(self._signal or ("the wall-time limit" if is_late else ""), MPI.MAX))
+
+    @contextlib.contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        def note(number: int, frame: object) -> None:
+            self._signal = signal.Signals(number).name
+
+        is_main = threading.current_thread() is threading.main_thread()
+        caught = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1) if is_main else ()
+        before = {number: signal.signal(number, note) for number in caught}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler or signal.SIG_DFL)
