@@ -20,7 +20,7 @@ from ..inversion import misfits
 from ..inversion.controls import AdjustableProfile, Control
 from ..inversion.objective import Objective, problem_of
 from ..inversion.run import Inversion
-from ..inversion.terms import Term
+from ..inversion.terms import Functional, Term
 from ..mesh.layering import layering_of
 from ..mesh.radii import MANTLE_KM
 from ..observations import conversion, reading
@@ -84,9 +84,9 @@ class _Data:
             set_up.descriptions.append(observed.description)
         self._saved = read_snapshot(settings.checkpoint, comm=comm).temperature if settings.checkpoint else None
 
-    def terms(self, simulation: Simulation) -> dict[str, Term]:
+    def terms(self, simulation: Simulation) -> dict[str, Term | Functional]:
         """Those of the temperature are over the mean square of the observed anomalies, so that no fit at all is 1."""
-        settings, terms, weight = self._settings, {}, 1.0
+        settings, terms, weight = self._settings, dict[str, Term | Functional](), 1.0
         if settings.tomography:
             given, below = (self._tomography, self._scaling), settings.tomography_below_km
             observed = temperature_from_tomography(simulation.mesh, simulation.model, *given, below_km=below)

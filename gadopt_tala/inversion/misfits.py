@@ -42,17 +42,17 @@ __all__ = ["damping", "geoid", "smoothing", "surface_velocity", "temperature", "
 _USUAL = SpeedScaling()
 
 
-def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1) -> Term:
+def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1) -> Functional:
     """Of the final temperature less `observed`, which is UFL or a `Function` on any of our meshes."""
     return Functional(_mean(simulation, _less(simulation, observed) ** 2, weight))
 
 
-def damping(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Term:
+def damping(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Functional:
     """Of the initial temperature less `reference`."""
     return Functional(_mean(simulation, _less(simulation, reference) ** 2, weight), at="start")
 
 
-def smoothing(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Term:
+def smoothing(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Functional:
     """Of the gradient of that difference. Against damping, it wins below a length of √(its weight over damping's)."""
     return Functional(_mean(simulation, ufl.grad(_less(simulation, reference)) ** 2, weight), at="start")
 

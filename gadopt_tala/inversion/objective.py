@@ -19,7 +19,7 @@ from ..matrix_free.matrix import FormMatrix
 from ..simulation import Simulation, stepper_of
 from .controls import Control, holder_of, weights_of
 from .problem import Problem, Values
-from .terms import Functional, Term
+from .terms import Functional, Term, as_term
 from .variables import Variables
 
 
@@ -39,7 +39,7 @@ class Objective:
     def __init__(
         self,
         simulation: Simulation,
-        terms: Mapping[str, Term | ufl.Form] | Term | ufl.Form,
+        terms: Mapping[str, Term | Functional | ufl.Form] | Term | Functional | ufl.Form,
         controls: Control | Sequence[Control],
         *,
         step_sizes: Sequence[float] | None = None,
@@ -53,7 +53,7 @@ class Objective:
             raise InputError("an objective needs one or more terms, and a Control or a list of them.")
         for name in named:
             require_name(name, "a term")
-        given = {name: term if isinstance(term, Term) else Functional(term) for name, term in named.items()}
+        given = {name: as_term(term) for name, term in named.items()}
         self._problem = Problem(stepper_of(simulation), given, listed, step_sizes, (memory_gb, disk_gb))
 
     @property

@@ -19,6 +19,8 @@ _OPTIONS: Options = {
     "tao_bqnls_mat_lmvm_scale_type": "scalar",  # the diagonal one would undo the L2 product
     "tao_recycle_history": "true",
     "tao_ls_max_funcs": 8,
+    "tao_gatol": 0,
+    "tao_grtol": 0,
 }
 
 
@@ -57,9 +59,9 @@ class Optimiser:
         tao.setSolution(x)
         tao.setVariableBounds(*(self._vector(bound.clip(PETSc.NINFINITY, PETSc.INFINITY)) for bound in (lower, upper)))
         tao.setObjectiveGradient(self._value_and_gradient, x.duplicate())
-        tao.setConvergenceTest(self._test)
         with default_options(PREFIX, _OPTIONS):
             tao.setFromOptions()
+            tao.setConvergenceTest(self._test)  # which choosing a type would undo
             tao.setUp()
             for earlier in list(self.history)[:-1]:
                 tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient))
@@ -97,7 +99,7 @@ class Optimiser:
                     self._is_stopped = not self._accept(iterate)
         except BaseException as error:
             self._error = error
-        if self._error or self._is_stopped or not goes_on or not tao.getSolutionStatus()[2]:
+        if self._error or self._is_stopped or not goes_on:
             tao.setConvergedReason(PETSc.TAO.ConvergedReason.CONVERGED_USER)
 
     def _is_at(self, x: PETSc.Vec, iterate: Iterate) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import firedrake as fd
@@ -21,9 +22,9 @@ _TIMES = ("start", "end", "steps")
 
 
 class Term:
+    """`at` is as for a `Functional`."""
+
     def __init__(self, at: str) -> None:
-        if at not in _TIMES:
-            raise InputError(f"at must be one of {', '.join(_TIMES)}, not {at!r}.")
         self.at = at
 
     def counts(self, step: int, last: int) -> bool:
@@ -36,7 +37,8 @@ class Term:
         raise NotImplementedError
 
 
-class Functional(Term):
+@dataclass(frozen=True, eq=False)
+class Functional:
     """A UFL integral of `simulation.state`'s fields, and of any data.
 
     Args:
@@ -45,14 +47,31 @@ class Functional(Term):
             come in any order, and more than once.
     """
 
-    def __init__(self, form: ufl.Form, *, at: str = "end", update: Callable[[int], None] | None = None) -> None:
-        super().__init__(at)
-        if not isinstance(form, ufl.Form) or form.arguments() or form.empty():
+    form: ufl.Form
+    _: KW_ONLY
+    at: str = "end"
+    update: Callable[[int], None] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.form, ufl.Form) or self.form.arguments() or self.form.empty():
             raise InputError("a Functional needs a UFL integral without test functions, such as T**2 * state.dx.")
-        self._form, self._update = form, update
+        if self.at not in _TIMES:
+            raise InputError(f"at must be one of {', '.join(_TIMES)}, not {self.at!r}.")
+
+
+class _FormTerm(Term):
+    def __init__(self, functional: Functional) -> None:
+        super().__init__(functional.at)
+        self._functional = functional
 
     def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        return measure_of(self._form, stepper, numbers, fields_of(stepper.state), self._update)
+        return measure_of(self._functional.form, stepper, numbers, fields_of(stepper.state), self._functional.update)
+
+
+def as_term(given: Term | Functional | ufl.Form) -> Term:
+    if isinstance(given, Term):
+        return given
+    return _FormTerm(given if isinstance(given, Functional) else Functional(given))
 
 
 def fields_of(state: State) -> list[fd.Function]:

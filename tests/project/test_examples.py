@@ -10,7 +10,7 @@ import pytest
 
 from gadopt_tala.observations.coefficient_files import SPH_DEPTHS_KM
 
-TINY = {"MESH": '"tiny"', "START_AGE_MA": 5, "STEPS": 2, "SPIN_UP_MYR": 1}
+TINY = {"MESH": '"tiny"', "START_AGE_MA": 5, "STEPS": 2, "SPIN_UP_MYR": 1, "ITERATIONS": 1}
 EXAMPLES = {
     "earth.py": "earth/summary.png",
     "gplately_plates.py": "gplately_plates/summary.png",
@@ -18,6 +18,7 @@ EXAMPLES = {
     "custom_rheology.py": "custom_rheology/summary.png",
     "piles.py": "piles/summary.png",
     "plain_firedrake.py": None,
+    "reconstruction.py": "reconstruction/summary.png",
     "slab_ages.py": "slab_ages/summary.png",
     "todays_mantle.py": "today/geoid.png",
 }

@@ -1,0 +1,33 @@
+"""Find the mantle of 40 Ma that the plates carry into the one that tomography sees.
+
+    OBSERVATIONS=FOLDER mpiexec -n 2 python examples/reconstruction.py [PLATES]
+    gadopt-tala compare reconstruction/final-state --tomography FOLDER/S40RTS.sph
+
+FOLDER holds S40RTS.sph: docs/observations.md says where to get it. PLATES is a plate model's folder or name. Without it
+the plates are the idealised ones. Stop it at any time: the same command goes on. examples/reconstruction.toml is
+such an inversion as a case.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import gadopt_tala as tala
+
+REFINEMENT = 3
+START_AGE_MA = 40
+ITERATIONS = 20
+
+tomography = tala.read_tomography(Path(os.environ.get("OBSERVATIONS", "observations"), "S40RTS.sph"))
+mesh, model = tala.spherical_shell(REFINEMENT, layers=3 * REFINEMENT + 4, grading=3), tala.earth_model()
+today = tala.temperature_from_tomography(mesh, model, tomography, below_km=300)
+plates = tala.PlateVelocity(sys.argv[1] if sys.argv[1:] else "builtin", start_age_ma=START_AGE_MA)
+simulation = tala.Simulation(mesh, model, surface=plates, initial_temperature=today)
+
+terms = {
+    "tomography": tala.misfits.tomography(simulation, tomography, below_km=300),
+    "damping": tala.misfits.damping(simulation, today, weight=0.01),
+    "smoothing": tala.misfits.smoothing(simulation, today, weight=1e-4),
+}
+start = tala.Control(simulation.temperature, lower=model.surface_temperature, upper=model.cmb_temperature)
+tala.invert(tala.Objective(simulation, terms, start), "reconstruction", iterations=ITERATIONS)

@@ -1,0 +1,116 @@
+import dataclasses
+from unittest import mock
+
+import firedrake as fd
+import numpy as np
+import pytest
+import twins
+from adjoint_cases import waves
+from scripts import benchmark
+
+import gadopt_tala as tala
+from gadopt_tala.adjoint import storage
+from gadopt_tala.inversion.objective import problem_of
+from gadopt_tala.transport import redistribution
+
+
+@pytest.mark.parametrize(
+    ("case", "flags", "pairs"),
+    [
+        ("box", ["--steps", 3, "--terms", "smoothing", "dissipation", "surface_velocity"], 9),
+        ("annulus", ["--steps", 2, "--terms", "temperature"], 5),
+        ("table", ["--steps", 2], 2),
+        ("shell", ["--steps", 0, "--terms", "geoid", "tomography", "--controls", "temperature", "viscosity"], 3),
+    ],
+)
+def test_taylor(case, flags, pairs):
+    results = benchmark("taylor.py", "--cases", case, *flags)
+    assert results["passed"]
+    assert results["pairs"] == pairs
+
+
+def central_difference(objective, direction, epsilon):
+    guess = objective.first_guess
+    ahead, behind = (objective(guess._ad_add(direction._ad_mul(each))) for each in (epsilon, -epsilon))
+    objective(guess)
+    return (ahead - behind) / (2 * epsilon), direction._ad_dot(objective.derivative())
+
+
+def test_the_gradient_on_the_default_solvers_with_plates():
+    objective = twins.objective(steps=4)
+    difference, slope = central_difference(objective, waves(twins.twin()[0].mesh, 3), 1e-4)
+    assert slope == pytest.approx(difference, rel=0.01)
+
+
+@pytest.mark.parametrize("transport", ["conservative", "plain"])
+def test_nodes_that_are_raised_to_the_lowest_temperature(transport):
+    mesh, lowest = tala.box(12, 12, grading=2), fd.Constant(0.01)
+    y = fd.SpatialCoordinate(mesh)[1]
+    simulation = tala.Simulation(
+        mesh,
+        tala.Model(Ra=fd.Constant(1e5), lowest_temperature=lowest, surface_temperature=0.02),
+        initial_temperature=(1 - y) * (0.4 + 0.6 * waves(mesh, 1, 0.5)),
+        solver=tala.SolverSettings(preset="direct", relative_tolerance=1e-11),
+        stepping=tala.TimeSettings(transport=transport),
+    )
+    start, misfit = simulation.temperature.copy(deepcopy=True), tala.misfits.temperature(simulation, y)
+    for target, direction in ((simulation.temperature, waves(mesh, 3)), (lowest, fd.Constant(1))):
+        simulation.temperature.assign(start)
+        objective = tala.Objective(simulation, misfit, tala.Control(target), step_sizes=[1e-4] * 2)
+        difference, slope = central_difference(objective, direction, 1e-7)
+        assert simulation.statistics()["raised_nodes"] > 0
+        assert slope == pytest.approx(difference, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("memory", "disk", "most_for_mixed", "repeats"), [(0, None, 150, 0), (1, 1, 150, 4), (2, 0, 0, 8)]
+)
+def test_a_budget_leaves_the_gradient_as_it_is(memory, disk, most_for_mixed, repeats):
+    """The repeats are the least for 6 steps and 2 places: Maddison (2024) and Griewank's binomial bound."""
+    whole = twins.objective(steps=6)
+    expected, step_gb = whole.derivative().dat.data_ro, 1.001 * problem_of(whole).budget.step_gb
+    objective = twins.objective(steps=6, memory_gb=memory * step_gb, disk_gb=disk and disk * step_gb)
+    with mock.patch.object(storage, "_MOST_FOR_MIXED", most_for_mixed):
+        np.testing.assert_allclose(objective.derivative().dat.data_ro, expected, atol=1e-9 * abs(expected).max())
+    assert problem_of(objective).sweep.repeated_steps == repeats
+
+
+def test_the_objective_runs_what_a_simulation_runs():
+    mesh, model, plates = twins.twin()[0].mesh, tala.earth_model(), tala.PlateVelocity(start_age_ma=100)
+    simulation = tala.Simulation(mesh, model, surface=plates, stepping=tala.TimeSettings(steps=3))
+    start = simulation.temperature.copy(deepcopy=True)
+    sizes = [step.size for step in simulation.steps()][1:]
+    misfit = tala.misfits.temperature(simulation, simulation.temperature)
+    simulation.temperature.assign(start)
+    objective = tala.Objective(simulation, misfit, tala.Control(simulation.temperature))
+    assert objective.step_sizes == pytest.approx(sizes, rel=1e-9)
+    assert objective(start) < 1e-20
+    objective(start._ad_mul(1.2))
+    assert simulation.step.time == pytest.approx(sum(sizes), rel=1e-9)  # though it now flows faster
+
+
+def test_a_forward_step_that_its_adjoint_does_not_follow_is_noticed():
+    objective = twins.objective()
+    with mock.patch.object(redistribution, "PASSES", 0), pytest.raises(RuntimeError, match="away from the step itself"):
+        objective.derivative()
+
+
+def refused(match, model=None, control=None, **options):
+    mesh = twins.twin()[0].mesh
+    simulation = tala.Simulation(mesh, dataclasses.replace(tala.earth_model(), **(model or {})), **options)
+    control = tala.Control(simulation.temperature if control is None else control)
+    with pytest.raises(tala.InputError, match=match):
+        tala.Objective(simulation, simulation.temperature**2 * simulation.state.dx, control, step_sizes=[]).derivative()
+
+
+def test_what_has_no_gradient_is_refused_by_name():
+    x, speed = fd.SpatialCoordinate(twins.twin()[0].mesh), fd.Constant(1)
+    spin = speed * fd.as_vector([x[1], -x[0]])
+    refused("no gradient for a model with compositions", {"compositions": [tala.Composition.layer("pile", 500)]})
+    refused("no gradient for a prescribed flow", flow=spin)
+    refused("no gradient for solver.mass_balance = frozen", solver=tala.SolverSettings(mass_balance="frozen"))
+    refused("no gradient for a control in a PrescribedVelocity", control=speed, surface=tala.PrescribedVelocity(spin))
+    refused("control_1 is not in the model", control=speed)
+    refused("at other nodes", {"thermal_density": lambda depths, T: T.mean(axis=0) - T})
+    stiff = fd.conditional(x[0] + x[1] > 0.05, 1e5, 1.0)
+    refused("no gradient for the averaging of jumps", {"viscosity": stiff}, solver="direct")

@@ -1,0 +1,155 @@
+import os
+import signal
+import subprocess
+from unittest import mock
+
+import firedrake as fd
+import launching
+import numpy as np
+import observed
+import pytest
+import runs
+import twins
+
+import gadopt_tala as tala
+from gadopt_tala.case.inversion import invert_case
+from gadopt_tala.case.read import read_case
+from gadopt_tala.inversion.problem import Problem
+from gadopt_tala.output.table import ITERATIONS, read_table
+
+
+@pytest.fixture(autouse=True)
+def no_picture():
+    with mock.patch("gadopt_tala.inversion.run.draw_inversion"):
+        yield
+
+
+def rows(folder):
+    return read_table(folder, ITERATIONS)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    return folder, tala.invert(twins.objective(), folder, iterations=4)
+
+
+def test_it_lowers_the_objective_within_the_bounds_and_draws_that(unbroken):
+    (folder, found), model = unbroken, tala.earth_model()
+    assert (np.diff(rows(folder)["objective"]) < 0).all()
+    assert rows(folder)["objective"][4] < 0.1 * rows(folder)["objective"][0]
+    assert model.surface_temperature <= found.dat.data_ro.min() < found.dat.data_ro.max() <= model.cmb_temperature
+    assert (folder / "summary.png").stat().st_size > 10_000
+
+
+def test_the_result_starts_a_forward_run(unbroken):
+    folder, found = unbroken
+    saved, (simulation, _) = tala.read_snapshot(folder), twins.twin()
+    inside = np.s_[:, 1:-1]  # the walls have their own values
+    np.testing.assert_array_equal(*(each.dat.data_ro.reshape(-1, 13)[inside] for each in (saved.temperature, found)))
+    assert twins.objective()(found) == pytest.approx(rows(folder)["objective"][-1], rel=1e-9)
+    np.testing.assert_allclose(
+        tala.read_snapshot(folder / "final-state").temperature.dat.data_ro, simulation.temperature.dat.data_ro
+    )
+    with pytest.raises(tala.InputError, match="the kind of run differs"):
+        simulation.run(folder)
+
+
+def test_a_signal_within_an_iteration_stops_it_and_the_same_call_goes_on(unbroken, tmp_path, capsys):
+    value, calls = Problem.value, []
+
+    def signalled(problem, values):
+        calls.append(len(rows(tmp_path).get("iteration", ())))
+        if calls[-1] == 3:
+            os.kill(os.getpid(), signal.SIGTERM)
+        return value(problem, values)
+
+    with mock.patch.object(Problem, "value", signalled):
+        tala.invert(twins.objective(), tmp_path, iterations=4)
+    assert "Stopped by SIGTERM; the same command resumes at iteration 2" in capsys.readouterr().out
+    with pytest.raises(tala.InputError, match="the term 'misfit' differs"):
+        tala.invert(twins.objective(weight=2), tmp_path, iterations=4)
+    tala.invert(twins.objective(), tmp_path, iterations=4)
+    np.testing.assert_allclose(rows(tmp_path)["objective"], rows(unbroken[0])["objective"], rtol=1e-9)
+
+
+def test_a_solve_that_fails_shortens_the_step(tmp_path, capsys):
+    value, calls = Problem.value, []
+
+    def failing_once(problem, values):
+        calls.append(values)
+        return value(problem, [np.nan * values[0]] if len(calls) == 2 else values)
+
+    with mock.patch.object(Problem, "value", failing_once):
+        tala.invert(twins.objective(), tmp_path, iterations=1)
+    assert "a trial failed, so the step is shortened: step 0: the Stokes solver" in capsys.readouterr().out
+    assert rows(tmp_path)["failed_trials"].tolist() == [0, 1]
+    assert rows(tmp_path)["objective"][1] < rows(tmp_path)["objective"][0]
+
+
+@pytest.fixture
+def keys(tmp_path):
+    tomography = observed.write_ab(tmp_path / "speeds.ab")
+    return [
+        *launching.ANNULUS[1:],
+        f"inversion.tomography={tomography}",
+        "plates.start_age_ma=5",
+        "inversion.iterations=3",
+    ]
+
+
+def invert(folder, keys):
+    invert_case(read_case(None, keys, is_inversion=True), folder, False, fd.COMM_WORLD)
+    return rows(folder)
+
+
+def test_a_case_that_is_killed_on_two_ranks_goes_on_on_one(tmp_path, keys):
+    folder, words = tmp_path / "killed", ("-m", "gadopt_tala", "invert", "--set", *keys, "inversion.iterations=50")
+    command = launching.command(*words, "--output", folder, ranks=2)
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=launching.ENVIRONMENT, start_new_session=True
+    ) as job:
+        assert any(line.split()[:1] == ["1"] for line in job.stdout)
+        subprocess.run(["pkill", "-KILL", "-s", str(job.pid)], check=True)
+    expected = invert(tmp_path / "whole", keys)
+    assert len(rows(folder)["iteration"]) < 4
+    for name in ("iteration", "objective", "tomography", "smoothing"):
+        np.testing.assert_allclose(
+            invert(folder, keys)[name] if name == "iteration" else rows(folder)[name], expected[name], rtol=0.01
+        )
+    forward = runs.run(tmp_path / "forward", f"initial.checkpoint={folder}", "plates.start_age_ma=5")
+    final = tala.read_snapshot(folder / "final-state").statistics
+    assert forward["vrms_cm_yr"][-1] == pytest.approx(final["vrms_cm_yr"], rel=0.01)
+    assert read_case(folder / "settings.toml", is_inversion=True).inversion == read_case(None, keys, True).inversion
+
+
+def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
+    assert not invert(tmp_path / "late", [*keys, "time.wall_limit_minutes=1e-6"])
+    assert "Stopped by the wall-time limit" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (["composition.pile.thickness_km=900"], "no gradient for a model with compositions"),
+        (["lithosphere.ages=tracked"], "no gradient for a model with lithosphere"),
+        (["solver.viscosity_field=linear"], "no gradient for solver.viscosity_field = linear"),
+        (["inversion.checkpoint=run"], "set only one of"),
+        (["inversion.geoid_weight=2"], "no effect, because inversion.geoid is not set"),
+        (["inversion.viscosity_interfaces_km=[410]"], "no effect, because inversion.controls is temperature"),
+        (["inversion.tomography=absent.sph"], "absent.sph"),
+    ],
+)
+def test_a_bad_case_is_refused_before_its_folder_is_made(tmp_path, keys, changes, message):
+    with pytest.raises(tala.InputError, match=message):
+        invert(tmp_path / "output", keys + changes)
+    assert not (tmp_path / "output").exists()
+
+
+def test_each_command_refuses_the_other_one_s_case(keys):
+    with pytest.raises(tala.InputError, match="Use 'gadopt-tala invert'"):
+        read_case(None, keys)
+    with pytest.raises(tala.InputError, match="name what to fit"):
+        read_case(None, [], is_inversion=True)
+    with pytest.raises(tala.InputError, match=r"set plates\.start_age_ma to the age to reconstruct"):
+        read_case(None, ["inversion.tomography=speeds.ab"], is_inversion=True)
