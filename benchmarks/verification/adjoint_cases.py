@@ -57,7 +57,7 @@ def rotation(simulation, size):
 
 
 def box(stepping, tolerance):
-    mesh, Ra, flux = tala.box(12, 12, grading=2), fd.Constant(1e5), fd.Constant(3)
+    mesh, Ra, flux = tala.box(12, 12, grading=2), fd.Constant(1e5), fd.Constant(20)
     profile = tala.AdjustableProfile([0, 0.3, 1], [1, 0.5, 3], logarithmic=True)
     model = tala.Model(Ra=Ra, viscosity=laws.frank_kamenetskii(2, base=profile), cmb_temperature=tala.HeatFlux(flux))
     y = fd.SpatialCoordinate(mesh)[1]

@@ -17,6 +17,7 @@ _OPTIONS: Options = {
     "tao_type": "bqnls",
     "tao_bqnls_mat_lmvm_hist_size": PAIRS,
     "tao_bqnls_mat_lmvm_scale_type": "scalar",  # the diagonal one would undo the L2 product
+    "tao_bnk_as_type": "none",  # the default pushes onto a bound all that is within 1e-3, which on a fine mesh is all
     "tao_recycle_history": "true",
     "tao_ls_max_funcs": 8,
     "tao_gatol": 0,
@@ -37,6 +38,7 @@ class Optimiser:
     Args:
         evaluate: Gives None for a trial that has failed, and the step is then shortened. It may raise, to stop.
         accept: Gets each new iterate, once that is in the history, and says whether to go on.
+        first_value: The unit in which TAO gets the values, since it holds its first step to absolute limits.
     """
 
     def __init__(
@@ -45,7 +47,9 @@ class Optimiser:
         history: Sequence[Iterate],
         evaluate: Callable[[np.ndarray], Iterate | None],
         accept: Callable[[Iterate], bool],
+        first_value: float,
     ) -> None:
+        self._unit = abs(first_value) or 1
         self._comm, self.history = comm, deque(history, maxlen=PAIRS + 1)
         self._evaluate, self._accept = evaluate, accept
         self._error: BaseException | None = None
@@ -64,7 +68,7 @@ class Optimiser:
             tao.setConvergenceTest(self._test)  # which choosing a type would undo
             tao.setUp()
             for earlier in list(self.history)[:-1]:
-                tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient))
+                tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient / self._unit))
             tao.solve()
         tao.destroy()
         if self._error is not None:
@@ -78,9 +82,9 @@ class Optimiser:
         except BaseException as error:  # which PETSc would wrap, and print
             self._error, trial = error, None
         if trial is None:  # a rise, with the slope turned round, sends the line search back
-            trial = Iterate(last.x, last.value + abs(last.value), -last.gradient)
-        gradient.array_w[:] = trial.gradient
-        return trial.value
+            trial = Iterate(last.x, last.value + (abs(last.value) or self._unit), -last.gradient)
+        gradient.array_w[:] = trial.gradient / self._unit
+        return trial.value / self._unit
 
     def _trial_at(self, x: PETSc.Vec) -> Iterate | None:
         if self._trial is None or not self._is_at(x, self._trial):

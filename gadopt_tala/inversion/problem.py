@@ -15,6 +15,7 @@ from ..adjoint.forms import Fields
 from ..adjoint.numbers import Numbers
 from ..adjoint.storage import Budget
 from ..adjoint.sweep import Sweep
+from ..adjoint.tape import value_of
 from ..errors import InputError, SolverError
 from ..foundations.timing import timed
 from ..run.stepper import Stepper
@@ -101,7 +102,7 @@ class Problem:
             with timed("objective"):
                 fields = {field: field.dat.data_ro for field in fields_of(self.stepper.state)}
                 for name, part in self._costs(step, fields).items():
-                    parts[name] += part
+                    parts[name] += value_of(part)
 
         self._values = None
         self.sweep.forward(self.apply(values), sizes, visit)

@@ -106,7 +106,7 @@ class Inversion(Job):
 
     def _minimise(self) -> str:
         """Return how it ended."""
-        problem, variables = self._problem, self._variables
+        variables = self._variables
         self.progress.say(self._introduction())
         if self._last is None:
             history = [self._iterate_at(np.zeros(len(variables.lower)))]
@@ -118,7 +118,7 @@ class Inversion(Job):
             return "Finished"
         self._poll(next_takes=self._last.row["seconds"] * bool(self._last.row["iteration"]))
         self._began = time.perf_counter()
-        self._optimiser = Optimiser(problem.stepper.layering.comm, self._last.history, self._try, self._accept)
+        self._optimiser = Optimiser(self.comm, self._last.history, self._try, self._accept, self._last.first_value)
         if self._optimiser.run(variables.lower, variables.upper):
             return "Found no lower value, and so finished"
         return "Finished"

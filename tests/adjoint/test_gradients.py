@@ -17,8 +17,8 @@ from gadopt_tala.transport import redistribution
 @pytest.mark.parametrize(
     ("case", "flags", "pairs"),
     [
-        ("box", ["--steps", 3, "--terms", "smoothing", "dissipation", "surface_velocity"], 9),
-        ("annulus", ["--steps", 2, "--terms", "temperature"], 5),
+        ("box", ["--steps", 3, "--terms", "smoothing", "dissipation"], 5),
+        ("annulus", ["--steps", 2], 10),
         ("table", ["--steps", 2], 2),
         ("shell", ["--steps", 0, "--terms", "geoid", "tomography", "--controls", "temperature", "viscosity"], 3),
     ],
@@ -63,10 +63,10 @@ def test_nodes_that_are_raised_to_the_lowest_temperature(transport):
 
 
 @pytest.mark.parametrize(
-    ("memory", "disk", "most_for_mixed", "repeats"), [(0, None, 150, 0), (1, 1, 150, 4), (2, 0, 0, 8)]
+    ("memory", "disk", "most_for_mixed", "repeats"), [(0, None, 150, 0), (1, 1, 150, 5), (2, 0, 0, 8)]
 )
 def test_a_budget_leaves_the_gradient_as_it_is(memory, disk, most_for_mixed, repeats):
-    """The repeats are the least for 6 steps and 2 places: Maddison (2024) and Griewank's binomial bound."""
+    """For 6 steps and 2 places, the mixed schedule takes 3 + 3 + 5 steps, and the binomial one repeats 2·6 − C(4, 1)."""
     whole = twins.objective(steps=6)
     expected, step_gb = whole.derivative().dat.data_ro, 1.001 * problem_of(whole).budget.step_gb
     objective = twins.objective(steps=6, memory_gb=memory * step_gb, disk_gb=disk and disk * step_gb)

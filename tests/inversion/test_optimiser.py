@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from gadopt_tala.inversion.optimiser import Iterate, Optimiser
+from gadopt_tala.inversion.optimiser import PAIRS, Iterate, Optimiser
 
 STIFFNESS, BEST = np.geomspace(1, 100, 40), np.sin(np.arange(40))
 LOWER, UPPER = np.full(40, -np.inf), np.full(40, 0.5)
@@ -19,7 +19,7 @@ def run(iterations, evaluate=bowl, history=None):
         accepted.append(iterate)
         return len(accepted) < iterations
 
-    optimiser = Optimiser(MPI.COMM_WORLD, history or [bowl(np.zeros(40))], evaluate, accept)
+    optimiser = Optimiser(MPI.COMM_WORLD, history or [bowl(np.zeros(40))], evaluate, accept, 500)
     return optimiser.run(LOWER, UPPER), accepted, optimiser.history
 
 
@@ -29,8 +29,9 @@ def test_it_finds_the_minimum_within_the_bounds_and_then_ends():
     np.testing.assert_allclose(accepted[-1].x, np.minimum(BEST, 0.5), atol=1e-5)
 
 
-def test_it_goes_on_from_its_history_as_if_unbroken():
-    (_, unbroken, _), (has_ended, _, history) = run(18), run(14)
+@pytest.mark.parametrize("iterations", [1, PAIRS + 4])
+def test_it_goes_on_from_its_history_as_if_unbroken(iterations):
+    (_, unbroken, _), (has_ended, _, history) = run(iterations + 4), run(iterations)
     assert not has_ended
     np.testing.assert_allclose(run(4, history=history)[1][-1].x, unbroken[-1].x, atol=1e-9)
 
@@ -53,3 +54,14 @@ def test_an_error_in_a_trial_comes_out_as_itself():
 
     with pytest.raises(KeyError, match="mine"):
         run(3, broken)
+
+
+def test_variables_that_are_small_in_size_are_not_pushed_onto_their_bounds():
+    """Each of a fine mesh's is, as their squares sum to a mean square."""
+
+    def shrunk(x):
+        return Iterate(x, bowl(1e3 * x).value, 1e3 * bowl(1e3 * x).gradient)
+
+    optimiser = Optimiser(MPI.COMM_WORLD, [shrunk(np.zeros(40))], shrunk, lambda _: len(optimiser.history) < 4, 500)
+    optimiser.run(LOWER, 1e-3 * UPPER)
+    np.testing.assert_allclose(1e3 * optimiser.history[-1].x, run(3)[1][-1].x, atol=1e-9)
