@@ -8,10 +8,10 @@ from harness import parse
 arguments = parse(__doc__, data=(str, "the file that box_twin.py wrote"))
 
 import gadopt  # it must be imported before any form is made
-import gadopt.inverse
 
 # isort: split
 import firedrake as fd
+import firedrake.adjoint  # which lets pyadjoint tape it
 import numpy as np
 import pyadjoint
 

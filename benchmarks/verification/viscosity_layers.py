@@ -11,7 +11,7 @@ arguments = parse(
     __doc__,
     mesh=("3x12", "its refinement and layers"),
     max_degree=(6, "of the geoid"),
-    iterations=(20, "of the optimiser"),
+    iterations=(30, "of the optimiser"),
     output=(str, "a folder to keep the inversion in"),
 )
 

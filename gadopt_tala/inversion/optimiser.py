@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from ..foundations.krylov import Options, default_options
 
-PREFIX, PAIRS = "inversion_", 10
+PREFIX, PAIRS = "inversion_", 30
 _OPTIONS: Options = {
     "tao_type": "bqnls",
     "tao_bqnls_mat_lmvm_hist_size": PAIRS,

@@ -65,7 +65,7 @@ def test_profiles_take_their_values():
 
 
 def test_three_layers_of_viscosity_from_the_geoid_and_the_surface():
-    assert benchmark("viscosity_layers.py", "--mesh", "2x6", "--max-degree", 3, "--iterations", 12)["passed"]
+    assert benchmark("viscosity_layers.py", "--mesh", "2x6", "--max-degree", 3, "--iterations", 25)["passed"]
 
 
 @pytest.mark.parametrize(
