@@ -8,9 +8,9 @@ from harness import parse, peak_bytes, report_against
 arguments = parse(
     __doc__,
     geometry=("shell", "of the mesh", ["shell", "annulus"]),
-    refinement=(4, "of the mesh"),
-    layers=(8, "of the mesh"),
-    steps=(30, "of the run"),
+    refinement=(3, "of the mesh"),
+    layers=(12, "of the mesh"),
+    steps=(50, "of the run"),
     variants=(["tenth", "disk", "tight"], "beside all steps in memory", ["none", "tenth", "disk", "tight"]),
 )
 

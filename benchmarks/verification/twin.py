@@ -4,7 +4,7 @@ The true start is the end of a spin-up under the same plates. The first guess is
 misfit is the mean square of the difference at the end, and the error is the rms of that at the start.
 
 mpiexec -n 2 python benchmarks/verification/twin.py --geometry shell --mesh 4x13
-python benchmarks/verification/twin.py --data-mesh 7x48
+python benchmarks/verification/twin.py --data-mesh 6x32 --damping 0.01
 """
 
 from harness import parse, report_against
@@ -12,7 +12,7 @@ from harness import parse, report_against
 arguments = parse(
     __doc__,
     geometry=("annulus", "of the mesh", ["annulus", "shell"]),
-    mesh=("6x24", "its refinement and layers"),
+    mesh=("5x16", "its refinement and layers"),
     data_mesh=(str, "another, to make the data on"),
     plates=("builtin", "a model's name or folder"),
     spin_up_myr=(200.0, "before the true start"),

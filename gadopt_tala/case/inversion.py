@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
+import itertools
 from pathlib import Path
 
 import firedrake as fd
 import numpy as np
+import ufl
 from mpi4py import MPI
 
 from ..adjoint.forms import integral
@@ -26,9 +27,11 @@ from ..mesh.radii import MANTLE_KM
 from ..observations import conversion, reading
 from ..observations import tomography as tomographies
 from ..observations.states import temperature_from_tomography
-from ..output.folder import read_snapshot
-from ..physics.model import Model
-from ..physics.state import evaluate
+from ..output.files import write_whole
+from ..output.folder import VISCOSITY, read_snapshot
+from ..physics.laws import DepthLaw
+from ..physics.scales import Scales
+from ..plates.velocity import PlateVelocity
 from ..simulation import Simulation
 from ..transport.regridding import on_mesh
 from .launch import SetUp
@@ -42,14 +45,10 @@ _MOST_FACTOR = 1e3
 def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     """All that can be refused is looked at before the mesh is built. Collective."""
     _require_gradient(case)
-    set_up, settings, controls = SetUp(case, comm), case.inversion, []
-    data = _Data(set_up, comm)
-    if settings.controls != "temperature":
-        depths = np.array([0, *settings.viscosity_interfaces_km, MANTLE_KM]) / MANTLE_KM
-        factors = AdjustableProfile(depths.tolist(), [1.0] * (len(depths) - 1))
-        set_up.model = _with_factors(set_up.model, factors)
-        limits = {"lower": 1 / _MOST_FACTOR, "upper": _MOST_FACTOR}
-        controls.append(Control(factors, logarithmic=True, name="viscosity_factor", **limits))
+    settings = case.inversion
+    viscosity = _Viscosity(settings.viscosity_interfaces_km) if settings.controls != "temperature" else None
+    set_up = SetUp(case, comm, viscosity.adjusted) if viscosity else SetUp(case, comm)
+    data, controls = _Data(set_up, comm), [viscosity.control] if viscosity else []
     with Inversion(output, comm, overwrite, case.output, case.checkpoint) as run:
         simulation = set_up.simulation(run, needs_start=True)
         if settings.controls != "viscosity":
@@ -61,6 +60,35 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
             terms = data.terms(simulation)
         objective = Objective(simulation, terms, controls, memory_gb=settings.memory_gb, disk_gb=settings.disk_gb)
         run.complete(problem_of(objective), settings.iterations, [*set_up.sections, settings], set_up.identity)
+        if viscosity:
+            on_first_rank(comm, lambda: write_whole(run.folder.path / VISCOSITY, viscosity.as_table()))
+            run.progress.say(f"For a forward run, set viscosity.profile to {run.folder.path / VISCOSITY}")
+
+
+class _Viscosity:
+    """A case's profile, times a factor for each layer."""
+
+    def __init__(self, interfaces_km: tuple[float, ...]) -> None:
+        self._edges_km = [0, *interfaces_km, MANTLE_KM]
+        self._factors = AdjustableProfile([km / MANTLE_KM for km in self._edges_km], [1.0] * (len(interfaces_km) + 1))
+        limits = {"lower": 1 / _MOST_FACTOR, "upper": _MOST_FACTOR}
+        self.control = Control(self._factors, logarithmic=True, name="viscosity_factor", **limits)
+
+    def adjusted(self, profile: DepthLaw) -> DepthLaw:
+        self._profile = profile
+        return lambda depth: self._factors(depth) * profile(depth)
+
+    def as_table(self) -> str:
+        """About a row for each km. A repeated depth is a jump."""
+        rows = ["depth (km),viscosity (Pa s)\n"]
+        for factor, (top, bottom) in zip(
+            self._factors.values.values(), itertools.pairwise(self._edges_km), strict=True
+        ):
+            for km in np.linspace(top, bottom, 2 + int(bottom - top)):
+                inside = float(np.clip(km, top + 1e-6, bottom - 1e-6))
+                value = factor * float(self._profile(ufl.as_ufl(inside / MANTLE_KM)))
+                rows.append(f"{km:.8g},{Scales().viscosity_pa_s * value:.8g}\n")
+        return "".join(rows)
 
 
 class _Data:
@@ -82,6 +110,11 @@ class _Data:
             observed = on_first_rank(comm, lambda: reading.read_geoid(Path(geoid)))
             set_up.identity["inversion.geoid"] = [float(abs(observed.coefficients).sum())]
             set_up.descriptions.append(observed.description)
+        self._plates = None
+        if model := settings.surface_velocity:
+            self._plates = PlateVelocity(
+                model, start_age_ma=0, speed_factor=1, remove_net_rotation=True, cache=case.plates.cache, comm=comm
+            )
         self._saved = read_snapshot(settings.checkpoint, comm=comm).temperature if settings.checkpoint else None
 
     def terms(self, simulation: Simulation) -> dict[str, Term | Functional]:
@@ -100,6 +133,10 @@ class _Data:
             terms["geoid"] = misfits.geoid(
                 simulation, settings.geoid, settings.geoid_max_degree, weight=settings.geoid_weight
             )
+        if self._plates:
+            terms["surface_velocity"] = misfits.surface_velocity(
+                simulation, self._plates, weight=settings.surface_velocity_weight
+            )
         if settings.controls != "viscosity" and settings.damping:
             guess, length = simulation.temperature, settings.smoothing_km / MANTLE_KM
             terms["damping"] = misfits.damping(simulation, guess, weight=weight * settings.damping)
@@ -115,10 +152,6 @@ def _variance(temperature: fd.Function, key: str) -> float:
     if not variance > 1e-20:
         raise InputError(f"{key} has no anomalies to fit.")
     return variance
-
-
-def _with_factors(model: Model, factors: AdjustableProfile) -> Model:
-    return dataclasses.replace(model, viscosity=lambda state: factors(state.depth) * evaluate(model.viscosity, state))
 
 
 def _require_gradient(case: Case) -> None:

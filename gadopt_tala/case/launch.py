@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..mesh.resources import require_fit
 from ..mesh.shapes import mesh_for
 from ..output.folder import read_snapshot
 from ..physics.earth import earth_model
+from ..physics.laws import DepthLaw
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..plates.settings import PlateSettings
@@ -50,7 +52,10 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
 class SetUp:
     """A case's model, with its files read. So all that can be refused is, before the mesh is built. Collective."""
 
-    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+    def __init__(
+        self, case: Case, comm: MPI.Comm, adjusted: Callable[[DepthLaw], DepthLaw] = lambda profile: profile
+    ) -> None:
+        """`adjusted` may change the viscosity's profile."""
         require_fit(case.mesh, comm)
         if case.solver.preset == "direct":
             require_small_enough(2 if case.mesh.geometry == "annulus" else 3, case.mesh.stokes_unknowns)
@@ -58,7 +63,7 @@ class SetUp:
         self.case, self.sections = case, dataclasses.replace(case, solver=case.solver.resolved()).sections
         self.identity = _identity(case, profiles)
         self.descriptions = [profile.description for profile in profiles.values()]
-        self.model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1])
+        self.model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1], adjusted)
         if path := case.minerals.table:
             from ..minerals import model as minerals
             from ..minerals import table as tables

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..foundations.settings import declarations_of, name_of
 from ..mesh.radii import MANTLE_KM
 from ..physics import laws
 from ..physics.composition import Composition
-from ..physics.earth import earth_model
+from ..physics.earth import BASE_VISCOSITY, earth_model
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..physics.transitions import PhaseTransition, earth_transitions
@@ -32,7 +33,13 @@ def profile_for(quantity: str, settings: ProfileSettings) -> RadialProfile:
     return read_profile(hints.pop("profile"), quantity, **hints)
 
 
-def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.ndarray) -> Model:
+def model_for(
+    case: Case,
+    profiles: dict[str, RadialProfile],
+    layer_depths: np.ndarray,
+    adjusted: Callable[[laws.DepthLaw], laws.DepthLaw] = lambda profile: profile,
+) -> Model:
+    """`adjusted` may change the viscosity's profile."""
     scales, settings, viscosity = Scales(), case.model, case.viscosity
     units = {
         "viscosity": scales.viscosity_pa_s,
@@ -60,7 +67,7 @@ def model_for(case: Case, profiles: dict[str, RadialProfile], layer_depths: np.n
         activation_volume=viscosity.activation_volume,
         internal_heating_w_kg=settings.internal_heating_w_kg,
         shear_heating_below_km=settings.shear_heating_below_km,
-        base_viscosity=changes.pop("viscosity", None),
+        base_viscosity=adjusted(changes.pop("viscosity", BASE_VISCOSITY)),
         compositions=[_layer(each, layer_depths) for each in case.compositions],
         transitions=_transitions(case),
     )

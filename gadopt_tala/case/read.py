@@ -124,8 +124,12 @@ def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:
     fitted = [name for name in ("tomography", "checkpoint") if f"inversion.{name}" in values]
     if len(fitted) > 1:
         raise InputError("set only one of inversion.tomography and inversion.checkpoint.")
-    if not fitted and "inversion.geoid" not in values:
-        raise InputError("name what to fit: inversion.tomography, inversion.checkpoint or inversion.geoid.")
+    if not fitted and values.keys().isdisjoint(("inversion.geoid", "inversion.surface_velocity")):
+        raise InputError("name what to fit: inversion.tomography, checkpoint, geoid or surface_velocity.")
+    if "inversion.surface_velocity" in values and values.get("boundary.surface") != "free-slip":
+        raise InputError("inversion.surface_velocity needs plates.model = none and boundary.surface = free-slip.")
+    if values.get("plates.model") == "none" and values.keys().isdisjoint(("time.steps", "time.end_myr", "time.end")):
+        raise InputError("set time.end_myr to the time to go back, or time.steps = 0 for today's flow.")
     defaults = {}
     if values.keys().isdisjoint(f"initial.{name}" for name in ("tomography", "checkpoint", "noise", "seed")):
         defaults = {f"initial.{name}": values[f"inversion.{name}"] for name in fitted}
@@ -201,7 +205,8 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
     path = folder / Path(value).expanduser()
     if not path.exists() and "\\" in value:  # written on Windows
         path = folder / value.replace("\\", "/")
-    is_name = key == "plates.model" and (value in ("builtin", "none") or (is_model_name(value) and not path.exists()))
+    is_name = key in ("plates.model", "inversion.surface_velocity")
+    is_name &= value in ("builtin", "none") or (is_model_name(value) and not path.exists())
     is_name |= (key == "lithosphere.ages" and value in SOURCES) or (key, value) == ("lithosphere.continents", "none")
     return value if is_name else str(path.resolve())
 

@@ -164,7 +164,7 @@ SECTIONS = {name_of(kind): kind for kind in _KINDS}
 FAMILIES: dict[str, type[NamedSection]] = {"composition": CompositionSettings, "transition": TransitionSettings}
 PATH_KEYS = {"plates.model", "plates.cache", "minerals.table", "initial.checkpoint", "initial.tomography"}
 PATH_KEYS |= {"scaling.table", "lithosphere.ages", "lithosphere.continents"}
-PATH_KEYS |= {"inversion.tomography", "inversion.checkpoint", "inversion.geoid"}
+PATH_KEYS |= {"inversion.tomography", "inversion.checkpoint", "inversion.geoid", "inversion.surface_velocity"}
 PATH_KEYS |= {f"{name}.profile" for name in ("viscosity", "scaling", *PROFILE_SECTIONS)}
 
 

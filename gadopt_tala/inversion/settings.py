@@ -30,6 +30,10 @@ class InversionSettings(Section):
     geoid: str | None = setting(None, "A file as for `compare`, to fit at the end.")
     geoid_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
     geoid_max_degree: int | None = setting(None, "Unset: 20, or what the mesh resolves.", at_least=2, fixed=True)
+    surface_velocity: str | None = setting(
+        None, "A plate model, whose motion today, less its net rotation, a free-slip surface is to have at the end."
+    )
+    surface_velocity_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
     damping: float = setting(
         0.01, "The weight on the start's distance from the first guess, against the misfit's.", at_least=0, fixed=True
     )

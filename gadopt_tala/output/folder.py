@@ -24,7 +24,8 @@ from .files import write_whole, writing
 from .migration import IMPLIED
 
 FORMAT = 2
-RECORD, CHECKPOINTS, FRAMES, FINAL = "run.json", "checkpoints", "frames", "final-state"
+RECORD, CHECKPOINTS, FRAMES = "run.json", "checkpoints", "frames"
+FINAL, VISCOSITY = "final-state", "recovered-viscosity.csv"
 _RESULTS: tuple[str, ...] = (
     table.NAME,
     paraview.INDEX,
@@ -35,7 +36,7 @@ _RESULTS: tuple[str, ...] = (
     "summary.png",
     "plots",
 )
-_RESULTS += (table.ITERATIONS, FINAL)
+_RESULTS += (table.ITERATIONS, FINAL, VISCOSITY)
 
 
 class RunFolder:

@@ -14,7 +14,7 @@ from .transitions import PhaseTransition
 
 # The paper shows this profile only as a figure. The values are those of the authors' program.
 _HEIGHTS = (1, 0.937931, 0.872414, 0.851724, 0.772414, 0.75, 0)
-_BASE_VISCOSITY = tabulated([1 - s for s in _HEIGHTS], (50, 0.25, 0.25, 1.5, 1.5, 12.5, 12.5), logarithmic=True)
+BASE_VISCOSITY = tabulated([1 - s for s in _HEIGHTS], (50, 0.25, 0.25, 1.5, 1.5, 12.5, 12.5), logarithmic=True)
 
 
 def earth_model(
@@ -45,7 +45,7 @@ def earth_model(
         compositions, transitions: Such as `[Composition.layer(...)]` and `earth_transitions()`. The paper has none.
     """
     scales = scales or Scales()
-    base = _BASE_VISCOSITY if base_viscosity is None else base_viscosity
+    base = BASE_VISCOSITY if base_viscosity is None else base_viscosity
     surface_temperature = surface_temperature_k / scales.temperature_k
     surface_density = surface_density_kg_m3 / scales.density_kg_m3
     potential_temperature = potential_temperature_k / scales.temperature_k

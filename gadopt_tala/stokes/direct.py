@@ -51,7 +51,8 @@ class DirectSolve(Preconditioner):
 
     def update(self) -> None:
         self._is_current = self._solver.solves == 0
-        self._applications = 0
+        has_failed = self._solver.ksp.reason < 0  # as on an inversion's wild trial, whose factors must not stay
+        self._applications = has_failed * _APPLICATIONS_BEFORE_REFACTORISING
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
         system = self._system

@@ -66,7 +66,7 @@ def test_nodes_that_are_raised_to_the_lowest_temperature(transport):
     ("memory", "disk", "most_for_mixed", "repeats"), [(0, None, 150, 0), (1, 1, 150, 5), (2, 0, 0, 8)]
 )
 def test_a_budget_leaves_the_gradient_as_it_is(memory, disk, most_for_mixed, repeats):
-    """For 6 steps and 2 places, the mixed schedule takes 3 + 3 + 5 steps, and the binomial one repeats 2·6 − C(4, 1)."""
+    """With 6 steps and 2 places the mixed schedule takes 3 + 3 + 5 steps, the binomial one repeats 2·6 − C(4, 1)."""
     whole = twins.objective(steps=6)
     expected, step_gb = whole.derivative().dat.data_ro, 1.001 * problem_of(whole).budget.step_gb
     objective = twins.objective(steps=6, memory_gb=memory * step_gb, disk_gb=disk and disk * step_gb)

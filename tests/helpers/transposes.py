@@ -91,7 +91,9 @@ class Pieces:
 
     def local_conservation(self):
         amounts = 2.0 ** (self.layering.dimension - 1) * self.layering.noise(5, 1)  # half of which find no room
-        return self._conserving(amounts, Redistribution.add_locally, lambda it, *given: it.add_locally(*given)[0].values)
+        return self._conserving(
+            amounts, Redistribution.add_locally, lambda it, *given: it.add_locally(*given)[0].values
+        )
 
     def global_conservation(self):
         return self._conserving(-3.0, Redistribution.add_globally, TracedRedistribution.add_globally)

@@ -123,6 +123,30 @@ def test_a_case_that_is_killed_on_two_ranks_goes_on_on_one(tmp_path, keys):
     assert read_case(folder / "settings.toml", is_inversion=True).inversion == read_case(None, keys, True).inversion
 
 
+def test_a_case_finds_the_viscosity_of_another_run_and_hands_it_on(tmp_path):
+    """The truth has a mantle below 660 km that is twice as stiff as the first guess."""
+    common = ["plates.start_age_ma=10", "time.courant=10", "time.max_step_myr=10"]
+    for name, deep in (("true", 2e22), ("guess", 1e22)):
+        (tmp_path / f"{name}.csv").write_text(
+            f"depth (km),viscosity (Pa s)\n0,1e22\n660,1e22\n660,{deep}\n2891,{deep}\n"
+        )
+    truth = runs.run(tmp_path / "truth", *common, f"viscosity.profile={tmp_path / 'true.csv'}", "initial.seed=1")
+    keys = [*launching.ANNULUS[1:], *common, f"viscosity.profile={tmp_path / 'guess.csv'}", "initial.seed=1"]
+    keys += [f"inversion.checkpoint={tmp_path / 'truth'}", "inversion.controls=viscosity", "inversion.iterations=10"]
+    found = invert(tmp_path / "found", [*keys, "inversion.viscosity_interfaces_km=660"])
+    assert [found[f"viscosity_factor_{layer}"][-1] for layer in (1, 2)] == pytest.approx([1, 2], rel=0.02)
+    recovered = f"viscosity.profile={tmp_path / 'found/recovered-viscosity.csv'}"
+    again = runs.run(tmp_path / "again", *common, recovered, "initial.seed=1")
+    assert again["dissipation_w_m"] == pytest.approx(truth["dissipation_w_m"], rel=0.02)
+
+
+def test_a_case_fits_a_free_surface_to_the_plates(tmp_path):
+    keys = [*launching.ANNULUS[1:], "plates.model=none", "boundary.surface=free-slip", "time.steps=0"]
+    found = invert(tmp_path / "found", [*keys, "inversion.surface_velocity=builtin", "inversion.iterations=3"])
+    assert found["surface_velocity"][0] == pytest.approx(1, abs=0.2)  # the first guess barely moves
+    assert found["surface_velocity"][-1] < 0.5
+
+
 def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
     assert not invert(tmp_path / "late", [*keys, "time.wall_limit_minutes=1e-6"])
     assert "Stopped by the wall-time limit" in capsys.readouterr().out
@@ -137,6 +161,9 @@ def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
         (["inversion.checkpoint=run"], "set only one of"),
         (["inversion.geoid_weight=2"], "no effect, because inversion.geoid is not set"),
         (["inversion.viscosity_interfaces_km=[410]"], "no effect, because inversion.controls is temperature"),
+        (["inversion.surface_velocity=builtin"], "needs plates.model = none and boundary.surface = free-slip"),
+        (["plates.model=none"], "set time.end_myr to the time to go back"),
+        (["output.every_steps=1"], "no effect, because an inversion saves each iteration"),
         (["inversion.tomography=absent.sph"], "absent.sph"),
     ],
 )
