@@ -85,8 +85,10 @@ def leaking_energy(model, state, material_derivative, w):
 
 def annulus(stepping, tolerance):
     mesh, (Di, yield_stress, slope, bottom) = tala.annulus(4, 8), map(fd.Constant, (0.4, 3e3, -0.08, 1.1))
+    heat_capacity = tala.AdjustableProfile([0, 1], [0.9, 1.2])
     model = tala.Model(
         Ra=5e4,
+        heat_capacity=heat_capacity,
         Di=Di,
         density=lambda depth: fd.exp(Di * depth),
         reference_temperature=lambda depth: 0.5 * fd.exp(Di * depth),
@@ -105,7 +107,7 @@ def annulus(stepping, tolerance):
         "surface_velocity": misfits.surface_velocity(simulation, rotation(simulation, 50)),
     }
     numbers = {"Di": Di, "yield_stress": yield_stress, "clapeyron_slope": slope, "cmb_temperature": bottom}
-    return simulation, controls_of(simulation, 0.6, **numbers), terms
+    return simulation, controls_of(simulation, 0.6, **numbers, heat_capacity=heat_capacity), terms
 
 
 def earth_start(mesh, model, number):

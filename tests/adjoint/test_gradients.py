@@ -18,7 +18,7 @@ from gadopt_tala.transport import redistribution
     ("case", "flags", "pairs"),
     [
         ("box", ["--steps", 3, "--terms", "smoothing", "dissipation"], 5),
-        ("annulus", ["--steps", 2], 10),
+        ("annulus", ["--steps", 2], 12),
         ("table", ["--steps", 2], 2),
         ("shell", ["--steps", 0, "--terms", "geoid", "tomography", "--controls", "temperature", "viscosity"], 3),
     ],
@@ -39,6 +39,24 @@ def central_difference(objective, direction, epsilon):
 def test_the_gradient_on_the_default_solvers_with_plates():
     objective = twins.objective(steps=4)
     difference, slope = central_difference(objective, waves(twins.twin()[0].mesh, 3), 1e-4)
+    assert slope == pytest.approx(difference, rel=0.01)
+
+
+def test_the_gradient_on_the_default_solvers_with_rock_that_yields_by_its_pressure():
+    earth, mesh = tala.earth_model(), twins.twin()[0].mesh
+
+    def viscosity(state):
+        return tala.laws.yielding(earth.viscosity, 30 + 0.1 * fd.sqrt(state.pressure**2 + 100), floor=0.3)(state)
+
+    model, plates = (
+        dataclasses.replace(earth, viscosity=viscosity, approximation="ala"),
+        tala.PlateVelocity(start_age_ma=100),
+    )
+    simulation = tala.Simulation(mesh, model, surface=plates, initial_temperature=twins.twin()[0].temperature)
+    speed = simulation.velocity**2 * simulation.state.dx
+    objective = tala.Objective(simulation, speed, tala.Control(simulation.temperature), step_sizes=twins.SIZES[:1])
+    difference, slope = central_difference(objective, waves(mesh, 3), 1e-3)
+    assert simulation.step.stokes.linearisations > 2
     assert slope == pytest.approx(difference, rel=0.01)
 
 

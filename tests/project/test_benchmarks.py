@@ -83,3 +83,13 @@ def test_the_other_scripts_run(tmp_path, monkeypatch):
     solvers = benchmark("solvers.py", "--mesh", "annulus", "--refinement", 3, "--layers", 4, "--steps", 1)
     assert len(solvers["first"]) == len(solvers["developed"]) == 16
     assert {path.name for path in tmp_path.iterdir()} == {"time_order.png", "solvers.png"}
+
+
+def test_a_twin_experiment():
+    result = benchmark("twin.py", "--mesh", "4x6", "--spin-up-myr", 50, "--myr", 20, "--iterations", 8)
+    assert result["misfit_falls_by"] > 10
+    assert result["error_left"] < 0.5
+
+
+def test_gadopts_twin():
+    assert benchmark("box_twin.py", "--cells", 12, "--alone")["last_j"] < 2e-4
