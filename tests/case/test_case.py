@@ -59,7 +59,7 @@ def test_resolved_settings_read_back_the_same(tmp_path):
 
 @pytest.mark.parametrize("path", sorted((launching.ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)
 def test_the_example_cases_are_valid(path):
-    assert read_case(path) != read_case(None)
+    assert read_case(path, is_inversion="[inversion]" in path.read_text()) != read_case(None)
 
 
 def test_the_settings_page_is_up_to_date():
