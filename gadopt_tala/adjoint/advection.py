@@ -13,7 +13,6 @@ from ..mesh.layering import Layering
 from ..mesh.locate import LocatedPoints
 from ..transport.advection import Advection
 from ..transport.characteristics import Paths
-from ..transport.limiter import NO_LIMITS
 from .forms import Derivatives
 from .limiter import TracedBounds, with_ghosts
 from .numbers import Numbers
@@ -67,14 +66,16 @@ class TracedAdvection:
             total = total + weight * slope
         return Paths(step / 6 * total, step, earlier, slope + later - earlier)
 
-    def carried(self, fields: Sequence[Any], ranges: Sequence[tuple[Any, Any]], paths: Paths) -> list[TracedBounded]:
+    def carried(
+        self, fields: Sequence[Any], ranges: Sequence[tuple[Any, Any] | None], paths: Paths
+    ) -> list[TracedBounded]:
         """The fields at the departure points, within their bounds."""
         data, bounds = [with_ghosts(self._columns, field) for field in fields], []
         for each, within in zip(data, ranges, strict=True):
-            local = self._bounds(each)
-            if within is NO_LIMITS:
-                local = np.full_like(value_of(local), within)
-            bounds += unstacked(at_most(at_least(local, within[0]), within[1]))
+            if within is None:
+                bounds += unstacked(self._advection.bounds.unlimited())
+            else:
+                bounds += unstacked(at_most(at_least(self._bounds(each), within[0]), within[1]))
         points, located = self._departure_points(paths, 1)
         values = unstacked(read(stacked(data), 2, points, located))
         limits = unstacked(read(stacked(bounds), 1, points, located))

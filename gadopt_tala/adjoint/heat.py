@@ -14,7 +14,6 @@ from ..energy.solver import Bdf2, EnergySolver
 from ..mesh.layering import layering_of
 from ..physics.model import HeatFlux, Model
 from ..physics.state import State
-from ..transport.limiter import NO_LIMITS
 from .advection import TracedAdvection
 from .forms import Derivatives, Fields
 from .latent import TracedLatentHeat
@@ -107,7 +106,7 @@ class TracedHeat:
         data = old - base
         bracket = data + bdf.carry * now.change
         extremes = self._extremes(data, (now.lowest, now.highest))
-        ranges = (extremes, self._extremes(bracket, extremes)) if self._solver.is_limited else (NO_LIMITS,) * 2
+        ranges = (extremes, self._extremes(bracket, extremes)) if self._solver.is_limited else (None, None)
         paths = self._advection.paths(earlier_velocity, fields[state.velocity], bdf.size)
         carried = self._advection.carried((data, bracket), ranges, paths)
         conserves = log["is_closed"] and self._solver.is_conservative

@@ -12,30 +12,32 @@ from mpi4py import MPI
 
 from ..adjoint.forms import integral
 from ..adjoint.refusals import NoGradient, require_plain_solver
-from ..diagnostics.reference import by_height, lateral_means
+from ..diagnostics.reference import lateral_anomalies, temperature_range
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
+from ..geography.expansion import cut, max_degree_of
 from ..inversion import misfits
+from ..inversion.anomalies import AnomalyMisfit
 from ..inversion.controls import AdjustableProfile, Control
+from ..inversion.geoid import GeoidMisfit
 from ..inversion.objective import Objective, problem_of
 from ..inversion.run import Inversion
 from ..inversion.terms import Functional, Term
 from ..mesh.layering import layering_of
 from ..mesh.radii import MANTLE_KM
-from ..observations import conversion, reading
-from ..observations import tomography as tomographies
+from ..observations.comparison import common_degree
+from ..observations.reading import read_geoid
 from ..observations.states import temperature_from_tomography
 from ..output.files import write_whole
-from ..output.folder import VISCOSITY, read_snapshot
+from ..output.folder import VISCOSITY
 from ..physics.laws import DepthLaw
 from ..physics.scales import Scales
 from ..plates.velocity import PlateVelocity
 from ..simulation import Simulation
 from ..transport.regridding import on_mesh
 from .launch import SetUp
-from .observed import scaling_for
 from .sections import Case
 
 _MOST_FACTOR = 1e3
@@ -52,10 +54,8 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
     with Inversion(output, comm, overwrite, case.output, case.checkpoint) as run:
         simulation = set_up.simulation(run, needs_start=True)
         if settings.controls != "viscosity":
-            model = simulation.model
-            hottest = by_height(model, "reference_temperature", layering_of(simulation.mesh)).max()
-            walls = float(model.surface_temperature), float(model.cmb_temperature)  # type: ignore[arg-type]
-            controls.append(Control(simulation.temperature, lower=min(walls), upper=max(*walls, hottest)))
+            lower, upper = temperature_range(simulation.model, layering_of(simulation.mesh))
+            controls.append(Control(simulation.temperature, lower=lower, upper=upper))
         with timed("start-up"):
             terms = data.terms(simulation)
         objective = Objective(simulation, terms, controls, memory_gb=settings.memory_gb, disk_gb=settings.disk_gb)
@@ -99,40 +99,36 @@ class _Data:
         self._settings = settings
         set_up.identity |= {"inversion.tomography": [], "inversion.geoid": []} | fixed_values(settings)
         if path := settings.tomography:
-            hints = {"variable": case.initial.tomography_variable, "unit": case.initial.tomography_unit}
-            self._tomography = on_first_rank(comm, lambda: reading.read_tomography(path, **hints))
-            self._scaling = on_first_rank(comm, lambda: scaling_for(case.scaling))
-            digests = [tomographies.digest_of(self._tomography), conversion.digest_of(self._scaling)]
-            set_up.identity["inversion.tomography"] = digests
-            if path != case.initial.tomography:
-                set_up.descriptions += [self._tomography.description, self._scaling.description]
+            set_up.identity["inversion.tomography"] = set_up.digests_of(path)
+            self._tomography = set_up.tomography(path)
         if geoid := settings.geoid:
-            observed = on_first_rank(comm, lambda: reading.read_geoid(Path(geoid)))
-            set_up.identity["inversion.geoid"] = [float(abs(observed.coefficients).sum())]
+            observed = on_first_rank(comm, lambda: read_geoid(Path(geoid)))
+            self._geoid = observed.coefficients
+            set_up.identity["inversion.geoid"] = [float(abs(self._geoid).sum())]
             set_up.descriptions.append(observed.description)
         self._plates = None
         if model := settings.surface_velocity:
             self._plates = PlateVelocity(
                 model, start_age_ma=0, speed_factor=1, remove_net_rotation=True, cache=case.plates.cache, comm=comm
             )
-        self._saved = read_snapshot(settings.checkpoint, comm=comm).temperature if settings.checkpoint else None
+        self._saved = set_up.snapshot(settings.checkpoint).temperature if settings.checkpoint else None
 
     def terms(self, simulation: Simulation) -> dict[str, Term | Functional]:
         """Those of the temperature are over the mean square of the observed anomalies, so that no fit at all is 1."""
-        settings, terms, weight = self._settings, dict[str, Term | Functional](), 1.0
+        settings, mesh, terms, weight = self._settings, simulation.mesh, dict[str, Term | Functional](), 1.0
         if settings.tomography:
-            given, below = (self._tomography, self._scaling), settings.tomography_below_km
-            observed = temperature_from_tomography(simulation.mesh, simulation.model, *given, below_km=below)
+            below = settings.tomography_below_km
+            observed = temperature_from_tomography(mesh, simulation.model, *self._tomography, below_km=below)
             weight = 1 / _variance(observed, "inversion.tomography")
-            terms["tomography"] = misfits.tomography(simulation, *given, below_km=below, weight=weight)
+            terms["tomography"] = AnomalyMisfit(observed, below, weight)
         elif self._saved is not None:
-            observed = on_mesh(self._saved, simulation.mesh, "temperature")
+            observed = on_mesh(self._saved, mesh, "temperature")
             weight = 1 / _variance(observed, "inversion.checkpoint")
             terms["temperature"] = misfits.temperature(simulation, observed, weight=weight)
         if settings.geoid:
-            terms["geoid"] = misfits.geoid(
-                simulation, settings.geoid, settings.geoid_max_degree, weight=settings.geoid_weight
-            )
+            degrees = settings.geoid_max_degree, max_degree_of(self._geoid)
+            degree = common_degree(layering_of(mesh), *degrees, "inversion.geoid_max_degree")
+            terms["geoid"] = GeoidMisfit(cut(self._geoid, degree), settings.geoid_weight)
         if self._plates:
             terms["surface_velocity"] = misfits.surface_velocity(
                 simulation, self._plates, weight=settings.surface_velocity_weight
@@ -147,7 +143,7 @@ class _Data:
 
 def _variance(temperature: fd.Function, key: str) -> float:
     layering, anomaly = layering_of(temperature.function_space().mesh()), temperature.copy(deepcopy=True)
-    anomaly.dat.data.reshape(-1, len(layering.node_radii))[:] -= lateral_means(layering, temperature.dat.data_ro)
+    anomaly.dat.data[:] = lateral_anomalies(layering, temperature.dat.data_ro)
     variance = integral(anomaly**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()
     if not variance > 1e-20:
         raise InputError(f"{key} has no anomalies to fit.")

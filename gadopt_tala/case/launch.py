@@ -6,13 +6,14 @@ import dataclasses
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from firedrake import Function
 from mpi4py import MPI
 
 from .. import __version__
+from ..diagnostics.snapshot import Snapshot
 from ..energy.initial import initial_temperature
 from ..energy.step_size import end_time
 from ..foundations.parallel import on_first_rank
@@ -37,6 +38,10 @@ from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
 from ..stokes.direct import require_small_enough
 from .model import model_for, read_profiles
 from .sections import Case
+
+if TYPE_CHECKING:
+    from ..observations.conversion import SpeedScaling
+    from ..observations.tomography import Tomography
 
 _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
@@ -72,16 +77,38 @@ class SetUp:
             self.model = minerals.with_minerals(self.model, case.mesh.radii, table, case.minerals)
             self.identity["minerals.table"] = [tables.digest_of(table)]
             self.descriptions.append(table.description)
+        self._comm, self._tomographies, self._snapshots = comm, dict[str, "Tomography"](), dict[str, Snapshot]()
         if source := case.initial.tomography:
-            from ..observations import conversion, reading, tomography
-            from .observed import scaling_for
+            speeds, scaling = self.digests_of(source)
+            self.identity |= {"initial.tomography": [speeds], "the scaling of the tomography": [scaling]}
 
-            hints = {"variable": case.initial.tomography_variable, "unit": case.initial.tomography_unit}
-            self._tomography = on_first_rank(comm, lambda: reading.read_tomography(source, **hints))
-            self._scaling = on_first_rank(comm, lambda: scaling_for(case.scaling))
-            self.identity["initial.tomography"] = [tomography.digest_of(self._tomography)]
-            self.identity["the scaling of the tomography"] = [conversion.digest_of(self._scaling)]
-            self.descriptions += [self._tomography.description, self._scaling.description]
+    def tomography(self, path: str) -> tuple[Tomography, SpeedScaling]:
+        """Each file is read, and described, once."""
+        from ..observations.reading import read_tomography
+        from .observed import scaling_for
+
+        if path not in self._tomographies:
+            hints = {"variable": self.case.initial.tomography_variable, "unit": self.case.initial.tomography_unit}
+            self._tomographies[path] = on_first_rank(self._comm, lambda: read_tomography(path, **hints))
+            self.descriptions.append(self._tomographies[path].description)
+            if len(self._tomographies) == 1:
+                self._scaling = on_first_rank(self._comm, lambda: scaling_for(self.case.scaling))
+                self.descriptions.append(self._scaling.description)
+        return self._tomographies[path], self._scaling
+
+    def digests_of(self, path: str) -> list[Any]:
+        """Of that tomography, and of the scaling."""
+        from ..observations import conversion, tomography
+
+        speeds, scaling = self.tomography(path)
+        return [tomography.digest_of(speeds), conversion.digest_of(scaling)]
+
+    def snapshot(self, path: str) -> Snapshot:
+        """It is kept, and so read once, only if an inversion fits it."""
+        snapshot = self._snapshots.get(path) or read_snapshot(path, comm=self._comm)
+        if path == self.case.inversion.checkpoint:
+            self._snapshots[path] = snapshot
+        return snapshot
 
     def simulation(self, run: Job, needs_start: bool) -> Simulation:
         """One that a checkpoint will overwrite needs no start."""
@@ -94,16 +121,17 @@ class SetUp:
                 if needs_start and case.time.steps is None and case.time.steady_tolerance is None:
                     require_span(plates, plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
             saved = new.checkpoint if needs_start else None
-            model, start = _continuing(self.model, saved, comm) if saved else (self.model, None)
+            model, start = _continuing(self.model, self.snapshot(saved), saved) if saved else (self.model, None)
             run.progress.say("\n".join([_introduction(case, plates, comm), *self.descriptions]))
             mesh = mesh_for(case.mesh, comm)
             if new.tomography and needs_start:
                 from ..observations import states
 
-                if (degree := states.degree_on(layering_of(mesh), self._tomography)) < self._tomography.max_degree:
+                speeds, scaling = self.tomography(new.tomography)
+                if (degree := states.degree_on(layering_of(mesh), speeds)) < speeds.max_degree:
                     run.progress.say(f"The mesh takes the tomography up to degree {degree}.")
                 depths = {"below_km": new.tomography_below_km, "boundary_layer_km": new.boundary_layer_km}
-                start = states.temperature_from_tomography(mesh, model, self._tomography, self._scaling, **depths)
+                start = states.temperature_from_tomography(mesh, model, speeds, scaling, **depths)
             elif start is None:
                 start = initial_temperature(
                     mesh, model, boundary_layer_km=new.boundary_layer_km, noise=new.noise, seed=new.seed
@@ -120,9 +148,8 @@ class SetUp:
         )
 
 
-def _continuing(model: Model, path: str, comm: MPI.Comm) -> tuple[Model, Function]:
+def _continuing(model: Model, snapshot: Snapshot, path: str) -> tuple[Model, Function]:
     """The model with those of its compositions that a checkpoint has, and the temperature there."""
-    snapshot = read_snapshot(path, comm=comm)
     saved, names = snapshot.composition, [each.name for each in model.compositions]
     if lost := [name for name in saved if name not in names]:
         warnings.warn(f"{path} has the composition '{lost[0]}', which this case has not. It is left out.", stacklevel=1)

@@ -42,3 +42,14 @@ def lateral_means(layering: Layering, data: np.ndarray) -> np.ndarray:
     """Of a degree-2 scalar's owned values, by height. Collective."""
     areas, comm = layering.footprint.node_areas, layering.comm
     return np.asarray(comm.allreduce(areas @ data.reshape(-1, 2 * layering.layers + 1)) / comm.allreduce(areas.sum()))
+
+
+def lateral_anomalies(layering: Layering, data: np.ndarray) -> np.ndarray:
+    """Those values less their mean at each height. Collective."""
+    return np.ravel(data.reshape(-1, 2 * layering.layers + 1) - lateral_means(layering, data))
+
+
+def temperature_range(model: Model, layering: Layering) -> tuple[float, float]:
+    """Of the walls, which must have numbers for temperatures, and the reference profile. Collective."""
+    walls = float(model.surface_temperature), float(model.cmb_temperature)  # type: ignore[arg-type]
+    return min(walls), max(*walls, by_height(model, "reference_temperature", layering).max())

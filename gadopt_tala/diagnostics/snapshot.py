@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..mesh.layering import Layering, layering_of
 from ..physics.scales import Scales
 from .probe import Probe
-from .reference import lateral_means
+from .reference import lateral_anomalies, lateral_means
 
 UNITS = {
     "temperature": "K",
@@ -84,7 +84,7 @@ class Snapshot:
     def anomaly(self, function: fd.Function) -> fd.Function:
         """A degree-2 scalar less its mean at each depth."""
         result = function.copy(deepcopy=True)
-        result.dat.data.reshape(-1, 2 * self._layering.layers + 1)[:] -= self._mean_by_height(function.dat.data_ro)
+        result.dat.data[:] = lateral_anomalies(self._layering, function.dat.data_ro)
         return result
 
     def radial_profiles(self) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ from ..physics.model import Model
 from ..physics.state import State
 from ..transport.advection import Advection, Passenger
 from ..transport.closure import Closure
-from ..transport.limiter import NO_LIMITS, Bounded
+from ..transport.limiter import Bounded
 from ..transport.redistribution import Redistribution
 from .adiabat import adiabat
 from .budget import HeatBudget, HeatContent
@@ -185,7 +185,7 @@ class EnergySolver:
             data = data - self.adiabat.dat.data_ro_with_halos
         bracket = data + bdf.carry * self.change.dat.data_ro_with_halos
         self.extremes = bounds.extremes(data, self.extremes)
-        ranges = (self.extremes, bounds.extremes(bracket, self.extremes)) if self.is_limited else (NO_LIMITS,) * 2
+        ranges = (self.extremes, bounds.extremes(bracket, self.extremes)) if self.is_limited else (None, None)
         (advected, history), (restored, _) = self.advection.carry(
             (data, bracket), ranges, bdf.size, is_closed, self.is_conservative
         )

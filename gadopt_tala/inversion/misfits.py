@@ -6,25 +6,22 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..adjoint.forms import Fields, integral
 from ..adjoint.numbers import Numbers
-from ..adjoint.tape import linear
 from ..diagnostics.geoid import geoid_coefficients
 from ..diagnostics.harmonics import degree_with
-from ..diagnostics.reference import lateral_means
 from ..diagnostics.snapshot import Snapshot
 from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..errors import InputError
-from ..foundations.parallel import on_first_rank, total
+from ..foundations.parallel import on_first_rank
 from ..geography.expansion import cut, max_degree_of
 from ..mesh.layering import QUADRATURE_DEGREE, Layering, layering_of
+from ..observations.comparison import common_degree
 from ..observations.conversion import SpeedScaling
 from ..observations.reading import read_geoid
 from ..observations.states import temperature_from_tomography
@@ -35,8 +32,9 @@ from ..run.stepper import Stepper
 from ..simulation import Simulation
 from ..stokes.boundaries import FreeSlip
 from ..transport.regridding import on_mesh
+from .anomalies import AnomalyMisfit
 from .geoid import GeoidMisfit
-from .terms import Functional, Measure, Term, measure_of
+from .terms import Functional, Measure, Term, mean_of, measure_of
 
 __all__ = ["damping", "geoid", "smoothing", "surface_velocity", "temperature", "tomography"]
 _USUAL = SpeedScaling()
@@ -69,11 +67,8 @@ def tomography(
 
     Tomography says nothing of the mean at a depth, so both are taken without it.
     """
-    mesh, model = simulation.mesh, simulation.model
-    target = temperature_from_tomography(mesh, model, observed, scaling, below_km=below_km)
-    is_deep = ufl.gt(simulation.state.depth, fd.Constant(below_km / require_scales(model, "tomography").length_km))
-    difference = fd.Function(target.function_space())
-    return _Anomalies(_mean(simulation, ufl.conditional(is_deep, difference**2, 0), weight), difference, target)
+    target = temperature_from_tomography(simulation.mesh, simulation.model, observed, scaling, below_km=below_km)
+    return AnomalyMisfit(target, below_km, _checked(weight))
 
 
 def surface_velocity(
@@ -111,41 +106,16 @@ def geoid(
     """
     layering = layering_of(simulation.mesh)
     require_scales(simulation.model, "the geoid")
-    if layering.dimension != 3 or (max_degree is not None and max_degree < 2):
-        raise InputError("the geoid needs a 3D shell, and a max_degree of 2 or more.")
-    degree = max_degree or max(2, min(20, degree_with(layering, 4)))
+    if layering.dimension != 3:
+        raise InputError("the geoid needs a 3D shell.")
     if isinstance(observed, Snapshot):
+        degree = common_degree(layering, max_degree, degree_with(layering_of(observed.mesh), 2))
         contrasts = (DENSITY_CONTRASTS_KG_M3[name] for name in ("surface", "cmb"))
-        return GeoidMisfit(geoid_coefficients(observed, degree, *contrasts), _checked(weight))
-    coefficients = on_first_rank(layering.comm, lambda: read_geoid(Path(observed).expanduser())).coefficients
-    if max_degree and max_degree > max_degree_of(coefficients):
-        raise InputError(f"max_degree = {max_degree} is above that of {observed}, {max_degree_of(coefficients)}.")
+        coefficients = geoid_coefficients(observed, degree, *contrasts)
+    else:
+        coefficients = on_first_rank(layering.comm, lambda: read_geoid(Path(observed).expanduser())).coefficients
+        degree = common_degree(layering, max_degree, max_degree_of(coefficients))
     return GeoidMisfit(cut(coefficients, degree), _checked(weight))
-
-
-class _Anomalies(Term):
-    """A form of `difference`, which is the temperature less `target`, less its mean at each depth."""
-
-    def __init__(self, form: ufl.Form, difference: fd.Function, target: fd.Function) -> None:
-        super().__init__("end")
-        self._form, self._difference, self._target = form, difference, target
-
-    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        layering, measure = stepper.layering, measure_of(self._form, stepper, numbers, [self._difference])
-        areas, height = layering.footprint.node_areas, 2 * layering.layers + 1
-        shares = areas / total(layering.comm, areas.sum())
-
-        def anomalies(values: np.ndarray) -> np.ndarray:
-            return np.ravel(values.reshape(-1, height) - lateral_means(layering, values))
-
-        def transposed(adjoint: np.ndarray) -> np.ndarray:
-            return adjoint - np.outer(shares, total(layering.comm, adjoint.reshape(-1, height).sum(axis=0))).ravel()
-
-        def of_fields(step: int, fields: Fields) -> Any:
-            difference = fields[stepper.state.temperature] - self._target.dat.data_ro
-            return measure(step, {self._difference: linear(difference, anomalies, transposed)})
-
-        return of_fields
 
 
 class _SurfaceVelocity(Term):
@@ -181,8 +151,7 @@ def _less(simulation: Simulation, given: Expr) -> Expr:
 
 
 def _mean(simulation: Simulation, integrand: Expr, weight: float) -> ufl.Form:
-    dx = simulation.state.dx
-    return fd.Constant(_checked(weight) / integral(1 * dx, layering_of(simulation.mesh))()) * integrand * dx
+    return mean_of(integrand, simulation.state, _checked(weight))
 
 
 def _checked(weight: float) -> float:

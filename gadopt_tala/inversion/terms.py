@@ -9,10 +9,12 @@ from typing import Any
 
 import firedrake as fd
 import ufl
+from ufl.core.expr import Expr
 
 from ..adjoint.forms import Derivatives, Fields, integral
 from ..adjoint.numbers import Numbers
 from ..errors import InputError
+from ..mesh.layering import layering_of
 from ..physics.state import State
 from ..run.stepper import Stepper
 
@@ -97,3 +99,9 @@ def measure_of(
         return point.number(value())
 
     return measure
+
+
+def mean_of(integrand: Expr, state: State, weight: float = 1) -> ufl.Form:
+    """`weight` times its mean over the mesh. Collective."""
+    volume = integral(1 * state.dx, layering_of(state.temperature.function_space().mesh()))()
+    return fd.Constant(weight / volume) * integrand * state.dx

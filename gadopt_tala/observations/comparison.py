@@ -16,7 +16,7 @@ from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..geography.expansion import cross_power, cut, max_degree_of, orders_and_degrees, synthesised
-from ..mesh.layering import layering_of
+from ..mesh.layering import Layering, layering_of
 from ..mesh.radii import MANTLE_KM
 from .conversion import SpeedScaling
 from .reading import Geoid, Spots, read_geoid, read_spots
@@ -165,11 +165,16 @@ def _degree(snapshot: Snapshot, wanted: int | None, observed: int | None) -> int
         raise InputError("a comparison with the Earth needs a run in the 3D shell.")
     if age > 0 and layering.comm.rank == 0:
         warnings.warn(f"the run stands at {age:.4g} Ma, and the observations are today's.", stacklevel=1)
+    return common_degree(layering, wanted, observed)
+
+
+def common_degree(layering: Layering, wanted: int | None, observed: int | None, name: str = "max_degree") -> int:
+    """To which a shell and an observation are set against each other."""
     highest = min(degree_with(layering, 2), observed or 10**6)
     if wanted is None:
         return min(USUAL_DEGREE, max(degree_with(layering, 4), 2), highest)
     if not 2 <= wanted <= highest:
-        raise InputError(f"max_degree must lie between 2 and {highest}, which the mesh and the observation allow.")
+        raise InputError(f"{name} must lie between 2 and {highest}, which the mesh and the observation allow.")
     return wanted
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from firedrake.mesh import MeshGeometry
 
 from ..diagnostics.harmonics import coefficients_of, degree_with
-from ..diagnostics.reference import by_height, lateral_means
+from ..diagnostics.reference import by_height, lateral_means, temperature_range
 from ..diagnostics.snapshot import Snapshot, reference_of, scales_of
 from ..energy.initial import initial_temperature
 from ..errors import InputError
@@ -45,7 +45,7 @@ def temperature_from_tomography(
     columns += converter.warming(speeds, kelvin * lateral_means(layering_of(mesh), columns)) / kelvin
     top, bottom = model.surface_temperature, model.cmb_temperature
     if isinstance(top, float | int) and isinstance(bottom, float | int) and top < bottom:
-        columns.clip(top, max(bottom, by_height(model, "reference_temperature", layering_of(mesh)).max()), out=columns)
+        columns.clip(*temperature_range(model, layering_of(mesh)), out=columns)
         columns[:, [0, -1]] = bottom, top
     return temperature
 

@@ -31,7 +31,7 @@ class NetRotation:
     def remove_torque(self, forces: np.ndarray) -> None:
         """The transpose of `remove`, in place."""
         torques = total(self._layering.comm, np.array([self._rotation(axis).ravel() @ forces for axis in np.eye(3)]))
-        forces -= self._mass(self._rotation(torques / self._totals()[3]).ravel())
+        forces -= self._mass(self._rotation(torques / self._inertia).ravel())
 
     def _totals(self) -> np.ndarray:
         return total(self._layering.comm, self._integrals().reshape(-1, 4).sum(axis=0))
@@ -39,6 +39,10 @@ class NetRotation:
     def _rotation(self, spin: np.ndarray) -> np.ndarray:
         dimension = self._layering.dimension
         return np.asarray(self._layering.node_points() @ np.cross(spin, np.eye(3))[:dimension, :dimension])
+
+    @functools.cached_property
+    def _inertia(self) -> float:
+        return float(self._totals()[3])
 
     @functools.cached_property
     def _mass(self) -> Action:

@@ -37,7 +37,7 @@ from .system import Coupling, StokesSystem, Walls
 from .viscosity import SampledViscosity, Viscosity
 from .weights import RowWeights
 
-FORECAST_TOLERANCE = 3e-3
+_FORECAST_TOLERANCE = 3e-3
 """It leaves about 2% of the velocity, where the plates' changes would leave extrapolation with 50%."""
 _LOOSEST, _PER_STEP_ERROR = 1e-5, 0.03
 """The velocity's error is up to a hundred times the tolerance, and is to stay below 1e-3."""
@@ -76,7 +76,7 @@ class StokesSolver:
         walls = [Wall.SLIP if isinstance(boundary, FreeSlip) else Wall.FIXED for boundary in self._boundaries]
         can_rotate = Wall.FIXED not in walls and not self._layering.base.is_flat
         self._constraints = Constraints(space, walls[0], walls[1], floating=can_rotate)
-        self.net_rotation = NetRotation(self._u) if can_rotate else None
+        self._net_rotation = NetRotation(self._u) if can_rotate else None
         self.viscosity = Viscosity(
             self._layering, viscosity_of(model, state), settings.viscosity_field, settings.viscosity_jumps == "averaged"
         )
@@ -116,7 +116,7 @@ class StokesSolver:
         self.krylov, self.estimates = self._linear.krylov, Estimates()
         self._size: float | None = None
         """The norm of the last right-hand side."""
-        self.forecast_tolerance = FORECAST_TOLERANCE
+        self.forecast_tolerance = _FORECAST_TOLERANCE
 
     def restore(self, estimates: Estimates) -> None:
         """Go on from a saved state, which the fields hold."""
@@ -179,8 +179,8 @@ class StokesSolver:
             self._linear.mat.assemble()
             self._linear.set_up()
             self.estimates.lend(self.krylov)
-        if self.net_rotation is not None:
-            self.net_rotation.remove_torque(f)
+        if self._net_rotation is not None:
+            self._net_rotation.remove_torque(f)
         rows, x = self._weighted(f, g), np.zeros_like(b)
         with system.transposed(more):
             self._linear.solve(rows, x, tolerance * norm(self._layering.comm, rows), from_guess=False)
@@ -294,8 +294,8 @@ class StokesSolver:
         u, p = self.system.split(x)
         self._set_velocity(self._constraints.shaped(self._constraints.project(u)))
         self._p.dat.data_wo[:] = self.system.centre(p)
-        if self.net_rotation is not None:
-            self.net_rotation.remove()
+        if self._net_rotation is not None:
+            self._net_rotation.remove()
 
     def _set_velocity(self, inside: np.ndarray | float) -> None:
         columns = self._constraints.shaped(self._u.dat.data_wo)

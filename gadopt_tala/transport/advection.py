@@ -57,7 +57,7 @@ class Advection:
     ) -> None:
         self._layering = layering = layering_of(later.function_space().mesh())
         self.characteristics, self.bounds = Characteristics(layering, earlier, later), LocalBounds(layering)
-        self.held_ends, self._passengers = list(held_ends), passengers
+        self._held_ends, self._passengers = list(held_ends), passengers
         if density is not None:
             self.ledger = Ledger(layering, density, earlier, later)
             self.masses = Vector(density * fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)
@@ -66,7 +66,7 @@ class Advection:
         """What each field lost around each vertex in the last step, if that was put back."""
 
     def carry(
-        self, fields: Sequence[np.ndarray], ranges: Sequence[Range], step: float, is_closed: bool, conserve: bool
+        self, fields: Sequence[np.ndarray], ranges: Sequence[Range | None], step: float, is_closed: bool, conserve: bool
     ) -> tuple[list[Bounded], list[float]]:
         """The fields after a step, each within its range, and the content that was put back into each.
 
@@ -94,7 +94,7 @@ class Advection:
     def hold_walls(self, field: Bounded) -> Bounded:
         """Leave the nodes of the held ends no room."""
         height = 2 * self._layering.layers + 1
-        for end in self.held_ends:
+        for end in self._held_ends:
             wall = slice(end % height, None, height)
             field.lower[wall] = field.upper[wall] = field.values[wall]
         return field
@@ -103,7 +103,7 @@ class Advection:
         """The fractions of the step at which the ledger reads the fields, and their weights. Collective."""
         return simpson_rule(max(1, math.ceil(self.characteristics.most_cells_crossed(paths) / _CELLS_PER_PANEL)))
 
-    def _read(self, fields: Sequence[np.ndarray], ranges: Sequence[Range], paths: Paths) -> list[Bounded]:
+    def _read(self, fields: Sequence[np.ndarray], ranges: Sequence[Range | None], paths: Paths) -> list[Bounded]:
         readers = [self.bounds.reader(data, within) for data, within in zip(fields, ranges, strict=True)]
         carried = [Bounded(*(np.empty(len(paths.shifts)) for _ in range(3))) for _ in fields]
         for rows, points in self.characteristics.departure_points(paths):

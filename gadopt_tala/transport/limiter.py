@@ -15,7 +15,7 @@ from ..mesh.locate import LocatedPoints
 Range = tuple[float, float]
 MARGIN = 2
 NO_LIMITS = -1e6, 1e6
-"""As a range, it turns the local bounds off too. It is finite, since corrections go by the room that is left."""
+"""The bounds of a field that has none. They are finite, since corrections go by the room that is left."""
 
 
 @dataclass(frozen=True)
@@ -61,17 +61,20 @@ class LocalBounds:
         """A degree-2 field at `points`, inside its local bounds and `within`. The data includes ghosts. Collective."""
         return self.reader(data, within)(points)
 
-    def reader(self, data: np.ndarray, within: Range) -> Callable[[LocatedPoints], Bounded]:
-        """`read`, for a field that is read many times."""
-        bounds = np.clip(self._at_vertices(data), *within)
-        if within is NO_LIMITS:
-            bounds[:] = within
+    def reader(self, data: np.ndarray, within: Range | None) -> Callable[[LocatedPoints], Bounded]:
+        """`read`, for a field that is read many times. Without a range it has no local bounds either."""
+        bounds = self.unlimited() if within is None else np.clip(self._at_vertices(data), *within)
 
         def read(points: LocatedPoints) -> Bounded:
             lower, upper = points.evaluate_nodal(bounds, degree=1).T
             return Bounded(np.clip(points.evaluate_nodal(data, degree=2), lower, upper), lower, upper)
 
         return read
+
+    def unlimited(self) -> np.ndarray:
+        """`NO_LIMITS` at each vertex, with ghosts."""
+        columns = self._columns
+        return np.tile(NO_LIMITS, ((columns.owned_count + columns.ghost_count) * columns.height, 1))
 
     def _at_vertices(self, data: np.ndarray) -> np.ndarray:
         """The lower and upper bound at each vertex, given nodal data. Both include ghosts. Collective."""

@@ -147,6 +147,20 @@ def test_a_case_fits_a_free_surface_to_the_plates(tmp_path):
     assert found["surface_velocity"][-1] < 0.5
 
 
+def test_a_case_fits_the_geoid_that_compare_sees(tmp_path):
+    """The term is 1 less the variance reduction. It weighs the nodes, where `compare` samples a grid."""
+    path = tmp_path / "geoid.ab"
+    path.write_text(f"20\n{observed.ab_lines(20, top=20)}")
+    keys = [*launching.SHELL[1:], "time.steps=0", f"inversion.geoid={path}", "inversion.iterations=2"]
+    with pytest.raises(tala.InputError, match=r"inversion\.geoid_max_degree must lie between 2 and 16"):
+        invert(tmp_path / "too fine", [*keys, "inversion.geoid_max_degree=17"])
+    keys.append("inversion.geoid_max_degree=3")
+    (first,) = invert(tmp_path / "found", [*keys, "inversion.iterations=0"])["geoid"]
+    seen = tala.compare_geoid(tala.read_snapshot(tmp_path / "found/final-state"), path, 3)
+    assert first == pytest.approx(1 - seen.overall["variance_reduction"], rel=0.05)
+    assert invert(tmp_path / "found", keys)["geoid"][2] < 0.01 * first
+
+
 def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
     assert not invert(tmp_path / "late", [*keys, "time.wall_limit_minutes=1e-6"])
     assert "Stopped by the wall-time limit" in capsys.readouterr().out

@@ -179,6 +179,17 @@ def test_scaling_viscosity_and_force_changes_nothing(preset):
     assert_same(results[1][1:], results[0][1:], 1e-5)
 
 
+def test_the_direct_solver_keeps_no_factors_that_have_failed():
+    solved = simulation(preset="direct")
+    temperature = solved.temperature.copy(deepcopy=True)
+    solved.temperature.assign(np.nan)
+    with pytest.raises(tala.SolverError):
+        solved.solve_stokes()
+    solved.temperature.assign(temperature), solved.velocity.zero(), solved.pressure.zero()
+    solved.solve_stokes()
+    assert_same([solved.velocity.dat.data_ro], direct()[:1])
+
+
 def test_zero_force_returns_zero_from_any_guess():
     still = simulation(model=tala.Model(Ra=0))
     still.velocity.assign(1)
