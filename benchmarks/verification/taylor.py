@@ -3,6 +3,9 @@
 Without the limiter, the Taylor remainder |J(m + εh) − J(m) − ε J′h| must fall as ε². The rate is the least of those
 between four ε that halve, as in pyadjoint's taylor_test. With the limiter, J′h is set against a central difference.
 
+The objective has kinks, where a departure point changes its cell or the limiter its branch. One within ε can spoil
+either figure, so a pair that misses goes on to smaller ε. That hides nothing, as an error shows more at a smaller ε.
+
   box      Boussinesq, a viscosity that depends on the temperature and the depth, and a heat flux from below
   annulus  TALA between slipping walls, yielding, a phase transition, and a changed momentum and energy form
   shell    the Earth model with plates
@@ -15,68 +18,96 @@ arguments = parse(
     __doc__,
     cases=(["box", "annulus", "shell", "table"], "to run", ["box", "annulus", "shell", "table"]),
     steps=(10, "of each run"),
-    epsilon=(0.01, "the largest of the Taylor test"),
-    difference=(1e-4, "the ε of the central difference"),
+    epsilon=(0.01, "the largest of the Taylor test, which may be halved down to a thousandth"),
+    difference=(1e-4, "the ε of the central difference, which may fall to a hundredth; 0 leaves it out"),
     tolerance=(1e-10, "of the solves"),
     terms=(["all"], "to test"),
     controls=(["all"], "to test"),
 )
+
+import functools
 
 import adjoint_cases
 import numpy as np
 
 import gadopt_tala as tala
 
+LEAST_RATE, MOST_DIFFERENCE = 1.9, 0.01
+
 
 def chosen(named, names):
     return {name: each for name, each in named.items() if name in names or names == ["all"]}
 
 
-def slopes_and_changes(case, transport, epsilons):
-    """J′h and the change of J at each ε, by term and control."""
+def slopes_and_changes(case, transport):
+    """J′h by control and term, and a function that gives each term's change along a control's direction."""
     stepping = tala.TimeSettings(steps=arguments.steps, transport=transport)
     simulation, controls, terms = getattr(adjoint_cases, case)(stepping, arguments.tolerance)
     controls, terms = chosen(controls, arguments.controls), chosen(terms, arguments.terms)
     (varied, directions), start = zip(*controls.values(), strict=True), simulation.temperature.copy(deepcopy=True)
-    whole, slopes, base, found = tala.Objective(simulation, terms, varied), {}, {}, {}
+    whole, slopes, base = tala.Objective(simulation, terms, varied), {control: {} for control in controls}, {}
     guess, sizes = whole.first_guess, whole.step_sizes
     for name, term in terms.items():
         simulation.temperature.assign(start)
         alone = tala.Objective(simulation, term, varied, step_sizes=sizes)
         base[name] = alone(guess)
-        slopes[name] = [float(h._ad_dot(d)) for h, d in zip(directions, alone.derivative(), strict=True)]
-    for index, (control, h) in enumerate(zip(controls, directions, strict=True)):
-        values = []
-        for epsilon in epsilons:
-            whole([m._ad_add(h._ad_mul(float(epsilon))) if k == index else m for k, m in enumerate(guess)])
-            values.append(whole.terms)
-        for term in terms:
-            found[term, control] = slopes[term][index], np.array([each[term] - base[term] for each in values])
-    return {pair: (slope, changes) for pair, (slope, changes) in found.items() if slope or changes.any()}
+        for control, h, derivative in zip(controls, directions, alone.derivative(), strict=True):
+            slopes[control][name] = float(h._ad_dot(derivative))
+
+    @functools.cache
+    def changes(control, epsilon):
+        step = controls[control][1]._ad_mul(epsilon)
+        whole([m._ad_add(step) if name == control else m for name, m in zip(controls, guess, strict=True)])
+        return {term: value - base[term] for term, value in whole.terms.items()}
+
+    return slopes, changes
+
+
+def rate_of(slope, change):
+    """It and the largest of its four ε."""
+    for halvings in range(8):
+        epsilons = [arguments.epsilon / 2.0 ** (halvings + more) for more in range(4)]
+        remainders = np.array([abs(change(epsilon) - epsilon * slope) for epsilon in epsilons])
+        if (rate := np.log2(remainders[:-1] / remainders[1:]).min()) > LEAST_RATE:
+            break
+    return rate, epsilons[0]
+
+
+def difference_of(slope, change):
+    """The slope's relative distance from it, and its ε."""
+    for epsilon in (arguments.difference / factor for factor in (1, 10, 100)):
+        if abs(difference := 2 * epsilon * slope / (change(epsilon) - change(-epsilon)) - 1) < MOST_DIFFERENCE:
+            break
+    return difference, epsilon
+
+
+def figures(case, transport, figure_of, first_epsilon):
+    """By term and control, for the pairs in which the one depends on the other."""
+    slopes, changes = slopes_and_changes(case, transport)
+    return {
+        (term, control): figure_of(slope, lambda epsilon, term=term, control=control: changes(control, epsilon)[term])
+        for control in slopes
+        for term, slope in slopes[control].items()
+        if slope or changes(control, first_epsilon)[term]
+    }
 
 
 def rows_of(case):
-    epsilons, step = arguments.epsilon / 2.0 ** np.arange(4), arguments.difference
-    limited = slopes_and_changes(case, "conservative", [step, -step])
-    for pair, (slope, changes) in slopes_and_changes(case, "unlimited", epsilons).items():
-        remainders, (limited_slope, (ahead, behind)) = abs(changes - epsilons * slope), limited[pair]
-        yield (
-            case,
-            *pair,
-            np.log2(remainders[:-1] / remainders[1:]).min(),
-            2 * step * limited_slope / (ahead - behind) - 1,
-        )
+    differences = arguments.difference and figures(case, "conservative", difference_of, arguments.difference)
+    for pair, rate in figures(case, "unlimited", rate_of, arguments.epsilon).items():
+        yield case, *pair, *rate, *(differences[pair] if arguments.difference else ())
 
 
 rows = [row for case in arguments.cases for row in rows_of(case)]
-rate, difference = min(row[3] for row in rows), max(abs(row[4]) for row in rows)
+rate = np.min([row[3] for row in rows])
+difference = np.max([abs(row[5]) for row in rows]) if arguments.difference else None
 report(
-    ["case", "term", "control", "rate", "against a difference"],
-    [[*row[:3], f"{row[3]:.3f}", f"{row[4]:+.1e}"] for row in rows],
+    ["case", "term", "control", "rate", "from ε", "against a difference", "at ε"][: len(rows[0])],
+    [list(map(format, row, ("", "", "", ".3f", ".1e", "+.1e", ".0e"))) for row in rows],
     {
         "least_rate": rate,
         "largest_difference": difference,
         "pairs": len(rows),
-        "passed": rate > 1.9 and difference < 0.01,
+        "passed": rate > LEAST_RATE and (difference is None or difference < MOST_DIFFERENCE),
     },
 )

@@ -11,6 +11,7 @@ from scripts import benchmark
 import gadopt_tala as tala
 from gadopt_tala.adjoint import storage
 from gadopt_tala.inversion.objective import problem_of
+from gadopt_tala.inversion.problem import Problem
 from gadopt_tala.transport import redistribution
 
 
@@ -27,6 +28,16 @@ def test_taylor(case, flags, pairs):
     results = benchmark("taylor.py", "--cases", case, *flags)
     assert results["passed"]
     assert results["pairs"] == pairs
+
+
+def test_taylor_fails_a_gradient_that_is_wrong_by_two_per_cent():
+    derivatives = Problem.derivatives
+    with mock.patch.object(Problem, "derivatives", lambda problem: [1.02 * each for each in derivatives(problem)]):
+        results = benchmark(
+            "taylor.py", "--cases", "table", "--steps", 1, "--controls", "temperature", "--epsilon", 1e-3
+        )
+    assert results["least_rate"] == pytest.approx(1, abs=0.1)
+    assert results["largest_difference"] == pytest.approx(0.02, abs=1e-3)
 
 
 def central_difference(objective, direction, epsilon):

@@ -91,5 +91,11 @@ def test_a_twin_experiment():
     assert result["error_left"] < 0.5
 
 
+def test_the_cost_of_a_gradient():
+    flags = "--geometry", "annulus", "--refinement", 4, "--layers", 6, "--steps", 10, "--variants", "tenth", "disk"
+    result = benchmark("gradient.py", *flags)
+    assert max(result["tenth_difference"], result["disk_difference"]) < 1e-9
+
+
 def test_gadopts_twin():
     assert benchmark("box_twin.py", "--cells", 12, "--alone")["last_j"] < 2e-4
