@@ -58,7 +58,8 @@ class Optimiser:
 
     def run(self, lower: np.ndarray, upper: np.ndarray) -> bool:
         """Return whether it has ended by itself, since it found no lower value."""
-        tao, x = PETSc.TAO().create(self._comm), self._vector(self.history[-1].x)
+        self._tao = tao = PETSc.TAO().create(self._comm)
+        x = self._vector(self.history[-1].x)
         tao.setOptionsPrefix(PREFIX)
         tao.setSolution(x)
         tao.setVariableBounds(*(self._vector(bound.clip(PETSc.NINFINITY, PETSc.INFINITY)) for bound in (lower, upper)))
@@ -70,12 +71,15 @@ class Optimiser:
             for earlier in list(self.history)[:-1]:
                 tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient / self._unit))
             tao.solve()
+        # This makes PETSc objects, and so uses up message tags. If a frame on one rank still held the TAO, as
+        # Matplotlib's cycles do, the ranks' tags would part and a later halo exchange hang. Hence the callbacks' `del`.
         tao.destroy()
         if self._error is not None:
             raise self._error
         return not self._is_stopped
 
     def _value_and_gradient(self, tao: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
+        del tao
         last = self.history[-1]
         try:
             trial = last if self._error or self._is_at(x, last) else self._trial_at(x)
@@ -93,7 +97,8 @@ class Optimiser:
 
     def _test(self, tao: PETSc.TAO) -> None:
         """TAO's test of convergence, which follows each iteration."""
-        goes_on, x = True, tao.getSolution()
+        del tao
+        goes_on, x = True, self._tao.getSolution()
         try:
             if self._error is None and not self._is_at(x, self.history[-1]):
                 iterate = self._trial_at(x)
@@ -104,7 +109,7 @@ class Optimiser:
         except BaseException as error:
             self._error = error
         if self._error or self._is_stopped or not goes_on:
-            tao.setConvergedReason(PETSc.TAO.ConvergedReason.CONVERGED_USER)
+            self._tao.setConvergedReason(PETSc.TAO.ConvergedReason.CONVERGED_USER)
 
     def _is_at(self, x: PETSc.Vec, iterate: Iterate) -> bool:
         return bool(self._comm.allreduce(np.array_equal(x.array_r, iterate.x), MPI.LAND))

@@ -1,5 +1,8 @@
+import inspect
+
 import numpy as np
 import pytest
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from gadopt_tala.inversion.optimiser import PAIRS, Iterate, Optimiser
@@ -65,3 +68,20 @@ def test_variables_that_are_small_in_size_are_not_pushed_onto_their_bounds():
     optimiser = Optimiser(MPI.COMM_WORLD, [shrunk(np.zeros(40))], shrunk, lambda _: len(optimiser.history) < 4, 500)
     optimiser.run(LOWER, 1e-3 * UPPER)
     np.testing.assert_allclose(1e3 * optimiser.history[-1].x, run(3)[1][-1].x, atol=1e-9)
+
+
+def test_frames_that_outlive_it_do_not_keep_its_tao():
+    """Drawing keeps them on rank 0 alone. A TAO that only the other ranks destroy puts their message tags apart."""
+    frames = []
+
+    def evaluate(x):
+        frames.extend(each.frame for each in inspect.stack(0))
+        return bowl(x)
+
+    def accept(iterate):
+        evaluate(iterate.x)
+        return False
+
+    Optimiser(MPI.COMM_WORLD, [bowl(np.zeros(40))], evaluate, accept, 500).run(LOWER, UPPER)
+    held = [value for frame in frames for value in frame.f_locals.values() if isinstance(value, PETSc.TAO)]
+    assert {tao.handle for tao in held} == {0}
