@@ -17,6 +17,9 @@ _OPTIONS: Options = {
     "tao_type": "bqnls",
     "tao_bqnls_mat_lmvm_hist_size": PAIRS,
     "tao_bqnls_mat_lmvm_scale_type": "scalar",  # the diagonal one would undo the L2 product
+    # The first inverse Hessian is |s|/|y|. The default s·y/y·y follows the few stiff modes of rising plumes, and
+    # leaves the steps too short for all the rest. With s·s/s·y most iterations need a second trial.
+    "tao_bqnls_mat_lmvm_alpha": 0.5,
     "tao_bnk_as_type": "none",  # the default pushes onto a bound all that is within 1e-3, which on a fine mesh is all
     "tao_recycle_history": "true",
     "tao_ls_max_funcs": 8,
