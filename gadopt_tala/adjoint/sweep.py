@@ -30,8 +30,8 @@ class Sweep:
         self._adjoint = AdjointStep(stepper, numbers)
         if stepper.plates:
             keep_samples(stepper.plates.model)
-        self.poll: Callable[[], None] = lambda: None
-        """Called before each step, either way. It may raise, to give the sweep up."""
+        self.poll: Callable[[str], None] = lambda doing: None
+        """Called between steps, either way, with words for where it is. It may raise, to give the sweep up."""
         self._actions: Iterator[Any] | None = None
         self._record: Record | None = None
         self.repeated_steps = 0
@@ -52,7 +52,7 @@ class Sweep:
         sizes = []
         for step in self._stepper.steps():
             require_no_jumps(self._adjoint.solver)
-            self.poll()
+            self.poll(f"choosing the steps, at step {step.number}")
             sizes.append(step.size)
         return sizes[1:]
 
@@ -93,7 +93,7 @@ class Sweep:
                 self.repeated_steps += action.n1 - action.n0
             elif isinstance(action, schedules.Reverse):
                 assert self._record is not None
-                self.poll()
+                self.poll(f"backwards, at step {action.n1} of {len(self._sizes)}")
                 self._adjoint.reverse(self._record, cost)
                 self._record = None
                 PETSc.garbage_cleanup(self._stepper.layering.comm)
@@ -116,7 +116,7 @@ class Sweep:
                 self._store.push(action.n0, self._record)
 
     def _take(self, number: int, visit: Callable[[int], None] | None) -> dict[str, Any]:
-        self.poll()
+        self.poll(f"{'forwards' if visit else 'forwards again'}, at step {number} of {len(self._sizes)}")
         stepper, size = self._stepper, self._sizes[number - 1] if number else 0.0
         if visit and number:
             self.courant = max(self.courant, size * stepper.courant_rate())

@@ -35,7 +35,7 @@ from .variables import Variables
 
 _COLUMNS = ("iteration", "objective", "gradient", "trials", "failed_trials", "courant", "seconds")
 _MOST_COURANT = 2.0
-_SECONDS_BETWEEN_PICTURES = 120
+_SECONDS_BETWEEN_PICTURES = _SECONDS_OF_SILENCE = 120
 
 
 class _Stopped(Exception):
@@ -81,10 +81,10 @@ class Inversion(Job):
         checkpoint = self.begin(stepper, identity, sections or [stepper.stepping, stepper.flow.solver.settings])
         self._last: saved.Saved | None = None
         self._trials = self._failures = 0
-        self._began = self._drawn = time.perf_counter()
+        self._began = self._drawn = self._spoke = time.perf_counter()
         self._has_warned = False
         self._snapshots: tuple[Snapshot, ...] = ()
-        folder, problem.budget.folder, problem.sweep.poll = problem.budget.folder, self.folder.path, self._poll
+        folder, problem.budget.folder, problem.sweep.poll = problem.budget.folder, self.folder.path, self._watch
         try:
             with self.catching_signals():
                 if checkpoint is not None:
@@ -95,7 +95,7 @@ class Inversion(Job):
         except _Stopped as stop:
             ending = f"Stopped by {stop}; the same command resumes"
         finally:
-            problem.budget.folder, problem.sweep.poll = folder, lambda: None
+            problem.budget.folder, problem.sweep.poll = folder, lambda doing: None
         self._draw()
         values = self._variables.values(self._last.history[-1].x) if self._last else problem.guesses
         problem.sweep.rewind(problem.apply(values))
@@ -211,7 +211,9 @@ class Inversion(Job):
 
     def _show(self, row: dict[str, float]) -> None:
         names = ["objective", *(self._problem.terms if len(self._problem.terms) > 1 else ()), "gradient"]
-        remaining = duration((self._iterations - row["iteration"]) * row["seconds"]) if row["iteration"] else "?"
+        a_trial = row["seconds"] / max(row["trials"], 1)  # most iterations take one, but seldom the first
+        remaining = duration((self._iterations - row["iteration"]) * a_trial) if row["iteration"] else "?"
+        self._spoke = time.perf_counter()
         shown = {"iteration": f"{row['iteration']:.0f}", **{name: f"{row[name]:.3e}" for name in names}}
         self.progress.line(
             shown | {"trials": str(row["trials"]), "seconds": f"{row['seconds']:.1f}", "remaining": remaining}
@@ -228,6 +230,13 @@ class Inversion(Job):
             with timed("output"):
                 draw_inversion(self.folder.path, self._snapshots, list(self._problem.terms), self.files.map_depth_km)
         self._drawn = time.perf_counter()
+
+    def _watch(self, doing: str) -> None:
+        """An iteration on a fine mesh can take hours, so it gives a sign of life."""
+        if time.perf_counter() - self._spoke > _SECONDS_OF_SILENCE:
+            self._spoke = time.perf_counter()
+            self.progress.say(f"  ... {doing}")
+        self._poll()
 
     def _poll(self, next_takes: float = 0) -> None:
         if reason := self.reason_to_stop(self._problem.stepper, 1.2 * next_takes):

@@ -73,6 +73,15 @@ def test_a_signal_within_an_iteration_stops_it_and_the_same_call_goes_on(unbroke
     np.testing.assert_allclose(rows(tmp_path)["objective"], rows(unbroken[0])["objective"], rtol=1e-9)
 
 
+def test_a_long_iteration_says_where_it_is(tmp_path, capsys):
+    with mock.patch("gadopt_tala.inversion.run._SECONDS_OF_SILENCE", 0):
+        tala.invert(twins.objective(), tmp_path, iterations=0)
+    signs = [line.removeprefix("  ... ") for line in capsys.readouterr().out.splitlines() if line.startswith("  ... ")]
+    assert signs == [f"forwards, at step {n} of 2" for n in (0, 1, 2)] + [
+        f"backwards, at step {n} of 2" for n in (2, 1)
+    ]
+
+
 def test_a_solve_that_fails_shortens_the_step(tmp_path, capsys):
     value, calls = Problem.value, []
 
