@@ -7,6 +7,7 @@ twice as long as NumPy does, and 8% of a time step.
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,6 +32,7 @@ _OPERATIONS: dict[type, Any] = {
     classes.LT: np.less,
     classes.GT: np.greater,
     classes.Conditional: np.where,
+    classes.Indexed: operator.getitem,
     classes.Variable: lambda value, label: value,
 }
 _BLOCK = 2**12
@@ -38,7 +40,7 @@ _BLOCK = 2**12
 
 
 class Nodewise:
-    """Expressions that hold more than `_OPERATIONS`, numbers and the space's functions go through Firedrake."""
+    """Expressions that hold more than `_OPERATIONS`, `Constant`s and the space's functions go through Firedrake."""
 
     def __init__(self, expressions: Sequence[Expr], space: WithGeometry) -> None:
         self._expressions, self._space = [expand_derivatives(each) for each in expressions], space
@@ -63,7 +65,7 @@ class Nodewise:
                     if operands:
                         values.append(_OPERATIONS[type(node)](*(values[operand] for operand in operands)))
                     else:
-                        values.append(terminals[place][block] if np.ndim(terminals[place]) else terminals[place])
+                        values.append(terminals[place][block] if isinstance(node, fd.Function) else terminals[place])
             for column, place in enumerate(self._results):
                 result[block, column] = values[place]
         return result
@@ -71,8 +73,11 @@ class Nodewise:
     def _knows(self, node: Expr) -> bool:
         if isinstance(node, fd.Function):
             return bool(node.function_space() == self._space)
-        is_number = isinstance(node, classes.RealValue | classes.Zero | fd.Constant) and not node.ufl_shape
-        return is_number or isinstance(node, classes.Label) or type(node) in _OPERATIONS
+        if isinstance(node, classes.MultiIndex):
+            return all(isinstance(index, classes.FixedIndex) for index in node)
+        if isinstance(node, classes.Label | fd.Constant):
+            return True
+        return (isinstance(node, classes.RealValue | classes.Zero) or type(node) in _OPERATIONS) and not node.ufl_shape
 
     @functools.cached_property
     def _interpolation(self) -> Any:
@@ -83,4 +88,8 @@ class Nodewise:
 def _value(node: Expr, nodes: np.ndarray | slice) -> Any:
     if isinstance(node, fd.Function):
         return node.dat.data_ro[nodes]
+    if isinstance(node, fd.Constant):
+        return node.dat.data_ro.reshape(node.ufl_shape)
+    if isinstance(node, classes.MultiIndex):
+        return tuple(map(int, node))
     return 0.0 if isinstance(node, classes.Label) else float(node)

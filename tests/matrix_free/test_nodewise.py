@@ -21,3 +21,13 @@ def test_expressions_at_the_nodes_with_and_without_geometry(monkeypatch):
     np.testing.assert_allclose(plain(some), expected[some], atol=1e-14)
     expected[:, 1] += fd.Function(space).interpolate(x).dat.data_ro
     np.testing.assert_allclose(placed(some), expected[some], atol=1e-13)
+
+
+def test_an_adjustable_profile_needs_no_kernel(monkeypatch):
+    space, profile = fd.FunctionSpace(tala.annulus(2, 3), "CG", 2), tala.AdjustableProfile([0, 0.4, 1], [1, 1, 1])
+    depth = fd.Function(space)
+    depths = depth.dat.data[:] = np.linspace(0, 1, space.dim())
+    at_nodes = nodewise.Nodewise([profile(depth)], space)
+    profile.values.assign([3, -1, 2])
+    monkeypatch.delattr(fd, "assemble")
+    np.testing.assert_allclose(at_nodes()[:, 0], np.interp(depths, [0, 0.4, 1], [3, -1, 2]), atol=1e-14)
