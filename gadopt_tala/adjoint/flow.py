@@ -42,8 +42,7 @@ class TracedFlow:
     def __init__(self, state: State, solver: StokesSolver, numbers: Numbers) -> None:
         self._state, self._solver, self._system = state, solver, solver.system
         layering, u, p = layering_of(state.velocity.function_space().mesh()), state.velocity, state.pressure
-        tolerance = solver.settings.relative_tolerance
-        self.is_tight = not isinstance(tolerance, Default) or solver.settings.preset == "direct"
+        self.is_tight = not isinstance(solver.settings.relative_tolerance, Default)
         self._tolerances = (0, 0) if self.is_tight else (_TOLERANCE, _FORECAST_TOLERANCE)
         given = [field for field in (state.temperature, state.thermal_density) if field is not None]
         weight = fd.Function(layering.quadrature_space)
