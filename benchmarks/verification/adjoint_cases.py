@@ -32,13 +32,14 @@ def simulation_of(mesh, model, start, stepping, tolerance, preset="fast", **wall
     )
 
 
-def controls_of(simulation, length, **numbers):
-    direction = waves(simulation.mesh, 3, length)
+def controls_of(simulation, seed, length, **numbers):
+    """Whole angles fall all over the circle, so each seed gives other waves, and another mix of a profile's values."""
+    direction = waves(simulation.mesh, 3 + seed, length)
     direction.dat.data[:] *= 0.1
     controls = {"temperature": (tala.Control(simulation.temperature), direction)}
     for name, target in numbers.items():
         values = getattr(target, "dat", None) or target.values.dat
-        change = 0.3 * values.data_ro * np.cos(2 * np.arange(values.data_ro.size))
+        change = 0.3 * values.data_ro * np.cos((2 + seed) * np.arange(values.data_ro.size))
         controls[name] = tala.Control(target), fd.Constant(change.reshape(getattr(target, "ufl_shape", -1)))
     return controls
 
@@ -56,7 +57,7 @@ def rotation(simulation, size):
     return fd.Function(simulation.velocity.function_space()).interpolate(size * fd.as_vector([x[1], -x[0]]))
 
 
-def box(stepping, tolerance):
+def box(stepping, tolerance, seed):
     mesh, Ra, flux = tala.box(12, 12, grading=2), fd.Constant(1e5), fd.Constant(20)
     profile = tala.AdjustableProfile([0, 0.3, 1], [1, 0.5, 3], logarithmic=True)
     model = tala.Model(Ra=Ra, viscosity=laws.frank_kamenetskii(2, base=profile), cmb_temperature=tala.HeatFlux(flux))
@@ -68,7 +69,7 @@ def box(stepping, tolerance):
         "surface_velocity": misfits.surface_velocity(simulation, observed),
         "dissipation": tala.Functional(1e-5 * state.viscosity * state.strain_rate**2 * state.dx, at="steps"),
     }
-    return simulation, controls_of(simulation, 0.3, Ra=Ra, viscosity=profile, heat_flux=flux), terms
+    return simulation, controls_of(simulation, seed, 0.3, Ra=Ra, viscosity=profile, heat_flux=flux), terms
 
 
 def dragging_momentum(model, state, v):
@@ -83,7 +84,7 @@ def leaking_energy(model, state, material_derivative, w):
     return forms.energy(model, state, material_derivative, w) + drift * w * state.dx
 
 
-def annulus(stepping, tolerance):
+def annulus(stepping, tolerance, seed):
     mesh, (Di, yield_stress, slope, bottom) = tala.annulus(4, 8), map(fd.Constant, (0.4, 3e3, -0.08, 1.1))
     heat_capacity = tala.AdjustableProfile([0, 1], [0.9, 1.2])
     model = tala.Model(
@@ -107,7 +108,7 @@ def annulus(stepping, tolerance):
         "surface_velocity": misfits.surface_velocity(simulation, rotation(simulation, 50)),
     }
     numbers = {"Di": Di, "yield_stress": yield_stress, "clapeyron_slope": slope, "cmb_temperature": bottom}
-    return simulation, controls_of(simulation, 0.6, **numbers, heat_capacity=heat_capacity), terms
+    return simulation, controls_of(simulation, seed, 0.6, **numbers, heat_capacity=heat_capacity), terms
 
 
 def earth_start(mesh, model, number):
@@ -122,7 +123,9 @@ def tomography():
     return Tomography(np.array([0.0, 1000, 2891]), np.outer([2, -1, 1.5], level), "made up")
 
 
-def shell(stepping, tolerance):
+def shell(stepping, tolerance, seed):
+    """Its steps are short. Slopes jump so far between cells this wide that, over 100 Myr, J is rough at every ε."""
+    stepping = dataclasses.replace(stepping, max_step_myr=2)
     mesh, heating = tala.spherical_shell(2, 6, grading=2), fd.Constant(0.01)
     profile = tala.AdjustableProfile([0, 0.1, 0.25, 1], [10, 1, 12])
     model = dataclasses.replace(tala.earth_model(base_viscosity=profile), internal_heating=heating)
@@ -134,10 +137,10 @@ def shell(stepping, tolerance):
         "geoid": misfits.geoid(simulation, simulation.snapshot()),
     }
     simulation.temperature.assign(earth_start(mesh, model, 1))
-    return simulation, controls_of(simulation, 1.0, viscosity=profile, heating=heating), terms
+    return simulation, controls_of(simulation, seed, 1.0, viscosity=profile, heating=heating), terms
 
 
-def table(stepping, tolerance):
+def table(stepping, tolerance, seed):
     mesh, energy = tala.annulus(4, 8, grading=2), fd.Constant(4.6)
     model = tala.mineral_model(
         mesh, tala.earth_model(activation_energy=energy), problems.analytic_table(), buoyancy="density"
@@ -145,4 +148,4 @@ def table(stepping, tolerance):
     plates = tala.PlateVelocity(start_age_ma=100)
     simulation = simulation_of(mesh, model, earth_start(mesh, model, 1), stepping, tolerance, "direct", surface=plates)
     terms = {"temperature": misfits.temperature(simulation, earth_start(mesh, model, 2))}
-    return simulation, controls_of(simulation, 1.0, activation_energy=energy), terms
+    return simulation, controls_of(simulation, seed, 1.0, activation_energy=energy), terms

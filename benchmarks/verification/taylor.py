@@ -10,27 +10,34 @@ either figure, so a pair that misses goes on to smaller ε. That hides nothing, 
   annulus  TALA between slipping walls, yielding, a phase transition, and a changed momentum and energy form
   shell    the Earth model with plates
   table    that in the annulus, with a mineral table's density
+
+The gradient's cost is the time of all the terms and their gradient by all the controls, over that of an ordinary run.
+It is taken on the default tolerances. speed/gradient.py measures it on a larger mesh.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    cases=(["box", "annulus", "shell", "table"], "to run", ["box", "annulus", "shell", "table"]),
+    geometry=(["box", "annulus", "shell", "table"], "the cases to run", ["box", "annulus", "shell", "table"]),
+    seed=(0, "draws each control's direction"),
     steps=(10, "of each run"),
     epsilon=(0.01, "the largest of the Taylor test, which may be halved down to a thousandth"),
     difference=(1e-4, "the ε of the central difference, which may fall to a hundredth; 0 leaves it out"),
     tolerance=(1e-10, "of the solves"),
+    rounds=(3, "to time the gradient in, of which the first compiles; 0 leaves that out"),
     terms=(["all"], "to test"),
     controls=(["all"], "to test"),
 )
 
 import functools
+import timeit
 
 import adjoint_cases
 import numpy as np
 
 import gadopt_tala as tala
+from gadopt_tala.inversion.objective import problem_of
 
 LEAST_RATE, MOST_DIFFERENCE = 1.9, 0.01
 
@@ -39,11 +46,15 @@ def chosen(named, names):
     return {name: each for name, each in named.items() if name in names or names == ["all"]}
 
 
+def set_up(case, transport, tolerance):
+    stepping = tala.TimeSettings(steps=arguments.steps, transport=transport)
+    simulation, controls, terms = getattr(adjoint_cases, case)(stepping, tolerance, arguments.seed)
+    return simulation, chosen(controls, arguments.controls), chosen(terms, arguments.terms)
+
+
 def slopes_and_changes(case, transport):
     """J′h by control and term, and a function that gives each term's change along a control's direction."""
-    stepping = tala.TimeSettings(steps=arguments.steps, transport=transport)
-    simulation, controls, terms = getattr(adjoint_cases, case)(stepping, arguments.tolerance)
-    controls, terms = chosen(controls, arguments.controls), chosen(terms, arguments.terms)
+    simulation, controls, terms = set_up(case, transport, arguments.tolerance)
     (varied, directions), start = zip(*controls.values(), strict=True), simulation.temperature.copy(deepcopy=True)
     whole, slopes, base = tala.Objective(simulation, terms, varied), {control: {} for control in controls}, {}
     guess, sizes = whole.first_guess, whole.step_sizes
@@ -98,14 +109,24 @@ def rows_of(case):
         yield case, *pair, *rate, *(differences[pair] if arguments.difference else ())
 
 
-rows = [row for case in arguments.cases for row in rows_of(case)]
+def cost_of(case):
+    simulation, controls, terms = set_up(case, "conservative", None)
+    objective = tala.Objective(simulation, terms, [control for control, _ in controls.values()])
+    problem, guess = problem_of(objective), objective.first_guess
+    jobs = lambda: (objective(guess), objective.derivative()), lambda: problem.sweep.own_sizes(problem.start)
+    rounds = [[timeit.timeit(job, number=1) for job in jobs] for _ in range(arguments.rounds)]
+    return np.divide(*np.min(rounds, axis=0))
+
+
+rows = [row for case in arguments.geometry for row in rows_of(case)]
 rate = np.min([row[3] for row in rows])
 difference = np.max([abs(row[5]) for row in rows]) if arguments.difference else None
 report(
     ["case", "term", "control", "rate", "from ε", "against a difference", "at ε"][: len(rows[0])],
     [list(map(format, row, ("", "", "", ".3f", ".1e", "+.1e", ".0e"))) for row in rows],
     {
-        "least_rate": rate,
+        "rate": rate,
+        "gradient_cost": max(map(cost_of, arguments.geometry)) if arguments.rounds else None,
         "largest_difference": difference,
         "pairs": len(rows),
         "passed": rate > LEAST_RATE and (difference is None or difference < MOST_DIFFERENCE),

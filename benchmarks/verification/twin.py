@@ -1,18 +1,24 @@
-"""Recover the start of a run of the Earth model from its final temperature.
+"""Recover the start of a run from its final temperature.
 
-The true start is the end of a spin-up under the same plates. The first guess is the final temperature itself. The
-misfit is the mean square of the difference at the end, and the error is the rms of that at the start.
+The true start is the end of a spin-up from random anomalies. The first guess is the final temperature itself. The
+misfit is the mean square of the difference at the end, and the error is the rms of that at the start. Both are given
+after the inversion over before it.
 
-mpiexec -n 2 python benchmarks/verification/twin.py --geometry shell --mesh 4x13
+  annulus, shell  the Earth model with plates
+  box             Boussinesq convection at Ra = 1e6 between slipping walls, taken to be as deep as the mantle
+
+mpiexec -n 2 python benchmarks/verification/twin.py --geometry shell
 python benchmarks/verification/twin.py --data-mesh 6x32 --damping 0.01
 """
 
 from harness import parse, report_against
 
+MESHES = {"box": "32x32", "annulus": "5x16", "shell": "4x13"}
 arguments = parse(
     __doc__,
-    geometry=("annulus", "of the mesh", ["annulus", "shell"]),
-    mesh=("5x16", "its refinement and layers"),
+    geometry=("annulus", "of the mesh", list(MESHES)),
+    seed=(0, "draws the anomalies that the true start grows from"),
+    mesh=(str, f"its refinement and layers, or the box's cells (default: {', '.join(MESHES.values())})"),
     data_mesh=(str, "another, to make the data on"),
     plates=("builtin", "a model's name or folder"),
     spin_up_myr=(200.0, "before the true start"),
@@ -27,18 +33,37 @@ import time
 from pathlib import Path
 
 import firedrake as fd
+import numpy as np
 from earth_runs import mesh_named
 
 import gadopt_tala as tala
 from gadopt_tala.output.table import ITERATIONS, read_table
 from gadopt_tala.transport.regridding import on_mesh
 
-model, mesh = tala.earth_model(), mesh_named(arguments.geometry, arguments.mesh)
-data_mesh = mesh_named(arguments.geometry, arguments.data_mesh) if arguments.data_mesh else mesh
+DIFFUSION_MYR = 2891e3**2 / 1e-6 / 3.156e13
+"""The box's unit of time, with a diffusivity of 1e-6 m²/s."""
+is_box = arguments.geometry == "box"
+model = tala.Model(Ra=1e6) if is_box else tala.earth_model()
+
+
+def mesh_of(size):
+    return tala.box(*map(int, size.split("x"))) if is_box else mesh_named(arguments.geometry, size)
+
+
+def random_start(mesh):
+    if not is_box:
+        return tala.initial_temperature(mesh, model, seed=arguments.seed)
+    x, y = fd.SpatialCoordinate(mesh)
+    sizes = fd.Constant(np.random.default_rng(arguments.seed).uniform(-0.05, 0.05, 4))
+    waves = sum(size * fd.cos(number * fd.pi * x) for number, size in enumerate(sizes, 1))
+    return (fd.erf(6 * (1 - y)) - fd.erf(6 * y) + 1) / 2 + waves * fd.sin(fd.pi * y)
 
 
 def simulation_of(mesh, start, first_myr, last_myr):
-    """The plates move at half their speed."""
+    """Between two times before the data's. The plates move at half their speed."""
+    if is_box:
+        stepping = tala.TimeSettings(end=(first_myr - last_myr) / DIFFUSION_MYR)
+        return tala.Simulation(mesh, model, surface=tala.FreeSlip(), initial_temperature=start, stepping=stepping)
     plates = tala.PlateVelocity(arguments.plates, start_age_ma=first_myr / 2, end_age_ma=last_myr / 2)
     return tala.Simulation(mesh, model, surface=plates, initial_temperature=start)
 
@@ -49,7 +74,9 @@ def end_of(simulation):
     return simulation.temperature
 
 
-truth = end_of(simulation_of(data_mesh, None, arguments.spin_up_myr + arguments.myr, arguments.myr))
+mesh = mesh_of(arguments.mesh or MESHES[arguments.geometry])
+data_mesh = mesh_of(arguments.data_mesh) if arguments.data_mesh else mesh
+truth = end_of(simulation_of(data_mesh, random_start(data_mesh), arguments.spin_up_myr + arguments.myr, arguments.myr))
 observed = on_mesh(end_of(simulation_of(data_mesh, truth, arguments.myr, 0)), mesh, "observed")
 truth, started = on_mesh(truth, mesh, "truth"), time.perf_counter()
 
@@ -72,7 +99,7 @@ results = {
     "steps": len(objective.step_sizes),
     "trials": int(table["trials"].sum()),
     "minutes": (time.perf_counter() - started) / 60,
-    "misfit_falls_by": table["misfit"][0] / table["misfit"][-1],
-    "error_left": error / first_error,
+    "final_misfit_ratio": table["misfit"][-1] / table["misfit"][0],
+    "initial_error_ratio": error / first_error,
 }
-report_against(results, {"misfit_falls_by": (100, float("inf")), "error_left": (0, 0.5)}, 0)
+report_against(results, {"final_misfit_ratio": (0, 0.01), "initial_error_ratio": (0, 0.5)}, 0)

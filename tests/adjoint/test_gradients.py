@@ -25,7 +25,7 @@ from gadopt_tala.transport import redistribution
     ],
 )
 def test_taylor(case, flags, pairs):
-    results = benchmark("taylor.py", "--cases", case, *flags)
+    results = benchmark("taylor.py", "--geometry", case, "--rounds", 0, *flags)
     assert results["passed"]
     assert results["pairs"] == pairs
 
@@ -33,10 +33,10 @@ def test_taylor(case, flags, pairs):
 def test_taylor_fails_a_gradient_that_is_wrong_by_two_per_cent():
     derivatives = Problem.derivatives
     with mock.patch.object(Problem, "derivatives", lambda problem: [1.02 * each for each in derivatives(problem)]):
-        results = benchmark(
-            "taylor.py", "--cases", "table", "--steps", 1, "--controls", "temperature", "--epsilon", 1e-3
-        )
-    assert results["least_rate"] == pytest.approx(1, abs=0.1)
+        flags = "--steps", 1, "--controls", "temperature", "--epsilon", 1e-3, "--seed", 1, "--rounds", 1
+        results = benchmark("taylor.py", "--geometry", "table", *flags)
+    assert "gradient_cost" in results
+    assert results["rate"] == pytest.approx(1, abs=0.1)
     assert results["largest_difference"] == pytest.approx(0.02, abs=1e-3)
 
 

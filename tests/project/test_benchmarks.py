@@ -85,10 +85,12 @@ def test_the_other_scripts_run(tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {"time_order.png", "solvers.png"}
 
 
-def test_a_twin_experiment():
-    result = benchmark("twin.py", "--mesh", "4x6", "--spin-up-myr", 50, "--myr", 20, "--iterations", 8)
-    assert result["misfit_falls_by"] > 10
-    assert result["error_left"] < 0.5
+@pytest.mark.parametrize(("geometry", "mesh", "spin_up_myr"), [("annulus", "4x6", 50), ("box", "12x12", 200)])
+def test_a_twin_experiment(geometry, mesh, spin_up_myr):
+    flags = "--mesh", mesh, "--spin-up-myr", spin_up_myr, "--myr", 20, "--iterations", 8, "--seed", 1
+    result = benchmark("twin.py", "--geometry", geometry, *flags)
+    assert result["final_misfit_ratio"] < 0.1
+    assert result["initial_error_ratio"] < 0.5
 
 
 def test_the_cost_of_a_gradient():
