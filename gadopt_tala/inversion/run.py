@@ -85,18 +85,18 @@ class Inversion(Job):
         self._has_warned = False
         self._snapshots: tuple[Snapshot, ...] = ()
         folder, problem.budget.folder, problem.sweep.poll = problem.budget.folder, self.folder.path, self._watch
-        try:
-            with self.catching_signals():
+        with self.catching_signals():  # to the very end, since a scheduler's signal may follow the wall limit
+            try:
                 if checkpoint is not None:
                     say(f"Resuming from {checkpoint.path}, at iteration {checkpoint.step}.")
                     self._last = saved.load(checkpoint, problem)
                     self._variables = Variables(stepper.layering, problem.controls, problem.guesses)
                 ending = self._minimise()
-        except _Stopped as stop:
-            ending = f"Stopped by {stop}; the same command resumes"
-        finally:
-            problem.budget.folder, problem.sweep.poll = folder, lambda doing: None
-        self._draw()
+            except _Stopped as stop:
+                ending = f"Stopped by {stop}; the same command resumes"
+            finally:
+                problem.budget.folder, problem.sweep.poll = folder, lambda doing: None
+            self._draw()
         values = self._variables.values(self._last.history[-1].x) if self._last else problem.guesses
         problem.sweep.rewind(problem.apply(values))
         self.progress.breakdown(time.perf_counter() - self.started)

@@ -73,6 +73,15 @@ def test_a_signal_within_an_iteration_stops_it_and_the_same_call_goes_on(unbroke
     np.testing.assert_allclose(rows(tmp_path)["objective"], rows(unbroken[0])["objective"], rtol=1e-9)
 
 
+def test_a_signal_while_the_last_picture_is_drawn_does_not_kill_it(tmp_path):
+    handlers = []
+    with mock.patch(
+        "gadopt_tala.inversion.run.draw_inversion", lambda *_: handlers.append(signal.getsignal(signal.SIGTERM))
+    ):
+        tala.invert(twins.objective(), tmp_path, iterations=0)
+    assert handlers[-1] != signal.getsignal(signal.SIGTERM)
+
+
 def test_a_long_iteration_says_where_it_is(tmp_path, capsys):
     with mock.patch("gadopt_tala.inversion.run._SECONDS_OF_SILENCE", 0):
         tala.invert(twins.objective(), tmp_path, iterations=0)
