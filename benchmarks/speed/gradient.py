@@ -14,9 +14,8 @@ arguments = parse(
     variants=(["tenth", "disk", "tight"], "beside all steps in memory", ["none", "tenth", "disk", "tight"]),
 )
 
-import time
-
 import firedrake as fd
+from gradient_cost import run_seconds, timed_gradient
 
 import gadopt_tala as tala
 from gadopt_tala.foundations import timing
@@ -35,13 +34,6 @@ def objective_of(simulation, **options):
     return tala.Objective(simulation, misfit, tala.Control(simulation.temperature), **options)
 
 
-def timed_gradient(objective):
-    started = time.perf_counter()
-    objective(start)
-    derivative = objective.derivative()
-    return time.perf_counter() - started, derivative
-
-
 def distance(first, second):
     """Of two derivatives, by their moments around the vertices, which is the scale that an optimiser moves."""
     linear, moments = fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)), []
@@ -54,10 +46,7 @@ short = objective_of(simulation, step_sizes=[1e-3] * 2)
 timed_gradient(short)  # which compiles
 objective = objective_of(simulation)
 sizes = objective.step_sizes
-simulation.temperature.assign(start)
-started = time.perf_counter()
-problem_of(objective).sweep.own_sizes(start.dat.data_ro.copy())
-forward, before = time.perf_counter() - started, dict(timing.seconds)
+forward, before = run_seconds(objective), dict(timing.seconds)
 seconds, derivative = timed_gradient(objective)
 results = {"forward_seconds": forward, "ratio": seconds / forward, "peak_gb": mesh.comm.allreduce(peak_bytes()) / 1e9}
 results |= {f"share of {task}": (spent - before.get(task, 0)) / forward for task, spent in timing.seconds.items()}

@@ -31,13 +31,12 @@ arguments = parse(
 )
 
 import functools
-import timeit
 
 import adjoint_cases
 import numpy as np
+from gradient_cost import run_seconds, timed_gradient
 
 import gadopt_tala as tala
-from gadopt_tala.inversion.objective import problem_of
 
 LEAST_RATE, MOST_DIFFERENCE = 1.9, 0.01
 
@@ -112,9 +111,7 @@ def rows_of(case):
 def cost_of(case):
     simulation, controls, terms = set_up(case, "conservative", None)
     objective = tala.Objective(simulation, terms, [control for control, _ in controls.values()])
-    problem, guess = problem_of(objective), objective.first_guess
-    jobs = lambda: (objective(guess), objective.derivative()), lambda: problem.sweep.own_sizes(problem.start)
-    rounds = [[timeit.timeit(job, number=1) for job in jobs] for _ in range(arguments.rounds)]
+    rounds = [(timed_gradient(objective)[0], run_seconds(objective)) for _ in range(arguments.rounds)]
     return np.divide(*np.min(rounds, axis=0))
 
 

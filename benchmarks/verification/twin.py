@@ -38,34 +38,50 @@ from earth_runs import mesh_named
 
 import gadopt_tala as tala
 from gadopt_tala.output.table import ITERATIONS, read_table
+from gadopt_tala.physics.scales import SECONDS_PER_YEAR
 from gadopt_tala.transport.regridding import on_mesh
 
-DIFFUSION_MYR = 2891e3**2 / 1e-6 / 3.156e13
-"""The box's unit of time, with a diffusivity of 1e-6 m²/s."""
-is_box = arguments.geometry == "box"
-model = tala.Model(Ra=1e6) if is_box else tala.earth_model()
+
+class Box:
+    model = tala.Model(Ra=1e6)
+    diffusion_myr = tala.Scales().length_m ** 2 / 1e-6 / (1e6 * SECONDS_PER_YEAR)
+    """Its unit of time, with a diffusivity of 1e-6 m²/s."""
+
+    def mesh(self, size):
+        return tala.box(*map(int, size.split("x")))
+
+    def random_start(self, mesh):
+        x, y = fd.SpatialCoordinate(mesh)
+        sizes = fd.Constant(np.random.default_rng(arguments.seed).uniform(-0.05, 0.05, 4))
+        waves = sum(size * fd.cos(number * fd.pi * x) for number, size in enumerate(sizes, 1))
+        return (fd.erf(6 * (1 - y)) - fd.erf(6 * y) + 1) / 2 + waves * fd.sin(fd.pi * y)
+
+    def driving(self, first_myr, last_myr):
+        stepping = tala.TimeSettings(end=(first_myr - last_myr) / self.diffusion_myr)
+        return {"surface": tala.FreeSlip(), "stepping": stepping}
 
 
-def mesh_of(size):
-    return tala.box(*map(int, size.split("x"))) if is_box else mesh_named(arguments.geometry, size)
+class Earth:
+    model = tala.earth_model()
+
+    def mesh(self, size):
+        return mesh_named(arguments.geometry, size)
+
+    def random_start(self, mesh):
+        return tala.initial_temperature(mesh, self.model, seed=arguments.seed)
+
+    def driving(self, first_myr, last_myr):
+        """The plates move at half their speed."""
+        return {"surface": tala.PlateVelocity(arguments.plates, start_age_ma=first_myr / 2, end_age_ma=last_myr / 2)}
 
 
-def random_start(mesh):
-    if not is_box:
-        return tala.initial_temperature(mesh, model, seed=arguments.seed)
-    x, y = fd.SpatialCoordinate(mesh)
-    sizes = fd.Constant(np.random.default_rng(arguments.seed).uniform(-0.05, 0.05, 4))
-    waves = sum(size * fd.cos(number * fd.pi * x) for number, size in enumerate(sizes, 1))
-    return (fd.erf(6 * (1 - y)) - fd.erf(6 * y) + 1) / 2 + waves * fd.sin(fd.pi * y)
+world = Box() if arguments.geometry == "box" else Earth()
+model = world.model
 
 
 def simulation_of(mesh, start, first_myr, last_myr):
-    """Between two times before the data's. The plates move at half their speed."""
-    if is_box:
-        stepping = tala.TimeSettings(end=(first_myr - last_myr) / DIFFUSION_MYR)
-        return tala.Simulation(mesh, model, surface=tala.FreeSlip(), initial_temperature=start, stepping=stepping)
-    plates = tala.PlateVelocity(arguments.plates, start_age_ma=first_myr / 2, end_age_ma=last_myr / 2)
-    return tala.Simulation(mesh, model, surface=plates, initial_temperature=start)
+    """Between two times before the data's."""
+    return tala.Simulation(mesh, model, initial_temperature=start, **world.driving(first_myr, last_myr))
 
 
 def end_of(simulation):
@@ -74,9 +90,10 @@ def end_of(simulation):
     return simulation.temperature
 
 
-mesh = mesh_of(arguments.mesh or MESHES[arguments.geometry])
-data_mesh = mesh_of(arguments.data_mesh) if arguments.data_mesh else mesh
-truth = end_of(simulation_of(data_mesh, random_start(data_mesh), arguments.spin_up_myr + arguments.myr, arguments.myr))
+mesh = world.mesh(arguments.mesh or MESHES[arguments.geometry])
+data_mesh = world.mesh(arguments.data_mesh) if arguments.data_mesh else mesh
+earliest_myr = arguments.spin_up_myr + arguments.myr
+truth = end_of(simulation_of(data_mesh, world.random_start(data_mesh), earliest_myr, arguments.myr))
 observed = on_mesh(end_of(simulation_of(data_mesh, truth, arguments.myr, 0)), mesh, "observed")
 truth, started = on_mesh(truth, mesh, "truth"), time.perf_counter()
 

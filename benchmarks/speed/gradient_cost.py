@@ -1,0 +1,1 @@
+../common/gradient_cost.py
