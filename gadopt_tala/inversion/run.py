@@ -85,7 +85,7 @@ class Inversion(Job):
         self._has_warned = False
         self._snapshots: tuple[Snapshot, ...] = ()
         folder, problem.budget.folder, problem.sweep.poll = problem.budget.folder, self.folder.path, self._watch
-        with self.catching_signals():  # to the very end, since a scheduler's signal may follow the wall limit
+        with self.catching_signals():  # also while drawing, since a scheduler's signal may follow the wall limit
             try:
                 if checkpoint is not None:
                     say(f"Resuming from {checkpoint.path}, at iteration {checkpoint.step}.")
@@ -226,10 +226,11 @@ class Inversion(Job):
             )
 
     def _draw(self) -> None:
+        """Each iterate at most once."""
         if self._snapshots:
             with timed("output"):
                 draw_inversion(self.folder.path, self._snapshots, list(self._problem.terms), self.files.map_depth_km)
-        self._drawn = time.perf_counter()
+        self._snapshots, self._drawn = (), time.perf_counter()
 
     def _watch(self, doing: str) -> None:
         """An iteration on a fine mesh can take hours, so it gives a sign of life."""

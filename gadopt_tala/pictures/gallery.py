@@ -20,7 +20,7 @@ from ..mesh.layering import layering_of
 from ..output import frames
 from ..output.folder import FRAMES, read_snapshot
 from ..output.netcdf import write_netcdf
-from ..output.table import read_table
+from ..output.table import ITERATIONS, read_table
 from . import isosurfaces, panels
 from .animation import write_animation
 from .summary import SERIES
@@ -40,11 +40,14 @@ def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None
     comm, plots, is_globe = snapshot.mesh.comm, folder / "plots", frames.has_maps(snapshot)
     if netcdf and not is_globe:
         raise InputError("--netcdf needs a run in the 3D shell, with physical units.")
+    title = frames.title_of(snapshot)
+    if (folder / ITERATIONS).is_file():
+        title = f"The recovered start. {title.replace('Step', 'Iteration', 1)}"
 
     def picture(name: str, size: tuple[float, float], draw: Callable[..., None], *data: Any) -> None:
         def make() -> None:
             figure = panels.new_figure(*size)
-            figure.suptitle(frames.title_of(snapshot))
+            figure.suptitle(title)
             draw(figure, *data)
             panels.save(figure, plots / name)
             print(plots / name, flush=True)
@@ -62,7 +65,7 @@ def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None
         )
         picture("spectra.png", (12, 5), _spectra, *_sample_spectra(snapshot))
         picture("topography_and_geoid.png", (9, 12), _surfaces, _sample_surfaces(snapshot), outlines)
-    sections = {title: frames.section(snapshot, through_poles) for title, through_poles in planes.items()}
+    sections = {name: frames.section(snapshot, through_poles) for name, through_poles in planes.items()}
     picture("sections.png", (7.5 * len(sections), 6.5), _sections, sections)
     for index, name in enumerate(snapshot.composition):
         thickness = frames.thickness_map(snapshot, name) if is_globe else None
