@@ -26,8 +26,8 @@ simulation = tala.Simulation(mesh, model, surface=plates, initial_temperature=to
 
 terms = {
     "tomography": tala.misfits.tomography(simulation, tomography, below_km=300),
-    "damping": tala.misfits.damping(simulation, today, weight=0.01),
-    "smoothing": tala.misfits.smoothing(simulation, today, weight=1e-4),
+    "damping": tala.misfits.damping(simulation, today, weight=0.03),
+    "smoothing": tala.misfits.smoothing(simulation, today, weight=3e-4),
 }
 start = tala.Control(simulation.temperature, lower=model.surface_temperature, upper=model.cmb_temperature)
 tala.invert(tala.Objective(simulation, terms, start), "reconstruction", iterations=ITERATIONS)

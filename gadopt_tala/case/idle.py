@@ -92,9 +92,10 @@ def _in_the_lithosphere(case: Case) -> dict[str, Any]:
 def _in_the_inversion(case: Case) -> dict[str, Any]:
     settings, reason = case.inversion, f"inversion.controls is {case.inversion.controls}"
     saving = ("output.every_steps", "checkpoint.every_steps", "checkpoint.every_minutes")
+    fitting = (f"inversion.tomography_{name}" for name in ("below_km", "max_degree", "least_recovery"))
     is_inversion = settings.tomography or settings.checkpoint or settings.geoid or settings.surface_velocity
     return dict.fromkeys(saving, is_inversion and "an inversion saves each iteration, and no steps") | {
-        "inversion.tomography_below_km": not settings.tomography and "inversion.tomography is not set",
+        **dict.fromkeys(fitting, not settings.tomography and "inversion.tomography is not set"),
         "inversion.geoid_weight": not settings.geoid and "inversion.geoid is not set",
         "inversion.geoid_max_degree": not settings.geoid and "inversion.geoid is not set",
         "inversion.surface_velocity_weight": not settings.surface_velocity and "inversion.surface_velocity is not set",

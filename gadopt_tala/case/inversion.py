@@ -117,13 +117,15 @@ class _Data:
         """Those of the temperature are over the mean square of the observed anomalies, so that no fit at all is 1."""
         settings, mesh, terms, weight = self._settings, simulation.mesh, dict[str, Term | Functional](), 1.0
         if settings.tomography:
-            below = settings.tomography_below_km
-            observed = temperature_from_tomography(mesh, simulation.model, *self._tomography, below_km=below)
-            weight = 1 / _variance(observed, "inversion.tomography")
-            terms["tomography"] = AnomalyMisfit(observed, below, weight)
+            degrees = settings.tomography_max_degree, self._tomography[0].max_degree
+            degree = common_degree(layering_of(mesh), *degrees, "inversion.tomography_max_degree")
+            observed = temperature_from_tomography(mesh, simulation.model, *self._tomography)
+            below, least = settings.tomography_below_km, settings.tomography_least_recovery
+            terms["tomography"] = fit = AnomalyMisfit(observed, simulation.model, below, degree, least, weight)
+            fit.weight = weight = _weight_for(fit.variance, "inversion.tomography")
         elif self._saved is not None:
             observed = on_mesh(self._saved, mesh, "temperature")
-            weight = 1 / _variance(observed, "inversion.checkpoint")
+            weight = _weight_for(_variance(observed), "inversion.checkpoint")
             terms["temperature"] = misfits.temperature(simulation, observed, weight=weight)
         if settings.geoid:
             degrees = settings.geoid_max_degree, max_degree_of(self._geoid)
@@ -141,13 +143,16 @@ class _Data:
         return terms
 
 
-def _variance(temperature: fd.Function, key: str) -> float:
+def _variance(temperature: fd.Function) -> float:
     layering, anomaly = layering_of(temperature.function_space().mesh()), temperature.copy(deepcopy=True)
     anomaly.dat.data[:] = lateral_anomalies(layering, temperature.dat.data_ro)
-    variance = integral(anomaly**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()
+    return integral(anomaly**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()
+
+
+def _weight_for(variance: float, key: str) -> float:
     if not variance > 1e-20:
         raise InputError(f"{key} has no anomalies to fit.")
-    return variance
+    return 1 / variance
 
 
 def _require_gradient(case: Case) -> None:

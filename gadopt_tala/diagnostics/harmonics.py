@@ -34,5 +34,6 @@ def coefficients_of(snapshot: Snapshot, field: str | fd.Function, depths_km: Arr
 
 
 def degree_with(layering: Layering, nodes_per_wavelength: float) -> int:
-    """Of a shell."""
-    return int(1.64 * np.sqrt(layering.base.node_count(2)) / nodes_per_wavelength)
+    """Of a shell or an annulus."""
+    nodes = layering.base.node_count(2)
+    return int((1.64 * np.sqrt(nodes) if layering.dimension == 3 else nodes) / nodes_per_wavelength)

@@ -1,4 +1,4 @@
-"""The misfit of a temperature's anomalies against each depth's mean, as a term of an objective."""
+"""The misfit of a temperature's long-wavelength anomalies against tomography's, as a term of an objective."""
 
 from __future__ import annotations
 
@@ -6,38 +6,97 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-import ufl
 
 from ..adjoint.forms import Fields
 from ..adjoint.numbers import Numbers
-from ..adjoint.tape import linear
+from ..adjoint.tape import operation, value_of
 from ..diagnostics.reference import lateral_anomalies
+from ..errors import InputError
 from ..foundations.parallel import total
-from ..physics.model import require_scales
+from ..geography.expansion import orders_and_degrees, places_of, projected, synthesised
+from ..mesh.layering import Layering, layering_of
+from ..mesh.radii import MANTLE_KM, node_spans
+from ..physics.model import Model, require_scales
 from ..run.stepper import Stepper
-from .terms import Measure, Term, mean_of, measure_of
+from .terms import Measure, Term
 
 
 class AnomalyMisfit(Term):
-    """The mean square of the final temperature less `target`, each without its mean at a depth, below `below_km`."""
+    """The mean square of a × the final anomalies less those of `target`, up to a degree and below a depth.
 
-    def __init__(self, target: fd.Function, below_km: float, weight: float) -> None:
+    At each depth, a is the factor from `least_recovery` to 1 that fits best. Tomography shows a fraction of the true
+    amplitudes. Held to those, an inversion plants opposite anomalies in the past to cancel the run's slabs and plumes.
+    """
+
+    def __init__(
+        self, target: fd.Function, model: Model, below_km: float, max_degree: int, least_recovery: float, weight: float
+    ) -> None:
         super().__init__("end")
-        self._target, self._below_km, self._weight = target, below_km, weight
+        if not 0 < least_recovery <= 1:
+            raise InputError(f"least_recovery must be above 0 and at most 1, not {least_recovery}.")
+        if not 0 <= below_km < MANTLE_KM:
+            raise InputError(f"below_km must lie between 0 and {MANTLE_KM}, not {below_km}.")
+        top, self.weight = below_km / require_scales(model, "tomography").length_km, weight
+        layering = layering_of(target.function_space().mesh())
+        self._spectrum, self._least_recovery = Spectrum(layering, max_degree), least_recovery
+        self._target = self._spectrum(target.dat.data_ro)
+        edges, power = node_spans(layering.node_radii), layering.dimension
+        self._volumes = np.diff(np.minimum(edges, edges[-1] - top) ** power) / np.ptp(edges**power)
+        self.variance = float(self._volumes @ _products(self._target, self._target))
+        """The misfit of a mantle without anomalies, before `weight`."""
 
     def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        layering, state, difference = stepper.layering, stepper.state, fd.Function(self._target.function_space())
-        top = fd.Constant(self._below_km / require_scales(stepper.model, "tomography").length_km)
-        form = mean_of(ufl.conditional(ufl.gt(state.depth, top), difference**2, 0), state, self._weight)
-        measure = measure_of(form, stepper, numbers, [difference])
-        areas, height = layering.footprint.node_areas, 2 * layering.layers + 1
-        shares = areas / total(layering.comm, areas.sum())
+        def measure(step: int, fields: Fields) -> Any:
+            temperature, weights = fields[stepper.state.temperature], self.weight * self._volumes
+            ours = self._spectrum(value_of(temperature))
+            best = _products(ours, self._target) / np.maximum(_products(ours, ours), 1e-300)
+            factors = best.clip(self._least_recovery, 1)
+            residual = factors[:, None] * ours - self._target
 
-        def transposed(adjoint: np.ndarray) -> np.ndarray:
-            return adjoint - np.outer(shares, total(layering.comm, adjoint.reshape(-1, height).sum(axis=0))).ravel()
+            def pull(adjoint: float) -> list[np.ndarray]:
+                """A factor is at a minimum or at a bound, so its own change adds nothing."""
+                return [self._spectrum.transposed((2 * adjoint * weights * factors)[:, None] * residual)]
 
-        def of_fields(step: int, fields: Fields) -> Any:
-            whole = fields[state.temperature] - self._target.dat.data_ro
-            return measure(step, {difference: linear(whole, lambda x: lateral_anomalies(layering, x), transposed)})
+            return operation(float(weights @ _products(residual, residual)), [temperature], pull)
 
-        return of_fields
+        return measure
+
+
+class Spectrum:
+    """From a degree-2 scalar's owned values to [height, coefficient], from degree 1 on. Collective.
+
+    The coefficients' squared moduli sum to the mean square. Those of an annulus are Fourier's.
+    """
+
+    def __init__(self, layering: Layering, max_degree: int) -> None:
+        self._layering, self._max_degree, self._places = layering, max_degree, places_of(layering.normals(2))
+        areas = layering.footprint.node_areas
+        self._shares = areas / total(layering.comm, areas.sum())
+        if layering.dimension == 2:
+            self._waves = np.sqrt(2) * np.exp(1j * np.outer(np.radians(self._places[0]), range(1, max_degree + 1)))
+        else:
+            orders, degrees = orders_and_degrees(max_degree)
+            self._copies = np.where(orders, 2, 1)
+            self._scales = (degrees > 0) * np.sqrt(4 * np.pi * self._copies)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        anomalies = lateral_anomalies(self._layering, values)  # or degree 0 would alias
+        loads = anomalies.reshape(len(self._shares), -1).T * self._shares
+        if self._layering.dimension == 2:
+            mine = loads @ self._waves.conj()
+        else:
+            mine = self._scales * projected(loads, *self._places, self._max_degree)
+        return total(self._layering.comm, mine.view(float)).view(complex)
+
+    def transposed(self, coefficients: np.ndarray) -> np.ndarray:
+        """In the real part of the coefficients' product."""
+        if self._layering.dimension == 2:
+            values = (self._waves @ coefficients.T).real
+        else:
+            values = synthesised(self._scales / self._copies * coefficients, *self._places).T
+        return np.ravel(self._shares[:, None] * lateral_anomalies(self._layering, values).reshape(values.shape))
+
+
+def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The mean of the two fields' product at each height."""
+    return np.asarray((first * second.conj()).real.sum(axis=1))

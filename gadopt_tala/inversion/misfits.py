@@ -34,6 +34,7 @@ from ..stokes.boundaries import FreeSlip
 from ..transport.regridding import on_mesh
 from .anomalies import AnomalyMisfit
 from .geoid import GeoidMisfit
+from .settings import InversionSettings
 from .terms import Functional, Measure, Term, mean_of, measure_of
 
 __all__ = ["damping", "geoid", "smoothing", "surface_velocity", "temperature", "tomography"]
@@ -62,13 +63,19 @@ def tomography(
     *,
     below_km: float = 0,
     weight: float = 1,
+    max_degree: int | None = None,
+    least_recovery: float = InversionSettings.tomography_least_recovery,
 ) -> Term:
-    """Of the final temperature less that of `temperature_from_tomography`, below a depth.
+    """Of the final temperature less that of `temperature_from_tomography`, below a depth, from degree 1 on.
 
-    Tomography says nothing of the mean at a depth, so both are taken without it.
+    Args:
+        max_degree: By default that of `compare_tomography`.
+        least_recovery: Tomography is weaker than the mantle. So at each depth our anomalies are first multiplied by
+            the factor from this to 1 that fits best. With 1, the amplitudes are fitted too.
     """
-    target = temperature_from_tomography(simulation.mesh, simulation.model, observed, scaling, below_km=below_km)
-    return AnomalyMisfit(target, below_km, _checked(weight))
+    target = temperature_from_tomography(simulation.mesh, simulation.model, observed, scaling)
+    degree = common_degree(layering_of(simulation.mesh), max_degree, observed.max_degree)
+    return AnomalyMisfit(target, simulation.model, below_km, degree, least_recovery, _checked(weight))
 
 
 def surface_velocity(

@@ -26,6 +26,14 @@ class InversionSettings(Section):
     tomography_below_km: float = setting(
         300.0, "It is fitted below this depth.", at_least=0, below=MANTLE_KM, fixed=True
     )
+    tomography_max_degree: int | None = setting(None, "Unset: 20, or what the mesh resolves.", at_least=2, fixed=True)
+    tomography_least_recovery: float = setting(
+        0.05,
+        "The least share of the true amplitudes that it may show at a depth. 1 fits them as they are.",
+        above=0,
+        at_most=1,
+        fixed=True,
+    )
     checkpoint: str | None = setting(None, "Instead, fit the temperature of a checkpoint or a run's folder.")
     geoid: str | None = setting(None, "A file as for `compare`, to fit at the end.")
     geoid_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
@@ -35,7 +43,7 @@ class InversionSettings(Section):
     )
     surface_velocity_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
     damping: float = setting(
-        0.01, "The weight on the start's distance from the first guess, against the misfit's.", at_least=0, fixed=True
+        0.03, "The weight on the start's distance from the first guess, against the misfit's.", at_least=0, fixed=True
     )
     smoothing_km: float = setting(
         300.0, "Changes over shorter lengths are damped more, by the square of the ratio.", at_least=0, fixed=True

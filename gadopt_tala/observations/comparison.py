@@ -169,7 +169,7 @@ def _degree(snapshot: Snapshot, wanted: int | None, observed: int | None) -> int
 
 
 def common_degree(layering: Layering, wanted: int | None, observed: int | None, name: str = "max_degree") -> int:
-    """To which a shell and an observation are set against each other."""
+    """To which a mesh and an observation are set against each other."""
     highest = min(degree_with(layering, 2), observed or 10**6)
     if wanted is None:
         return min(USUAL_DEGREE, max(degree_with(layering, 4), 2), highest)

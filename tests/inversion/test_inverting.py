@@ -191,6 +191,7 @@ def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
         (["lithosphere.ages=tracked"], "no gradient for a model with lithosphere"),
         (["solver.viscosity_field=linear"], "no gradient for solver.viscosity_field = linear"),
         (["inversion.checkpoint=run"], "set only one of"),
+        (["inversion.tomography_least_recovery=2"], "inversion.tomography_least_recovery must be"),
         (["inversion.geoid_weight=2"], "no effect, because inversion.geoid is not set"),
         (["inversion.viscosity_interfaces_km=[410]"], "no effect, because inversion.controls is temperature"),
         (["inversion.surface_velocity=builtin"], "needs plates.model = none and boundary.surface = free-slip"),
