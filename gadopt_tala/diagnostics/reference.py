@@ -38,6 +38,12 @@ def reference_state(model: Model, layering: Layering) -> dict[str, np.ndarray]:
     return reference | {"pressure_weight": weight}
 
 
+def area_shares(layering: Layering) -> np.ndarray:
+    """Of each owned degree-2 column in the whole surface. Collective."""
+    areas = layering.footprint.node_areas
+    return np.asarray(areas / total(layering.comm, areas.sum()))
+
+
 def lateral_means(layering: Layering, data: np.ndarray) -> np.ndarray:
     """Of a degree-2 scalar's owned values, by height. Collective."""
     areas, comm = layering.footprint.node_areas, layering.comm

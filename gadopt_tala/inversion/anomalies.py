@@ -10,12 +10,13 @@ import numpy as np
 from ..adjoint.forms import Fields
 from ..adjoint.numbers import Numbers
 from ..adjoint.tape import operation, value_of
-from ..diagnostics.reference import lateral_anomalies
+from ..diagnostics.reference import area_shares, lateral_anomalies
 from ..errors import InputError
 from ..foundations.parallel import total
 from ..geography.expansion import orders_and_degrees, places_of, projected, synthesised
 from ..mesh.layering import Layering, layering_of
-from ..mesh.radii import MANTLE_KM, node_spans
+from ..mesh.radii import node_spans
+from ..observations.states import require_in_mantle
 from ..physics.model import Model, require_scales
 from ..run.stepper import Stepper
 from .terms import Measure, Term
@@ -34,8 +35,7 @@ class AnomalyMisfit(Term):
         super().__init__("end")
         if not 0 < least_recovery <= 1:
             raise InputError(f"least_recovery must be above 0 and at most 1, not {least_recovery}.")
-        if not 0 <= below_km < MANTLE_KM:
-            raise InputError(f"below_km must lie between 0 and {MANTLE_KM}, not {below_km}.")
+        require_in_mantle(below_km)
         top, self.weight = below_km / require_scales(model, "tomography").length_km, weight
         layering = layering_of(target.function_space().mesh())
         self._spectrum, self._least_recovery = Spectrum(layering, max_degree), least_recovery
@@ -70,8 +70,7 @@ class Spectrum:
 
     def __init__(self, layering: Layering, max_degree: int) -> None:
         self._layering, self._max_degree, self._places = layering, max_degree, places_of(layering.normals(2))
-        areas = layering.footprint.node_areas
-        self._shares = areas / total(layering.comm, areas.sum())
+        self._shares = area_shares(layering)
         if layering.dimension == 2:
             self._waves = np.sqrt(2) * np.exp(1j * np.outer(np.radians(self._places[0]), range(1, max_degree + 1)))
         else:

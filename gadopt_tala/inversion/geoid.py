@@ -13,7 +13,7 @@ from ..adjoint.numbers import Numbers
 from ..adjoint.refusals import NoGradient
 from ..adjoint.tape import operation
 from ..diagnostics.geoid import Sheets
-from ..diagnostics.reference import by_height
+from ..diagnostics.reference import area_shares, by_height
 from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..errors import InputError
 from ..foundations.parallel import total
@@ -76,8 +76,7 @@ class WeakGeoid:
         per_load = -scales.pressure_pa / (scales.gravity_m_s2 * radii**2)
         self._kernels = (per_load * np.array(kernels))[orders_and_degrees(max_degree)[1]].T
         """[height, coefficient]"""
-        areas = layering.footprint.node_areas
-        self._shares = areas / total(self._comm, areas.sum())
+        self._shares = area_shares(layering)
         v, w = multipliers = [fd.Function(field.function_space()) for field in (state.velocity, state.temperature)]
         lightness = upward_force(model, state) / model.at("gravity", state.depth)
         self._forces = Vector(solver.momentum)

@@ -79,6 +79,11 @@ def degree_on(layering: Layering, tomography: Tomography) -> int:
     return min(tomography.max_degree, degree_with(layering, 2)) if layering.dimension == 3 else tomography.max_degree
 
 
+def require_in_mantle(below_km: float) -> None:
+    if not 0 <= below_km < MANTLE_KM:
+        raise InputError(f"below_km must lie between 0 and {MANTLE_KM}, not {below_km}.")
+
+
 def _on_mesh(
     mesh: MeshGeometry, model: Model, tomography: Tomography, scaling: SpeedScaling, below_km: float
 ) -> tuple[np.ndarray, Converter]:
@@ -86,8 +91,7 @@ def _on_mesh(
     layering, scales = layering_of(mesh), require_scales(model, "tomography")
     if not isinstance(tomography, Tomography) or not isinstance(scaling, SpeedScaling):
         raise InputError("give what read_tomography returns, and a SpeedScaling.")
-    if not 0 <= below_km < MANTLE_KM:
-        raise InputError(f"below_km must lie between 0 and {MANTLE_KM}, not {below_km}.")
+    require_in_mantle(below_km)
     depths = _depths_km(layering, scales)
     speeds = in_columns(tomography, *places_of(layering.normals(2)), depths, degree_on(layering, tomography)) / 100
     converter = _converter(layering, scales, scaling, by_height(model, "expansivity", layering))

@@ -43,9 +43,11 @@ def test_only_short_waves_and_a_surplus_of_amplitude_go_free(simulation, ours, l
     term = AnomalyMisfit(field(simulation, 0.002), simulation.model, 300, 3, least_recovery, 1 / variance)
     simulation.temperature.assign(field(simulation, 0.002 * ours, short=0.002))
     objective = tala.Objective(simulation, term, tala.Control(simulation.temperature), step_sizes=[])
-    walls = 1 - term._volumes[[0, -1]].sum() / share  # which keep their own temperature
+    # The CMB keeps its own temperature, and in Simpson's rule stands for a sixth of the lowest layer.
+    sixth = (OUTER - INNER) * np.diff(layering_of(simulation.mesh).radii)[0] / 6
+    wall = ((INNER + sixth) ** dimension - INNER**dimension) / ((OUTER - 300) ** dimension - INNER**dimension)
     assert term.variance == pytest.approx(variance, rel=1e-3)
-    assert objective(objective.first_guess) == pytest.approx(walls * residual**2 + 1 - walls, rel=1e-3, abs=1e-4)
+    assert objective(objective.first_guess) == pytest.approx((1 - wall) * residual**2 + wall, rel=1e-3, abs=1e-4)
 
 
 def test_tomography_that_is_too_weak_does_not_reverse_the_past():
