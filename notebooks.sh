@@ -4,7 +4,7 @@ set -e
 . "$(dirname "$0")/setup/environment.sh"
 if [ ! -x "$checkout/.venv/bin/jupyter-lab" ]; then
     echo "[set-up] installing JupyterLab" >&2
-    python -m pip install --quiet -c "$checkout/.venv/constraints.txt" jupyterlab
+    python -m pip install --quiet --no-cache-dir -c "$checkout/.venv/constraints.txt" jupyterlab
 fi
 [ "$(id -u)" != 0 ] || set -- --allow-root "$@"
 exec jupyter lab "$checkout/notebooks" "$@"

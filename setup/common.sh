@@ -1,6 +1,9 @@
-# Progress and logging for the set-up scripts. The caller sets $log.
+# What the scripts that build a stack share. The caller sets $log, and $stack, the folder that records finished steps.
 
 setup_dir=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+versions=$setup_dir/stack-versions.txt
+home=$(realpath -m "${GADOPT_TALA_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/gadopt_tala}")
+export PIP_NO_CACHE_DIR=1
 
 say() { echo "[set-up] $*" >&2; }
 
@@ -31,4 +34,27 @@ logged() {
         tail -n 15 "$log" >&2
         fail "'$title' failed. The whole log is in $log. Run the same command again to go on from here."
     fi
+}
+
+# once NAME TITLE COMMAND...: skip a step that an earlier, interrupted build completed.
+once() {
+    local stamp=$stack/steps/$1
+    shift
+    [[ -e $stamp ]] || { logged "$@" && touch "$stamp"; }
+}
+
+# Wait until no other process builds in $stack.
+claim_stack() {
+    mkdir -p "$stack/steps" || fail "cannot write to $stack. Set GADOPT_TALA_HOME to another folder."
+    exec 9>"$stack/lock"
+    flock -n 9 || { say "waiting for another build of $stack" && flock 9; }
+}
+
+# answer_if_built PYTHON [--if-built]: end with the path of a finished stack's Python, or with nothing if only asked.
+answer_if_built() {
+    if [[ -e $stack/steps/firedrake ]]; then
+        echo "$1"
+        exit
+    fi
+    [[ ${2:-} != --if-built ]] || exit 0
 }

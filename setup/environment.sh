@@ -5,7 +5,7 @@ checkout=$(CDPATH='' cd "$(dirname "${BASH_SOURCE:-$0}")" && pwd)
 
 # An older Python could not read the script that looks closer.
 "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 8))' 2>/dev/null || {
-    echo "[set-up] error: '${PYTHON:-python3}' is missing or too old. Set PYTHON to a Python from 3.11 to 3.13." >&2
+    echo "[set-up] error: '${PYTHON:-python3}' is missing or too old. Set PYTHON to a Python 3.8 or newer." >&2
     exit 1
 }
 "${PYTHON:-python3}" "$checkout/setup/make_environment.py" || exit

@@ -1,13 +1,16 @@
 """Make .venv if it is missing or out of date. It sees the packages of a Python that has Firedrake, and adds ours.
 
-That Python is the one that runs this, or else one that build-stack.sh builds. Only the latter needs more than Python.
+That Python is the one that runs this, or else that of the stack which routes.py chooses.
 """
+
+from __future__ import annotations
 
 import fcntl
 import hashlib
 import importlib.metadata
 import os
 import re
+import shlex
 import shutil
 import site
 import subprocess
@@ -18,77 +21,89 @@ SETUP = Path(__file__).resolve().parent
 CHECKOUT = SETUP.parent
 VENV, LOG = CHECKOUT / ".venv", CHECKOUT / ".venv.log"
 PINS = SETUP / "python-versions.txt"
-INDEX_BITS = "GADOPT_TALA_INDEX_BITS"
 COMPILED_AGAINST = ("firedrake", "petsc", "petsc4py", "mpi4py", "h5py", "numpy", "scipy")
 
 sys.path.append(str(CHECKOUT))
+import routes  # noqa: E402
+
 from gadopt_tala.errors import InputError  # noqa: E402
 from gadopt_tala.foundations import versions  # noqa: E402
 
 
-def main() -> None:
-    is_ours = Path(sys.prefix).resolve() == VENV
-    if is_ours and not os.environ.get(INDEX_BITS) and os.access(read(VENV / "base-python"), os.X_OK):
-        hand_over(read(VENV / "base-python"))
-    require_python()
-    if is_ours or not versions.installed("firedrake"):
-        built = subprocess.run([SETUP / "build-stack.sh"], stdout=subprocess.PIPE, text=True)
-        if built.returncode:
-            sys.exit(1)
-        if built.stdout.strip() == sys.executable:
-            raise InputError(f"Firedrake is gone from {sys.prefix}. Delete that folder to have it built again.")
-        hand_over(built.stdout.strip())
+def main(arguments: list[str]) -> None:
+    """A Python that hands over to a stack's passes one argument: what is left to say about that choice."""
+    if arguments:
+        (explanation,) = arguments
+        if not versions.installed("firedrake"):
+            raise InputError(f"Firedrake is gone from {sys.prefix}. Delete its stack to have it built again.")
+    else:
+        hand_over_unless_active()
+        explanation = f"using the Firedrake of {sys.executable}, because it is active"
+        routes.require_python()
+        require_switches_to_hold()
     versions.require_tested_firedrake()
-    require_index_bits()
     recipe = f"{sys.executable} {CHECKOUT}" + read(CHECKOUT / "pyproject.toml") + read(PINS)
     wanted = hashlib.sha256(recipe.encode()).hexdigest()
     with (CHECKOUT / ".venv.lock").open("w") as lock:
         fcntl.lockf(lock, fcntl.LOCK_EX)
         if read(VENV / "ready") != wanted:
+            if explanation:
+                routes.say(explanation)
             make_venv()
             (VENV / "ready").write_text(wanted)
+
+
+def hand_over_unless_active() -> None:
+    """Return only if this Python has a Firedrake of its own. .venv has none, and stands for what it was made on."""
+    is_venv, base = Path(sys.prefix).resolve() == VENV.resolve(), read(VENV / "base-python")
+    if is_venv and os.access(base, os.X_OK):
+        if not re.search(r"/(stack-\w{12}|conda-\w{12}/env)/bin/python$", base):
+            os.execv(base, [base, __file__])
+    if is_venv or not versions.installed("firedrake"):
+        python, explanation = routes.stack_python()
+        # The user's own packages are for another Python, and must stay out of .venv.
+        os.execv(python, [python, "-E", "-s", __file__, explanation])
 
 
 def read(path: Path) -> str:
     return path.read_text(encoding="utf-8").strip() if path.exists() else ""
 
 
-def hand_over(python: str) -> None:
-    os.execv(python, [python, __file__])
-
-
-def require_python() -> None:
-    oldest, newest, here = versions.OLDEST_PYTHON, versions.NEWEST_PYTHON, sys.version_info[:2]
-    if here < oldest or (here > newest and not versions.installed("pygplates")):
-        reason = ", for which pygplates has no wheel" if here > newest else ""
-        raise InputError(
-            f"{sys.executable} is Python {versions.dotted(here)}{reason}. Set PYTHON to a Python from "
-            f"{versions.dotted(oldest)} to {versions.dotted(newest)}, as in: "
-            f"PYTHON=python{versions.dotted(newest)} ./run.sh"
-        )
-
-
-def require_index_bits() -> None:
-    """The switch cannot change a Firedrake that someone else built."""
-    if wanted := os.environ.get(INDEX_BITS):
+def require_switches_to_hold() -> None:
+    """They cannot change a Firedrake that someone else built."""
+    if os.environ.get(routes.STACK):
+        raise InputError(f"{routes.STACK} is set, but {sys.executable} has a Firedrake. Deactivate it, or unset that.")
+    if wanted := os.environ.get(routes.INDEX_BITS):
         code = "from petsc4py import PETSc; print(8 * PETSc.IntType().itemsize)"
         found = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True).stdout.strip()
         if found != wanted:
             raise InputError(
-                f"{INDEX_BITS} is {wanted}, but the PETSc of {sys.executable} has {found}-bit indices. "
+                f"{routes.INDEX_BITS} is {wanted}, but the PETSc of {sys.executable} has {found}-bit indices. "
                 "Deactivate that environment to have a stack built."
             )
 
 
 def make_venv() -> None:
-    print("[set-up] installing gadopt_tala and its Python packages into .venv (a minute or two)", file=sys.stderr)
+    routes.say("installing gadopt_tala and its Python packages into .venv: about a minute")
     LOG.write_text("")
     shutil.rmtree(VENV, ignore_errors=True)
     logged(sys.executable, "-m", "venv", VENV)
     (VENV / "base-python").write_text(sys.executable + "\n", encoding="utf-8")
     (next(VENV.glob("lib/python*/site-packages")) / "firedrake-stack.pth").write_text(links(), encoding="utf-8")
     (VENV / "constraints.txt").write_text(constraints())
-    logged(VENV / "bin/python", "-m", "pip", "install", "-c", VENV / "constraints.txt", "-e", f"{CHECKOUT}[test]")
+    add_mpiexec()
+    pip = VENV / "bin/python", "-E", "-m", "pip", "install", "--no-cache-dir"
+    logged(*pip, "-c", VENV / "constraints.txt", "-e", f"{CHECKOUT}[test]")
+
+
+def add_mpiexec() -> None:
+    """A conda environment has its own, which activating .venv would otherwise leave off the PATH."""
+    if (theirs := Path(sys.prefix, "bin/mpiexec")).exists():
+        allow_root = "export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1"  # as in a container
+        ours = VENV / "bin/mpiexec"
+        ours.write_text(f'#!/bin/sh\n{allow_root}\nexec {shlex.quote(str(theirs))} "$@"\n', encoding="utf-8")
+        ours.chmod(0o755)
+        ours.with_name("mpirun").symlink_to(ours.name)
 
 
 def links() -> str:
@@ -121,7 +136,7 @@ def logged(*command: object) -> None:
 
 if __name__ == "__main__":
     try:
-        main()
+        main(sys.argv[1:])
     except InputError as error:
         sys.exit(f"[set-up] error: {error}")
     except KeyboardInterrupt:

@@ -14,6 +14,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 
 from ..foundations.parallel import total
+from ..matrix_free.lifting import lifted
 from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering, layering_of
 from .numbers import Numbers, constants_in
@@ -149,6 +150,7 @@ def load(fields: Fields) -> None:
 def integral(form: ufl.Form, layering: Layering) -> Callable[[], float]:
     """The value of a form without arguments. Collective."""
     if not _is_over_cells(form):
+        form = lifted(form)
         return lambda: float(fd.assemble(form))
     test = fd.TestFunction(fd.FunctionSpace(layering.mesh, "DG", 0))
     by_cell = Vector(ufl.Form([each.reconstruct(each.integrand() * test) for each in form.integrals()]))
@@ -183,5 +185,7 @@ def _is_over_cells(form: ufl.Form) -> bool:
 def _assembler(form: ufl.Form, space: Any) -> Callable[[], np.ndarray]:
     if form.empty():
         return lambda: np.zeros(space.node_set.size * space.block_size)
-    # An objective's integral over a wall is cheap in Firedrake's own loop, and needs no warning.
-    return Vector(form) if _is_over_cells(form) else lambda: np.array(fd.assemble(form).dat.data_ro)
+    if _is_over_cells(form):
+        return Vector(form)
+    form = lifted(form)  # an objective's integral over a wall is cheap in Firedrake's own loop, and needs no warning
+    return lambda: np.array(fd.assemble(form).dat.data_ro)

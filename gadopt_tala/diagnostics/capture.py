@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
+from ..matrix_free.lifting import lifted
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..physics.grad_div import stabilised_momentum
@@ -24,8 +25,8 @@ class SnapshotMaker:
         """`grad_div` is the γ that the flow was solved with."""
         self._model, self._state, self._compositions = model, state, compositions
         self._derived = {
-            "log_viscosity": fd.ln(viscosity_of(model, state)),
-            "buoyancy": model.buoyancy(model, state),
+            "log_viscosity": lifted(fd.ln(viscosity_of(model, state))),
+            "buoyancy": lifted(fd.as_ufl(model.buoyancy(model, state))),
         }
         self._forces = Vector(
             stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div)

@@ -8,6 +8,7 @@ import ufl
 from ufl.utils.stacks import StackDict
 
 from ..foundations.parallel import total
+from ..matrix_free.lifting import interpolate
 from ..mesh.layering import Layering
 from ..physics.model import Model
 
@@ -22,7 +23,7 @@ def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
             depth.assign(each)
             values[height] = law.evaluate((), {}, (), StackDict())
         return values
-    nodal = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)).interpolate(model.at(name, layering.depth))
+    nodal = interpolate(model.at(name, layering.depth), fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)))
     columns = nodal.dat.data_ro.reshape(-1, len(depths))
     return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))
 

@@ -8,6 +8,7 @@ import ufl
 from scipy.integrate import cumulative_trapezoid
 
 from ..foundations.parallel import total
+from ..matrix_free.lifting import interpolate
 from ..mesh.columns import release_template
 from ..mesh.layering import Layering
 from ..physics.model import Model
@@ -25,7 +26,7 @@ def adiabat(model: Model, layering: Layering) -> fd.Function | None:
     alpha, g, c_p, reference = (model.at(name, layering.depth) for name in names)
     profiles = fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2, dim=2))
     release_template(profiles.function_space())
-    profiles.interpolate(ufl.as_vector([model.Di * alpha * g / c_p, reference]))
+    interpolate(ufl.as_vector([model.Di * alpha * g / c_p, reference]), profiles)
     radii, areas = layering.node_radii, layering.footprint.node_areas
     sums = total(layering.comm, np.tensordot(areas, profiles.dat.data_ro.reshape(-1, len(radii), 2), 1))
     steepness, references = sums.T / total(layering.comm, areas.sum())

@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 
 from ..foundations.parallel import total
+from ..matrix_free.lifting import interpolate
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..physics.model import Model
@@ -62,7 +63,7 @@ class HeatContent:
         """Of each owned node."""
         self.mean_heat_capacity = float(total(self._comm, self.capacities.sum()) / total(self._comm, masses.sum()))
         if self.heat_capacity is not None:
-            self.heat_capacity.interpolate(self._c_p)
+            interpolate(self._c_p, self.heat_capacity)
 
     def of(self, temperatures: np.ndarray) -> float:
         return float(total(self._comm, self.capacities @ temperatures))

@@ -8,6 +8,7 @@ from firedrake.mesh import MeshGeometry
 from scipy.special import erfc
 
 from ..errors import InputError
+from ..matrix_free.lifting import interpolate
 from ..mesh.layering import layering_of
 from ..parts.states import state_on
 from ..physics.model import HeatFlux, Model, require_scales
@@ -33,7 +34,7 @@ def initial_temperature(
     layering = layering_of(mesh)
     thickness = boundary_layer_km / require_scales(model, "the default initial temperature").length_km
     temperature = fd.Function(fd.FunctionSpace(mesh, "CG", 2), name="temperature")
-    temperature.interpolate(model.at("reference_temperature", layering.depth))
+    interpolate(model.at("reference_temperature", layering.depth), temperature)
     if model.transitions and (latent := latent_heat_of(model, state_on(layering, temperature))):
         potential = temperature.dat.data_ro.copy()
         latent.potential(potential)

@@ -8,6 +8,7 @@ from firedrake.functionspaceimpl import WithGeometry
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
+from ..matrix_free.lifting import interpolate
 from ..mesh.layering import layering_of
 
 
@@ -15,5 +16,5 @@ def wall_values(value: float | Expr, space: WithGeometry, end: int) -> float | n
     """A number or an expression at the owned nodes of the bottom (0) or the top (−1). Collective."""
     if not isinstance(value, Expr) or not extract_domains(value):
         return float(value)
-    columns = fd.Function(space).interpolate(value).dat.data_ro.reshape(-1, 2 * layering_of(space.mesh()).layers + 1)
+    columns = interpolate(value, fd.Function(space)).dat.data_ro.reshape(-1, 2 * layering_of(space.mesh()).layers + 1)
     return np.asarray(columns[:, end])

@@ -25,7 +25,7 @@ def installed(package: str) -> str | None:
         return None
 
 
-@functools.cache
+@functools.lru_cache  # the set-up may run on Python 3.8, which has no `cache`
 def require_tested_firedrake() -> None:
     version = installed("firedrake")
     if version is not None and tuple(map(int, re.findall(r"\d+", version)[:2])) != FIREDRAKE:

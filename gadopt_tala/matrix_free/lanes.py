@@ -18,6 +18,7 @@ from ..foundations import native
 from ..mesh.columns import Columns, NotInColumns, columns_of
 from .geometry import factored
 from .kernels import CellKernel, kernels_of
+from .lifting import lifted
 from .sweep import SweepSource
 from .translate import Unsupported
 
@@ -55,7 +56,7 @@ class LaneAssembler:
             self._input_ghosts = (self._inputs or self._rows).ghost_room("inputs", self._dtype)
             self._functions: list[Function] = []
             self._kept: list[np.ndarray] = []
-            form, self._tables = factored(form)
+            form, self._tables = factored(lifted(form))
             kernels = kernels_of(form, bands)
             self._sweeps = [self._sweep(form, kernel, mesh) for kernel in kernels]
         except NotInColumns as error:

@@ -19,6 +19,8 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_post_traversal
 
+from .lifting import lifted
+
 _OPERATIONS: dict[type, Any] = {
     classes.Sum: np.add,
     classes.Product: np.multiply,
@@ -82,7 +84,7 @@ class Nodewise:
     @functools.cached_property
     def _interpolation(self) -> Any:
         space = fd.VectorFunctionSpace(self._space.mesh(), self._space.ufl_element(), dim=len(self._results))
-        return fd.interpolate(fd.as_vector(self._expressions), space)
+        return fd.interpolate(lifted(fd.as_vector(self._expressions)), space)
 
 
 def _value(node: Expr, nodes: np.ndarray | slice) -> Any:

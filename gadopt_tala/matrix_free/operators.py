@@ -13,6 +13,7 @@ from ..errors import InputError, SlowPathWarning
 from ..foundations.timing import timed
 from ..mesh.columns import columns_of
 from .lanes import LaneAssembler
+from .lifting import lifted
 from .translate import Unsupported
 
 
@@ -86,7 +87,7 @@ class _FiredrakeAssembler:
     """Stands in for `LaneAssembler`."""
 
     def __init__(self, form: ufl.Form, unknown: fd.Function | None) -> None:
-        self._form, self._unknown = form, unknown
+        self._form, self._unknown = lifted(form), unknown
 
     def assemble(self, x: np.ndarray | None, y: np.ndarray, overwrite: bool) -> None:
         if self._unknown is not None and x is not None:

@@ -14,6 +14,7 @@ from firedrake.petsc import PETSc
 
 from ..mesh.columns import columns_of
 from .lanes import LaneAssembler
+from .lifting import lifted
 from .translate import Unsupported
 
 _LAYERS_APART = 3
@@ -30,7 +31,7 @@ class SparseForm:
         try:
             self._lanes = LaneAssembler(ufl.action(form, unknown), unknown, np.float64)
         except Unsupported:
-            self._assembler = get_assembler(form, mat_type="aij")
+            self._assembler = get_assembler(lifted(form), mat_type="aij")
             self._tensor = self._assembler.assemble()
             self.matrix = self._tensor.petscmat
             return

@@ -33,7 +33,7 @@ class SweepSource:
     def constant(self, name: str, size: int) -> None:
         field = f"((double *)fields[{len(self._arguments)}].owned)"
         self._start.append(f"real {name}[{size}]; for (int k = 0; k < {size}; k++) {name}[k] = {field}[k];")
-        self._parameters.append(f"const real *{name}")
+        self._parameters.append(f"const real *__restrict {name}")
         self._arguments.append(name)
 
     def table(self, name: str, table: Table) -> None:

@@ -155,12 +155,16 @@ def _value(node: Any) -> str:
     raise Unsupported(f"it uses {type(node).__name__}")
 
 
+def is_cheap_exponent(exponent: float) -> bool:
+    """Whether a power with it takes only a few products and at most one square root."""
+    return (2 * exponent).is_integer() and abs(exponent) <= 8
+
+
 def _call(name: str, arguments: tuple[Any, ...]) -> str:
-    if name == "pow" and isinstance(arguments[1], int | float | np.number):
+    if name == "pow" and isinstance(arguments[1], int | float | np.number) and is_cheap_exponent(float(arguments[1])):
         base, halves = _lanes(arguments[0]), 2 * float(arguments[1])
-        if halves.is_integer() and abs(halves) <= 16:
-            whole = halves % 2 == 0
-            return f"lane_power<{halves / 2:.0f}>({base})" if whole else f"lane_power<{halves:.0f}>(lane_sqrt({base}))"
+        whole = halves % 2 == 0
+        return f"lane_power<{halves / 2:.0f}>({base})" if whole else f"lane_power<{halves:.0f}>(lane_sqrt({base}))"
     if name not in _FUNCTIONS:
         raise Unsupported(f"it calls the function '{name}'")
     return f"lane_{name}({', '.join(map(_lanes, arguments))})"

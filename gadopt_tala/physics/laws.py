@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from firedrake import Constant
 from ufl import conditional, exp, inner, lt, max_value, min_value, sqrt
 from ufl.core.expr import Expr
 
@@ -73,20 +75,43 @@ def tabulated(depths: Sequence[float], values: Sequence[float], *, logarithmic: 
         raise InputError("a profile needs two or more depths, and a finite value for each.")
     if (np.diff(knots) < 0).any() or (logarithmic and (table <= 0).any()):
         raise InputError("a profile's depths must rise, and its values be positive if it is logarithmic.")
-    x, y = knots.tolist(), (np.log(table) if logarithmic else table).tolist()
+    segments = _segments(knots, np.log(table) if logarithmic else table, _room_for(len(knots) - 1, logarithmic))
+    # A Constant keeps UFL from simplifying level or repeated rows, which would give each table a kernel of its own.
+    data = functools.cache(lambda: Constant([*segments.ravel(), knots[-1]]))
 
     def profile(depth: Expr) -> Expr:
-        value = _piecewise_linear(max_value(x[0], min_value(depth, x[-1])), x, y)
+        *rows, bottom = data()
+        tops, intercepts, slopes = rows[::3], rows[1::3], rows[2::3]
+        within = max_value(tops[0], min_value(depth, bottom))
+        value = _select(within, tops, intercepts) + _select(within, tops, slopes) * within
         return exp(value) if logarithmic else value
 
     return profile
 
 
-def _piecewise_linear(x: Expr, knots: list[float], values: list[float]) -> Expr:
-    # The conditionals form a balanced tree, since UFL recurses as deep as an expression is.
-    if len(knots) > 2:
-        middle = len(knots) // 2
-        below = _piecewise_linear(x, knots[: middle + 1], values[: middle + 1])
-        return conditional(lt(x, knots[middle]), below, _piecewise_linear(x, knots[middle:], values[middle:]))
-    slope = (values[1] - values[0]) / (knots[1] - knots[0]) if knots[1] > knots[0] else 0.0
-    return values[0] + slope * (x - knots[0])
+def _room_for(count: int, logarithmic: bool) -> int:
+    """The number of segments that a table is filled up to, so that tables of about the same length share kernels.
+
+    A logarithmic table is a viscosity, which is evaluated only once for each solve, so more filling costs little.
+    """
+    power_of_two = 1 << (count - 1).bit_length()
+    if logarithmic:
+        return max(8, power_of_two)
+    return 3 * power_of_two // 4 if 4 * count <= 3 * power_of_two else power_of_two
+
+
+def _segments(knots: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The top, the intercept and the slope of each straight piece, with the last repeated to make `count` rows."""
+    widths = np.diff(knots)
+    slopes = np.divide(np.diff(values), widths, out=np.zeros_like(widths), where=widths > 0)
+    rows = np.column_stack([knots[:-1], values[:-1] - slopes * knots[:-1], slopes])
+    return np.pad(rows, [(0, count - len(rows)), (0, 0)], mode="edge")
+
+
+def _select(depth: Expr, tops: list[Expr], values: list[Expr]) -> Expr:
+    """The value of the segment that holds `depth`. The tree is balanced, since UFL recurses as deep as it is."""
+    if len(values) == 1:
+        return values[0]
+    middle = len(values) // 2
+    above, below = _select(depth, tops[:middle], values[:middle]), _select(depth, tops[middle:], values[middle:])
+    return conditional(lt(depth, tops[middle]), above, below)

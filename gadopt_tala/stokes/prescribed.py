@@ -7,6 +7,7 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..errors import SolverError
+from ..matrix_free.lifting import lifted
 from ..mesh.layering import layering_of
 from ..multigrid.estimates import Estimates
 from ..physics.model import Model, viscosity_of
@@ -20,7 +21,7 @@ class PrescribedFlow:
     """Sets `state.velocity` to an expression. The viscosity is still needed, for shear heating."""
 
     def __init__(self, model: Model, state: State, flow: Expr, settings: SolverSettings) -> None:
-        self._velocity, self._flow, self.settings = state.velocity, flow, settings.resolved()
+        self._velocity, self._flow, self.settings = state.velocity, lifted(flow), settings.resolved()
         layering = layering_of(state.velocity.function_space().mesh())
         self.viscosity = Viscosity(layering, viscosity_of(model, state), settings.viscosity_field)
         self.estimates, self.grad_div = Estimates(), model.grad_div

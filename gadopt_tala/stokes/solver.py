@@ -19,6 +19,7 @@ from ..foundations.parallel import norm
 from ..foundations.settings import Default
 from ..foundations.timing import timed
 from ..matrix_free.constraints import Constraints, Wall
+from ..matrix_free.lifting import interpolate
 from ..matrix_free.operators import Vector
 from ..mesh.layering import layering_of
 from ..multigrid.estimates import Estimates
@@ -319,6 +320,6 @@ class StokesSolver:
             elif isinstance(boundary, PrescribedVelocity):
                 given = boundary.value
                 if not isinstance(given, fd.Function) or given.function_space() != space:
-                    given = fd.Function(space).interpolate(given)
+                    given = interpolate(given, fd.Function(space))
                 values[end] = self._constraints.shaped(given.dat.data_ro)[:, end].copy()
         return values

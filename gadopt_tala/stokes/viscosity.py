@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 
 from ..errors import InputError, SolverError
 from ..foundations.parallel import total
+from ..matrix_free.lifting import lifted
 from ..matrix_free.operators import Vector
 from ..matrix_free.quadrature import QuadratureField, rule_on
 from ..mesh.cells import INTERVAL
@@ -44,7 +45,7 @@ class Viscosity:
         expression = self.law
         if representation in ("linear", "log-linear"):
             self._vertices = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 1))
-            self._at_vertices = self.law if representation == "linear" else ufl.ln(self.law)
+            self._at_vertices = lifted(self.law if representation == "linear" else ufl.ln(self.law))
             expression = self._vertices if representation == "linear" else ufl.exp(self._vertices)
         self._field = QuadratureField(layering, expression, "viscosity")
         self.function = self._field.function

@@ -8,6 +8,7 @@ from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
 from ..errors import InputError
+from ..matrix_free.lifting import interpolate
 from ..mesh.layering import layering_of
 from ..mesh.locate import Locator
 from .limiter import LocalBounds
@@ -20,7 +21,7 @@ def on_mesh(given: Expr | float, mesh: MeshGeometry, name: str) -> fd.Function:
         field.dat.data_wo[:] = given.dat.data_ro
         return field
     if not isinstance(given, fd.Function) or given.function_space().mesh() is mesh:
-        return field.interpolate(given)
+        return interpolate(given, field)
     source, target = layering_of(given.function_space().mesh()), layering_of(mesh)
     same_kind = (source.dimension, source.base.is_flat) == (target.dimension, target.base.is_flat)
     if not same_kind or not np.allclose(source.radii[[0, -1]], target.radii[[0, -1]]):

@@ -1,17 +1,12 @@
 #!/usr/bin/env bash
-# Build PETSc and Firedrake once, outside the checkout, and print the path of their Python.
+# Build PETSc and Firedrake from source, once, and print the path of their Python. --if-built builds nothing.
 # The wheels hold absolute paths, so the stack lives at a fixed place named by a hash of its recipe.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
-home=${GADOPT_TALA_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/gadopt_tala}
-versions=$setup_dir/stack-versions.txt
-mkdir -p "$home"
-log=$home/system-packages.log
-
 install_system_packages() {
     command -v dpkg-query >/dev/null ||
-        fail "the automatic set-up needs Debian or Ubuntu. Elsewhere, install Firedrake, activate it and run this again."
+        fail "the build from source needs Debian or Ubuntu. Elsewhere, install Firedrake, activate it and run this again."
     local package missing=() as_root=() installed
     installed=$(dpkg-query -W -f '${db:Status-Status} ${Package}\n' | sed -n 's/^installed //p')
     while read -r package; do
@@ -30,17 +25,10 @@ install_system_packages() {
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
-# once NAME TITLE COMMAND...: skip a step that an earlier, interrupted build completed.
-once() {
-    local stamp=$stack/steps/$1
-    shift
-    [[ -e $stamp ]] || { logged "$@" && touch "$stamp"; }
-}
-
 pinned() { "$stack/bin/python" -m pip install -c "$versions" "$@"; }
 
 # Without isolation, or pip would build PETSc again for each package. What the package needs comes after.
-compile() { pinned --no-deps --no-build-isolation --no-cache-dir --no-binary "$1" "$1" && pinned "$1"; }
+compile() { pinned --no-deps --no-build-isolation --no-binary "$1" "$1" && pinned "$1"; }
 
 petsc_options() {
     if [[ $index_bits == 32 ]]; then
@@ -52,23 +40,20 @@ petsc_options() {
 }
 
 index_bits=${GADOPT_TALA_INDEX_BITS:-32}
-[[ $index_bits == 32 || $index_bits == 64 ]] || fail "GADOPT_TALA_INDEX_BITS must be 32 or 64, not '$index_bits'."
-install_system_packages
 python=${PYTHON:-python3}
-"$python" -c 'import ensurepip, pathlib, sysconfig; pathlib.Path(sysconfig.get_path("include"), "Python.h").stat()' 2>/dev/null ||
-    fail "$python lacks its venv module or its headers. Install its packages that end in -venv and -dev."
 recipe=$({
     cat "$versions"
     petsc_options
-    grep -E '^(ID|VERSION_ID)=' /etc/os-release
+    grep -E '^(ID|VERSION_ID)=' /etc/os-release || true
     "$python" -c 'import platform, sys; print(platform.machine(), sys.version_info[:2], sys.base_prefix)'
 } | sha256sum | cut -c1-12)
 stack=$home/stack-$recipe
 log=$stack/build.log
-mkdir -p "$stack/steps"
-
-exec 9>"$stack/lock"
-flock -n 9 || { say "waiting for another build of $stack" && flock 9; }
+answer_if_built "$stack/bin/python" "$@"
+claim_stack
+install_system_packages
+"$python" -c 'import ensurepip, pathlib, sysconfig; pathlib.Path(sysconfig.get_path("include"), "Python.h").stat()' 2>/dev/null ||
+    fail "$python lacks its venv module or its headers. Install its packages that end in -venv and -dev."
 
 if [[ ! -e $stack/steps/firedrake ]]; then
     say "building PETSc and Firedrake, once: about 15 minutes on two cores. Log: $log"

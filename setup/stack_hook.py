@@ -1,0 +1,16 @@
+"""Let Firedrake and gadopt_tala find the compilers of their conda environment, whether or not that is active.
+
+add-firedrake.sh copies this into the environment's packages, and Python then runs it at each start.
+"""
+
+import os
+
+_prefix = __file__.rpartition("/lib/python")[0]
+# PyOP2 looks for `mpicc` on the PATH. This folder holds only MPI's commands, and so hides no other program.
+_commands, _path = f"{_prefix}/share/gadopt_tala/bin", os.environ.get("PATH", os.defpath)
+if not _path.startswith(_commands):
+    os.environ["PATH"] = f"{_commands}:{_path}"
+# PyOP2 does not recognise GCC under the long name that `mpicc` calls it by, and would drop all its flags.
+os.environ.update(OMPI_CC=f"{_prefix}/bin/gcc", OMPI_CXX=f"{_prefix}/bin/g++")
+os.environ.setdefault("GADOPT_TALA_CXX", f"{_prefix}/bin/g++")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
