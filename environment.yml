@@ -27,15 +27,15 @@ dependencies:
   - bzip2=1.0.8=hda65f42_10
   - c-ares=1.34.8=hebe6cf0_2
   - ca-certificates=2026.10.18=hbd8a1cb_0
-  - conda-gcc-specs=15.3.0=h8846f6e_7
+  - conda-gcc-specs=13.4.0=h109b0d3_18
   - cpython=3.11.17=py311hd8ed1ab_2
   - fftw=3.3.11=mpi_openmpi_h76e6d66_0
-  - gcc=15.3.0=hc6a0c74_7
-  - gcc_impl_linux-64=15.3.0=h6ad849d_7
-  - gfortran=15.3.0=hc6a0c74_7
-  - gfortran_impl_linux-64=15.3.0=h27ced10_7
-  - gxx=15.3.0=hc6a0c74_7
-  - gxx_impl_linux-64=15.3.0=h90d9265_7
+  - gcc=13.4.0=h0dff253_18
+  - gcc_impl_linux-64=13.4.0=he2fa53e_18
+  - gfortran=13.4.0=h76987e4_18
+  - gfortran_impl_linux-64=13.4.0=hb485fb8_18
+  - gxx=13.4.0=h76987e4_18
+  - gxx_impl_linux-64=13.4.0=h6a38259_18
   - hdf5=2.2.0=mpi_openmpi_ha740f27_0
   - hypre=3.2.0=h8e62dd2_0
   - kernel-headers_linux-64=4.18.0=he073ed8_9
@@ -61,7 +61,7 @@ dependencies:
   - libfabric1=2.6.0=h6b3ec72_0
   - libffi=3.7.0=h81df57d_1
   - libgcc=16.2.0=ha9f2e26_7
-  - libgcc-devel_linux-64=15.3.0=h2b852eb_107
+  - libgcc-devel_linux-64=13.4.0=hd1d28cc_118
   - libgfortran=16.2.0=h69a702a_7
   - libgfortran5=16.2.0=h6b99dfc_7
   - libgl=1.7.0=ha4b6fd6_5
@@ -81,13 +81,13 @@ dependencies:
   - libpmix=5.0.8=h31fc519_4
   - libptscotch=7.0.11=int32_hdf7b106_3
   - libpython=3.11.17=ha57cdbe_2_cpython
-  - libsanitizer=15.3.0=h54950a5_7
+  - libsanitizer=13.4.0=h2a15e64_18
   - libscotch=7.0.11=int32_h9a00010_3
   - libspqr=4.3.4=h23b7119_7100101
   - libsqlite=3.54.1=h0737f62_100
   - libssh2=1.11.1=h6154650_1
   - libstdcxx=16.2.0=h934c35e_7
-  - libstdcxx-devel_linux-64=15.3.0=hb2c5482_107
+  - libstdcxx-devel_linux-64=13.4.0=h6963c3b_118
   - libsuitesparseconfig=7.10.1=h901830b_7100101
   - libsystemd0=262=h26e0ef7_2
   - libudev1=262=h26e0ef7_2

@@ -15,6 +15,7 @@ unset PETSC_ARCH PYTHONPATH PYTHONHOME LD_LIBRARY_PATH LIBRARY_PATH CPATH C_INCL
 export PATH=$prefix/bin:$PATH PYTHONNOUSERSITE=1 PETSC_DIR=$prefix HDF5_DIR=$prefix HDF5_MPI=ON CC=mpicc CXX=mpicxx FC=mpifort
 # What is compiled here is generated glue code, whose speed no run feels.
 export CFLAGS="-O1 -g0" CXXFLAGS="-O0 -g0" FFLAGS=
+packages=$(python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 
 # --ignore-installed writes over what an interrupted step left.
 install() { python -m pip install --no-deps --ignore-installed -c "$versions" "$@"; }
@@ -24,14 +25,14 @@ install_wheels() {
     local from_conda_or_source
     from_conda_or_source=$(sed -n 's/^  - \([^=]*\)=.*/\1/p' "$setup_dir/../environment.yml" | paste -sd '|')
     from_conda_or_source+='|h5py|libsupermesh|firedrake|patchelf'
-    install -r <(grep -viE "^($from_conda_or_source)==" "$versions")
+    install --no-compile -r <(grep -viE "^($from_conda_or_source)==" "$versions") || return
+    # pip would make the bytecode on one core, and for the packages' own tests too. A file that fails is never imported.
+    python -m compileall -qq -j0 -x '/tests?/' "$packages" || true
 }
 
 # Every Python that sees these packages runs stack_hook.py as it starts.
 install_hook() {
-    local packages
-    packages=$(python -c 'import sysconfig; print(sysconfig.get_path("purelib"))') &&
-        mkdir -p "$stack/bin" && ln -sf "$prefix"/bin/{mpicc,mpicxx,mpiexec} "$stack/bin" &&
+    mkdir -p "$stack/bin" && ln -sf "$prefix"/bin/{mpicc,mpicxx,mpiexec} "$stack/bin" &&
         cp "$setup_dir/stack_hook.py" "$packages/gadopt_tala_stack_hook.py" &&
         echo "import gadopt_tala_stack_hook" >"$packages/gadopt_tala_stack_hook.pth"
 }

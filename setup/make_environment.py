@@ -56,9 +56,9 @@ def main(arguments: list[str]) -> None:
 def hand_over_unless_active() -> None:
     """Return only if this Python has a Firedrake of its own. .venv has none, and stands for what it was made on."""
     is_venv, base = Path(sys.prefix).resolve() == VENV.resolve(), read(VENV / "base-python")
-    if is_venv and os.access(base, os.X_OK):
-        if not re.search(r"/(stack-\w{12}|conda-\w{12}/env)/bin/python$", base):
-            os.execv(base, [base, __file__])
+    is_on_our_stack = re.search(r"/(stack-\w{12}|conda-\w{12}/env)/bin/python$", base)
+    if is_venv and not is_on_our_stack and os.access(base, os.X_OK):
+        os.execv(base, [base, __file__])
     if is_venv or not versions.installed("firedrake"):
         python, explanation = routes.stack_python()
         # The user's own packages are for another Python, and must stay out of .venv.
@@ -92,8 +92,12 @@ def make_venv() -> None:
     (next(VENV.glob("lib/python*/site-packages")) / "firedrake-stack.pth").write_text(links(), encoding="utf-8")
     (VENV / "constraints.txt").write_text(constraints())
     add_mpiexec()
-    pip = VENV / "bin/python", "-E", "-m", "pip", "install", "--no-cache-dir"
+    pip = VENV / "bin/python", "-E", "-m", "pip", "install", "--no-cache-dir", "--no-compile"
     logged(*pip, "-c", VENV / "constraints.txt", "-e", f"{CHECKOUT}[test]")
+    # pip would make the bytecode on one core, and for the packages' own tests too. A file that fails is never imported.
+    subprocess.run(
+        [sys.executable, "-m", "compileall", "-qq", "-j0", "-x", "/tests?/", VENV / "lib"], stderr=subprocess.DEVNULL
+    )
 
 
 def add_mpiexec() -> None:

@@ -14,3 +14,6 @@ if not _path.startswith(_commands):
 os.environ.update(OMPI_CC=f"{_prefix}/bin/gcc", OMPI_CXX=f"{_prefix}/bin/g++")
 os.environ.setdefault("GADOPT_TALA_CXX", f"{_prefix}/bin/g++")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Ranks that all share one machine need no network, and probing one takes Open MPI a second.
+if os.environ.get("OMPI_COMM_WORLD_SIZE", "unknown") == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE"):
+    os.environ.setdefault("OMPI_MCA_btl", "self,sm")

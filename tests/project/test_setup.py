@@ -66,8 +66,7 @@ time.sleep(200)
 
 
 def test_an_untested_python_or_firedrake_is_refused(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    require_python = runpy.run_path(str(ROOT / "setup/make_environment.py"))["require_python"]
+    require_python = runpy.run_path(str(ROOT / "setup/routes.py"))["require_python"]
     for version in ("2026.4.2", "2027.4.0.dev0"):
         monkeypatch.setattr(versions, "installed", {"firedrake": version}.get)
         with pytest.raises(tala.InputError, match=f"Firedrake {version} is installed, but"):

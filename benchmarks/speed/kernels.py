@@ -1,0 +1,48 @@
+"""What a time step loses by reading its numbers as data, and what it gains or loses with another compiler.
+
+    mpiexec -n 2 python benchmarks/speed/kernels.py [--compilers /usr/bin/g++ ...] [--steps 20]
+
+Each variant runs the Earth problem. They take their steps in turns, so that noise on the machine hits all alike.
+"""
+
+import contextlib
+import os
+from unittest import mock
+
+from harness import parse, report
+
+arguments = parse(
+    __doc__,
+    refinement=(4, "of the mesh"),
+    layers=(16, "of the mesh"),
+    steps=(20, "to take; the first two are not timed"),
+    compilers=([""], "to set against the usual one"),
+)
+
+import numpy as np
+import problems
+
+import gadopt_tala as tala
+
+VARIANTS = {
+    "usual": contextlib.nullcontext,
+    "numbers compiled in": lambda: mock.patch("gadopt_tala.matrix_free.lanes.lifted", lambda form: form),
+}
+for compiler in filter(None, arguments.compilers):
+    VARIANTS[compiler] = lambda compiler=compiler: mock.patch.dict(os.environ, GADOPT_TALA_CXX=compiler)
+
+
+def steps():
+    mesh = tala.spherical_shell(arguments.refinement, arguments.layers, grading=3)
+    start, plates = problems.nodal(mesh, problems.earth_temperature), tala.PlateVelocity(start_age_ma=400)
+    yield from tala.Simulation(mesh, tala.earth_model(), surface=plates, initial_temperature=start).steps()
+
+
+runs, seconds = {name: steps() for name in VARIANTS}, {name: [] for name in VARIANTS}
+for _ in range(arguments.steps):
+    for name, variant in VARIANTS.items():
+        with variant():
+            seconds[name].append(next(runs[name]).seconds)
+results = {name: np.median(np.divide(seconds["usual"], times)[2:]) for name, times in seconds.items()}
+rows = [[name, round(np.median(seconds[name][2:]), 3), round(ratio, 3)] for name, ratio in results.items()]
+report(["variant", "seconds a step", "the usual step's time over this"], rows, results)
