@@ -12,10 +12,15 @@ answer_if_built "$prefix/bin/python" "$@"
 [[ $stack != *[[:space:]]* ]] ||
     fail "conda-forge's compilers do not work in '$home', which has a space. Set GADOPT_TALA_HOME to another folder."
 
-# The variables keep the tool's caches, and its list of environments, out of the user's home.
+# The tool writes caches and a list of environments into the home folder. So it gets one of its own, in which it still
+# finds the user's settings for mirrors and proxies.
 install_with_conda() {
-    XDG_CACHE_HOME=$downloads MAMBA_ROOT_PREFIX=$downloads CONDA_PKGS_DIRS=$downloads/pkgs \
-        CONDA_REGISTER_ENVS=false MAMBA_REGISTER_ENVS=false CONDA_NUMBER_CHANNEL_NOTICES=0 \
+    local settings
+    mkdir -p "$downloads" || return
+    for settings in .condarc .mambarc .netrc .config; do
+        [[ ! -e $HOME/$settings ]] || ln -sfn "$HOME/$settings" "$downloads/$settings"
+    done
+    HOME=$downloads XDG_CACHE_HOME=$downloads MAMBA_ROOT_PREFIX=$downloads CONDA_PKGS_DIRS=$downloads/pkgs \
         "$installer" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge "${packages[@]}"
 }
 
@@ -35,7 +40,7 @@ else
 fi
 
 claim_stack
-say "installing PETSc and building Firedrake in $stack, once: about 3 minutes on two cores"
+say "installing PETSc and building Firedrake in $stack, once: 2 to 4 minutes on two cores"
 [[ -e $stack/steps/conda ]] || rm -rf "$prefix" # what an interrupted step left. Its downloads are kept.
 once conda "PETSc, MPI and the compilers from conda-forge, with ${installer##*/}" $install
 rm -rf "$downloads"

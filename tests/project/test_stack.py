@@ -18,7 +18,7 @@ import gadopt_tala as tala
 CONDA = """#!/bin/sh
 echo "conda $*" >>"$CALLS"
 while [ "$1" != --prefix ]; do shift; done
-mkdir -p "$2/bin" "$2/lib/petsc" "$2/packages"
+mkdir -p "$HOME/.conda" "$2/bin" "$2/lib/petsc" "$2/packages"
 [ "$FAILS" != conda ] || exit 1
 cp "${0%/*}/stand-in" "$2/bin/python" && cp "$2/bin/python" "$2/bin/mpicc"
 """
