@@ -10,7 +10,7 @@ from scipy import sparse
 from ..matrix_free.transfer import rows_of
 from ..mesh.columns import Columns
 from ..mesh.layering import Layering
-from ..transport.limiter import MARGIN, LocalBounds
+from ..transport.limiter import SMOOTH_RATIO, LocalBounds
 from .tape import TIE, linear, operation, value_of
 
 
@@ -51,7 +51,10 @@ class TracedBounds:
 
         def pull(adjoint: np.ndarray) -> list[np.ndarray]:
             reaches = adjoint.reshape(*maxima.shape[:2], 2) * [-1, 1]
-            of_maxima = np.concatenate([reaches, -MARGIN * reaches * (maxima[..., 2:] < -TIE)], axis=-1)
+            widened, of_bulges = reaches * (bounds.widening(maxima) > TIE), np.zeros_like(reaches)
+            by_interface = (-SMOOTH_RATIO * widened - widened[..., ::-1]).swapaxes(0, 1)
+            np.add.at(of_bulges.swapaxes(0, 1), bounds.judged_at, by_interface)
+            of_maxima = np.concatenate([reaches, of_bulges], axis=-1)
             return [self._of_nodes(columns[self._nodes], by_cell, self._of_cells(by_cell, maxima, of_maxima)).ravel()]
 
         return operation(bounds.from_maxima(maxima), [data], pull)

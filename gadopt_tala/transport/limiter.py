@@ -13,7 +13,8 @@ from ..mesh.layering import Layering
 from ..mesh.locate import LocatedPoints
 
 Range = tuple[float, float]
-MARGIN = 2
+SMOOTH_RATIO = 3
+"""A peak counts as smooth while no cell around it bulges this many times as much as another."""
 NO_LIMITS = -1e6, 1e6
 """The bounds of a field that has none. They are finite, since corrections go by the room that is left."""
 
@@ -30,10 +31,10 @@ class Bounded:
 class LocalBounds:
     """Continuous degree-1 fields between which the interpolant of a degree-2 field has to stay.
 
-    At a vertex they are the extremes of the nodes in the cells around it. A smooth peak lies between
-    nodes, and clipping it would cost an order. So a bound is widened by the least bulge among those
-    cells, which is of the peak's size on a smooth field and zero beside a front. A blob one cell
-    wide looks smooth too, so the caller also gives a range that the widening may not leave.
+    At a vertex they are the extremes of the nodes in the cells around it. A smooth peak lies between nodes, and
+    clipping it would cost an order. So a bound is widened where all those cells bulge the same way and by about as
+    much, which they do not at a front or a thin boundary layer. A blob one cell wide looks smooth too, so the caller
+    also gives a range that the widening may not leave.
     """
 
     def __init__(self, layering: Layering) -> None:
@@ -42,6 +43,9 @@ class LocalBounds:
         self._columns, self._height = layering.columns(1), 2 * layering.layers + 1
         self._owned_nodes = layering.columns(2).owned_count * self._height
         self.vertex_shares = cell.basis(1, cell.nodes).mean(axis=0)
+        self.judged_at = np.arange(layering.layers + 1).clip(1, max(1, layering.layers - 1))
+        """For each interface, the one whose cells say how smooth the field is. A wall has cells on one side only, where
+        a thin boundary layer would pass for a trough, so it follows the first interface inside."""
         # The owned cells around each vertex, with the last repeated to fill the rows.
         order = np.argsort(self._vertices.ravel(), kind="stable")
         self._touched, starts, counts = np.unique(self._vertices.ravel()[order], return_index=True, return_counts=True)
@@ -89,10 +93,16 @@ class LocalBounds:
 
     def from_maxima(self, maxima: np.ndarray) -> np.ndarray:
         """The bounds, from the maxima of `by_cell` around each vertex."""
-        # A trough is as deep as its shallowest cell, and there is none unless all cells sag. Likewise a peak.
-        trough_and_peak = -np.minimum(np.nan_to_num(maxima[..., 2:], neginf=0), 0)
-        reaches = maxima[..., :2] + MARGIN * trough_and_peak
+        reaches = maxima[..., :2] + np.maximum(self.widening(maxima), 0)
         return np.asarray(reaches * [-1, 1]).reshape(-1, 2)
+
+    def widening(self, maxima: np.ndarray) -> np.ndarray:
+        """Return the room for a trough and for a peak at each vertex, which is negative where there is none.
+
+        For a trough it is `SMOOTH_RATIO` times the least sag of the cells around, less the greatest.
+        """
+        bulges = np.nan_to_num(maxima[:, self.judged_at, 2:], neginf=0)
+        return np.asarray(-SMOOTH_RATIO * bulges - bulges[..., ::-1])
 
     def _bulge(self, nodes: np.ndarray) -> np.ndarray:
         """By how much a cell's nodes exceed the degree-1 field through its corners, on average."""
