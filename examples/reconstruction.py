@@ -24,10 +24,11 @@ today = tala.temperature_from_tomography(mesh, model, tomography, below_km=300)
 plates = tala.PlateVelocity(sys.argv[1] if sys.argv[1:] else "builtin", start_age_ma=START_AGE_MA)
 simulation = tala.Simulation(mesh, model, surface=plates, initial_temperature=today)
 
+fit = tala.misfits.tomography(simulation, tomography, below_km=300, relative=True)
 terms = {
-    "tomography": tala.misfits.tomography(simulation, tomography, below_km=300),
-    "damping": tala.misfits.damping(simulation, today, weight=0.03),
-    "smoothing": tala.misfits.smoothing(simulation, today, weight=3e-4),
+    "tomography": fit,
+    "damping": tala.misfits.damping(simulation, today, weight=0.03, relative_to=fit),
+    "smoothing": tala.misfits.smoothing(simulation, today, weight=3e-4, relative_to=fit),
 }
 start = tala.Control(simulation.temperature, lower=model.surface_temperature, upper=model.cmb_temperature)
 tala.invert(tala.Objective(simulation, terms, start), "reconstruction", iterations=ITERATIONS)

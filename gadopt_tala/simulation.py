@@ -12,8 +12,9 @@ from ufl.core.expr import Expr
 
 from .diagnostics.snapshot import Snapshot
 from .energy.initial import initial_temperature as default_temperature
+from .energy.initial import remove_top_boundary_layer
 from .energy.part import Heat
-from .energy.resolution import check_transitions
+from .energy.resolution import check_thickness, check_transitions
 from .energy.settings import TimeSettings
 from .energy.step_size import end_time, longest_step
 from .errors import InputError
@@ -81,9 +82,13 @@ class Simulation:
         layering = layering_of(mesh)
         wait_politely(layering.comm)
         longest_step(stepping, model), end_time(stepping, model)  # refuses physical units for a model without them
+        check_thickness(model, layering)
         check_transitions(model, layering)
         if initial_temperature is None:
             self.temperature = default_temperature(mesh, model)
+            if lithosphere and lithosphere.initial_lid is not False:
+                remove_top_boundary_layer(self.temperature, model)
+                lithosphere = dataclasses.replace(lithosphere, initial_lid=True)
         else:
             self.temperature = on_mesh(initial_temperature, mesh, "temperature")
         state = state_on(layering, self.temperature, time)
@@ -108,11 +113,11 @@ class Simulation:
             top = WallVelocity(plates.velocity)
         else:
             top = surface
-        lid = None
+        lid = self._lid = None
         if lithosphere and plates:
             from .lithosphere.part import Lithosphere
 
-            lid = Lithosphere(lithosphere, model, state, plates)
+            lid = self._lid = Lithosphere(lithosphere, model, state, plates)
         with timed("start-up"):
             settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
             stokes: StokesSolver | PrescribedFlow = (
@@ -169,6 +174,8 @@ class Simulation:
 
     def solve_stokes(self) -> StokesReport:
         """Solve for velocity and pressure at the present temperature, starting from their present values."""
+        if self._lid and self.step is None:
+            self._lid.start()
         if self._lookup:
             self._lookup.update()
         return self._stepper.flow.solver.solve()

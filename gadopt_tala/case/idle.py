@@ -11,6 +11,11 @@ from ..profiles.settings import ProfileSettings
 from .sections import SECTIONS, Case
 
 _FROM_MINERALS = ("density", "reference_temperature", "expansivity", "heat_capacity")
+_OF_THE_ITERATIVE_SOLVERS = (
+    *("uzawa", "sigma", "omega", "compressible_uzawa", "schur", "schur_tolerance", "mass_tolerance", "left_scale"),
+    *("right_scale", "velocity_tolerance", "smoother", "smoother_degree", "smoother_sweeps", "coarsening"),
+    *("coarse_viscosity", "quadrature_refinement", "coarsest_refinement", "coarse_solver", "precision"),
+)
 
 
 def refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
@@ -39,8 +44,7 @@ def refuse_idle_keys(case: Case, values: dict[str, Any]) -> None:
         idle[f"solver.{name}"] = solver.schur not in schurs and f"solver.schur is {solver.schur}"
     idle["solver.compressible_uzawa"] = solver.uzawa == "adjoint" and "solver.uzawa is adjoint"
     if solver.preset == "direct":
-        names = list(declarations_of(solver))
-        idle |= {f"solver.{name}": "solver.preset is direct" for name in names[names.index("uzawa") :]}
+        idle |= {f"solver.{name}": "solver.preset is direct" for name in _OF_THE_ITERATIVE_SOLVERS}
     idle |= _in_the_start(case) | _in_the_lithosphere(case) | _in_the_inversion(case)
     for section, settings in profiles.items():
         for name in declarations_of(ProfileSettings).keys() - {"profile"}:

@@ -5,21 +5,17 @@ from __future__ import annotations
 import itertools
 from pathlib import Path
 
-import firedrake as fd
 import numpy as np
 import ufl
 from mpi4py import MPI
 
-from ..adjoint.forms import integral
 from ..adjoint.refusals import NoGradient, require_plain_solver
-from ..diagnostics.reference import lateral_anomalies, temperature_range
-from ..errors import InputError
+from ..diagnostics.reference import temperature_range
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
 from ..geography.expansion import cut, max_degree_of
 from ..inversion import misfits
-from ..inversion.anomalies import AnomalyMisfit
 from ..inversion.controls import AdjustableProfile, Control
 from ..inversion.geoid import GeoidMisfit
 from ..inversion.objective import Objective, problem_of
@@ -29,14 +25,12 @@ from ..mesh.layering import layering_of
 from ..mesh.radii import MANTLE_KM
 from ..observations.comparison import common_degree
 from ..observations.reading import read_geoid
-from ..observations.states import temperature_from_tomography
 from ..output.files import write_whole
 from ..output.folder import VISCOSITY
 from ..physics.laws import DepthLaw
 from ..physics.scales import Scales
 from ..plates.velocity import PlateVelocity
 from ..simulation import Simulation
-from ..transport.regridding import on_mesh
 from .launch import SetUp
 from .sections import Case
 
@@ -59,7 +53,7 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
         with timed("start-up"):
             terms = data.terms(simulation)
         objective = Objective(simulation, terms, controls, memory_gb=settings.memory_gb, disk_gb=settings.disk_gb)
-        run.complete(problem_of(objective), settings.iterations, [*set_up.sections, settings], set_up.identity)
+        run.complete(problem_of(objective), settings, [*set_up.sections, settings], set_up.identity)
         if viscosity:
             on_first_rank(comm, lambda: write_whole(run.folder.path / VISCOSITY, viscosity.as_table()))
             run.progress.say(f"For a forward run, set viscosity.profile to {run.folder.path / VISCOSITY}")
@@ -115,18 +109,20 @@ class _Data:
 
     def terms(self, simulation: Simulation) -> dict[str, Term | Functional]:
         """Those of the temperature are over the mean square of the observed anomalies, so that no fit at all is 1."""
-        settings, mesh, terms, weight = self._settings, simulation.mesh, dict[str, Term | Functional](), 1.0
+        settings, mesh, terms = self._settings, simulation.mesh, dict[str, Term | Functional]()
+        fit: Term | Functional | None = None
         if settings.tomography:
             degrees = settings.tomography_max_degree, self._tomography[0].max_degree
-            degree = common_degree(layering_of(mesh), *degrees, "inversion.tomography_max_degree")
-            observed = temperature_from_tomography(mesh, simulation.model, *self._tomography)
-            below, least = settings.tomography_below_km, settings.tomography_least_recovery
-            terms["tomography"] = fit = AnomalyMisfit(observed, simulation.model, below, degree, least, weight)
-            fit.weight = weight = _weight_for(fit.variance, "inversion.tomography")
+            terms["tomography"] = fit = misfits.tomography(
+                simulation,
+                *self._tomography,
+                below_km=settings.tomography_below_km,
+                max_degree=common_degree(layering_of(mesh), *degrees, "inversion.tomography_max_degree"),
+                least_recovery=settings.tomography_least_recovery,
+                relative=True,
+            )
         elif self._saved is not None:
-            observed = on_mesh(self._saved, mesh, "temperature")
-            weight = _weight_for(_variance(observed), "inversion.checkpoint")
-            terms["temperature"] = misfits.temperature(simulation, observed, weight=weight)
+            terms["temperature"] = fit = misfits.temperature(simulation, self._saved, relative=True)
         if settings.geoid:
             degrees = settings.geoid_max_degree, max_degree_of(self._geoid)
             degree = common_degree(layering_of(mesh), *degrees, "inversion.geoid_max_degree")
@@ -137,22 +133,12 @@ class _Data:
             )
         if settings.controls != "viscosity" and settings.damping:
             guess, length = simulation.temperature, settings.smoothing_km / MANTLE_KM
-            terms["damping"] = misfits.damping(simulation, guess, weight=weight * settings.damping)
+            terms["damping"] = misfits.damping(simulation, guess, weight=settings.damping, relative_to=fit)
             if length:
-                terms["smoothing"] = misfits.smoothing(simulation, guess, weight=weight * settings.damping * length**2)
+                terms["smoothing"] = misfits.smoothing(
+                    simulation, guess, weight=settings.damping * length**2, relative_to=fit
+                )
         return terms
-
-
-def _variance(temperature: fd.Function) -> float:
-    layering, anomaly = layering_of(temperature.function_space().mesh()), temperature.copy(deepcopy=True)
-    anomaly.dat.data[:] = lateral_anomalies(layering, temperature.dat.data_ro)
-    return integral(anomaly**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()
-
-
-def _weight_for(variance: float, key: str) -> float:
-    if not variance > 1e-20:
-        raise InputError(f"{key} has no anomalies to fit.")
-    return 1 / variance
 
 
 def _require_gradient(case: Case) -> None:

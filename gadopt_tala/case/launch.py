@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from .. import __version__
 from ..diagnostics.snapshot import Snapshot
-from ..energy.initial import initial_temperature
+from ..energy.initial import initial_temperature, remove_top_boundary_layer
 from ..energy.step_size import end_time
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
@@ -136,6 +136,11 @@ class SetUp:
                 start = initial_temperature(
                     mesh, model, boundary_layer_km=new.boundary_layer_km, noise=new.noise, seed=new.seed
                 )
+            lithosphere = case.lithosphere if case.lithosphere.ages else None
+            if lithosphere and lithosphere.initial_lid is not False:
+                lithosphere = dataclasses.replace(lithosphere, initial_lid=True)
+                if not saved:
+                    remove_top_boundary_layer(start, model, new.boundary_layer_km)
         return Simulation(
             mesh,
             model,
@@ -144,7 +149,7 @@ class SetUp:
             initial_temperature=start,
             solver=case.solver,
             stepping=case.time,
-            lithosphere=case.lithosphere if case.lithosphere.ages else None,
+            lithosphere=lithosphere,
         )
 
 

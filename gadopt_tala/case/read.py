@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..foundations.settings import Declaration, declarations_of
+from ..foundations.settings import Declaration, Default, declarations_of
 from ..foundations.text import read_text
 from ..inversion.settings import InversionSettings
 from ..lithosphere.settings import SOURCES
@@ -60,6 +60,7 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
         raise InputError(f"{given[0]} would have no effect on a forward run. Use 'gadopt-tala invert'.")
     elif "initial.tomography" in values:
         values = _todays_plates(values) | values
+    values = _true_speeds(values) | values
     if "initial.tomography" in values or "inversion.tomography" in values:
         values = _table_for_speeds(values) | values
     sections: dict[str, Any] = {
@@ -88,7 +89,12 @@ def read_scaling(folder: Path, assignments: Iterable[str]) -> ScalingSettings:
     given = _assigned(assignments, known)
     if others := [key for key in given if not key.startswith("scaling.")]:
         raise InputError(f"--set: only the keys of [scaling] have an effect here, and not {others[0]}.")
-    values = dict(_flattened(_parse(path))) if path.is_file() and given.keys().isdisjoint(_SCALINGS) else {}
+    recorded = _flattened(_parse(path)) if path.is_file() and given.keys().isdisjoint(_SCALINGS) else ()
+    values = {
+        key: _checked(key, value, known, f"{path}: ", folder)
+        for key, value in recorded
+        if key.startswith("scaling.") or key == "minerals.table"
+    }
     values = _table_for_speeds(values | given) | values | given
     settings = ScalingSettings(**{key.partition(".")[2]: values[key] for key in values if key.startswith("scaling.")})
     refuse_idle_scaling(settings, given)
@@ -117,6 +123,14 @@ def _todays_plates(values: dict[str, Any]) -> dict[str, Any]:
         stacklevel=1,
     )
     return {}
+
+
+def _true_speeds(values: dict[str, Any]) -> dict[str, Any]:
+    """The plates are slowed only so as not to force the convection over time, which a run without steps has not."""
+    has_no_step = values.get("time.steps") == 0 or values.get("plates.start_age_ma") == values.get(
+        "plates.end_age_ma", 0
+    )
+    return {"plates.speed_factor": Default(1.0)} if has_no_step and values.get("plates.model") != "none" else {}
 
 
 def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:

@@ -19,9 +19,9 @@ from ..transport.limiter import LocalBounds
 class Probe:
     """Every method is collective, and so are the functions that they return."""
 
-    def __init__(self, mesh: MeshGeometry) -> None:
+    def __init__(self, mesh: MeshGeometry, on_spheres: bool = False) -> None:
         self._mesh, self._layering = mesh, layering_of(mesh)
-        self._locator = Locator(self._layering)
+        self._locator = Locator(self._layering, on_spheres)
 
     def reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
         """From Cartesian points to the function's values. Degree 2 overshoots beside a front, unless `bounded`."""

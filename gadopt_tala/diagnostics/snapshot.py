@@ -91,7 +91,7 @@ class Snapshot:
         """From the top down: mean temperature and compositions, rms speeds, and the geometric mean of viscosity."""
         layering, scales = self._layering, scales_of(self)
         velocity = self.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
-        upward = np.einsum("ikc,ic->ik", velocity, layering.normals(2))
+        upward = self._upward_velocity()
         profiles = {
             "depth_km": scales.length_km * (layering.radii[-1] - layering.node_radii),
             "temperature_k": scales.temperature_k * self._mean_by_height(self.temperature.dat.data_ro),
@@ -101,6 +101,12 @@ class Snapshot:
         }
         profiles |= {field.name(): self._mean_by_height(field.dat.data_ro) for field in self.composition.values()}
         return {name: values[::-1] for name, values in profiles.items()}
+
+    def _upward_velocity(self) -> np.ndarray:
+        """At the nodes, as [column, height]."""
+        layering = self._layering
+        velocity = self.velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
+        return np.asarray(np.einsum("ikc,ic->ik", velocity, layering.normals(2)))
 
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
         return lateral_means(self._layering, data)
@@ -113,12 +119,16 @@ class Snapshot:
     def _probe(self) -> Probe:
         return Probe(self.mesh)
 
+    @functools.cached_property
+    def _probe_by_depth(self) -> Probe:
+        return Probe(self.mesh, on_spheres=True)
+
 
 def sampler_of(snapshot: Snapshot, field: str | fd.Function, bounded: bool = True) -> Sampler:
     """`Snapshot.sample`, for a field that is sampled many times."""
     layering, scales = snapshot._layering, scales_of(snapshot)
     name, (function, unit) = (field, _named(snapshot, field)) if isinstance(field, str) else ("", (field, 1.0))
-    read = snapshot._probe.reader(function, bounded)
+    read = snapshot._probe_by_depth.reader(function, bounded)
 
     def sample(longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> np.ndarray:
         east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
@@ -132,9 +142,9 @@ def sampler_of(snapshot: Snapshot, field: str | fd.Function, bounded: bool = Tru
         values = read(((layering.radii[-1] - depth / scales.length_km)[..., None] * up)[..., : layering.dimension])
         if name == "speed":
             values = np.linalg.norm(values, axis=-1)
-        elif name.startswith("velocity"):
+        elif name in ("velocity_east", "velocity_north"):
             eastward = np.stack([-np.sin(east), np.cos(east), 0 * east], axis=-1)
-            axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward), "velocity_up": up}
+            axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward)}
             values = np.sum(values * axes[name][..., : layering.dimension], axis=-1)
         return np.asarray(unit * (np.exp(values) if name == "viscosity" else values))
 
@@ -150,6 +160,10 @@ def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
         return snapshot.composition[name.removeprefix("composition_")], 1.0
     if name == "temperature_anomaly":
         return snapshot.anomaly(snapshot.temperature), scales.temperature_k
+    if name == "velocity_up":  # taken at the nodes, since between them the vector leans out of a closed wall
+        upward = fd.Function(snapshot.temperature.function_space())
+        upward.dat.data_wo[:] = snapshot._upward_velocity().ravel()
+        return upward, scales.velocity_cm_yr
     if name == "density_anomaly":
         lightness = snapshot.anomaly(snapshot.buoyancy)
         lightness.dat.data.reshape(-1, len(snapshot._gravity))[:] /= np.where(

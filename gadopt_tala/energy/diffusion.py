@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
+from ufl.core.expr import Expr
 
 from ..errors import InputError
 from ..foundations.krylov import Krylov, Options, python_pc
@@ -18,6 +19,7 @@ from ..matrix_free.matrix import FormMatrix
 from ..matrix_free.operators import Vector
 from ..matrix_free.reaction import StoredReaction
 from ..mesh.layering import layering_of
+from ..physics import forms
 from ..physics.model import HeatFlux, Model
 from ..physics.state import State
 from .latent import LatentHeat
@@ -73,9 +75,9 @@ class Diffusion:
             warming = ufl.max_value(0, relaxation.rate) * (relaxation.target - self.new)
             self._relaxed = Vector(rho * c_p * warming * fd.TestFunction(space) * state.dx)
             derivative = derivative - warming
-        self.form = residual = model.energy(
-            model, dataclasses.replace(state, temperature=self.new), derivative, fd.TestFunction(space)
-        )
+        unknown = dataclasses.replace(state, temperature=self.new)
+        residual = model.energy(_with_stress_at(state.temperature, model), unknown, derivative, fd.TestFunction(space))
+        self.form = residual
         matrix = expand_derivatives(ufl.derivative(residual, self.new, fd.TrialFunction(space)))
         if matrix.empty() or self.new in matrix.coefficients():
             raise InputError("the model's energy form must be linear in the temperature.")
@@ -163,3 +165,14 @@ class Diffusion:
                 inflow = sign * wall_values(value.upward, self.constraints.space, end) / float(self._model.Pe)
                 self.constraints.shaped(b)[:, end, 0] += inflow * self._layering.node_areas(end)
         return b
+
+
+def _with_stress_at(temperature: fd.Function, model: Model) -> Model:
+    """A user's stress may read the temperature. Like the viscosity it gets the extrapolated one, not the unknown."""
+    if model.momentum is forms.momentum:
+        return model
+
+    def momentum(_: Model, state: State, v: Expr) -> ufl.Form:
+        return model.momentum(model, dataclasses.replace(state, temperature=temperature), v)
+
+    return dataclasses.replace(model, momentum=momentum)

@@ -15,9 +15,16 @@ from ..physics.model import HeatFlux, Model, require_scales
 from .latent import latent_heat_of
 from .walls import wall_values
 
+_BOUNDARY_LAYER_KM = 200
+
 
 def initial_temperature(
-    mesh: MeshGeometry, model: Model, *, boundary_layer_km: float = 200, noise: float = 0.03, seed: int = 0
+    mesh: MeshGeometry,
+    model: Model,
+    *,
+    boundary_layer_km: float = _BOUNDARY_LAYER_KM,
+    noise: float = 0.03,
+    seed: int = 0,
 ) -> fd.Function:
     """The model's reference temperature with random noise, between two thermal boundary layers.
 
@@ -47,3 +54,18 @@ def initial_temperature(
             weight = erfc(distance / thickness) if thickness else distance == 0
             columns += weight * (np.reshape(wall_values(value, temperature.function_space(), end), (-1, 1)) - columns)
     return temperature
+
+
+def remove_top_boundary_layer(
+    temperature: fd.Function, model: Model, boundary_layer_km: float = _BOUNDARY_LAYER_KM
+) -> None:
+    """Warm the top of an `initial_temperature` back to the reference temperature, ready for a lid. Collective."""
+    if not boundary_layer_km or isinstance(model.surface_temperature, HeatFlux):
+        return
+    layering, space = layering_of(temperature.function_space().mesh()), temperature.function_space()
+    depths_km = require_scales(model, "a lithosphere").length_km * (layering.radii[-1] - layering.node_radii)
+    deficit = interpolate(model.at("reference_temperature", layering.depth), fd.Function(space)).dat.data_ro
+    deficit = deficit.reshape(-1, len(depths_km)) - np.reshape(
+        wall_values(model.surface_temperature, space, -1), (-1, 1)
+    )
+    temperature.dat.data.reshape(deficit.shape)[:] += erfc(depths_km / boundary_layer_km) * deficit

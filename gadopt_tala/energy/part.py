@@ -100,7 +100,8 @@ class Heat(Part):
         return False
 
     def identity(self) -> dict[str, Any]:
-        model, state = self._model, self._state
+        # The dissipation follows the momentum form, which has a fingerprint of its own.
+        model, state = dataclasses.replace(self._model, momentum=forms.momentum), self._state
         return {
             "model.lowest_temperature": None if model.lowest_temperature is None else float(model.lowest_temperature),
             "model.surface_temperature": _described(model.surface_temperature),
@@ -114,6 +115,14 @@ class Heat(Part):
         if self._model.latent_heat is not forms.latent_heat:
             laws["model.latent_heat"] = self._model.latent_heat(self._model, state)
         return laws
+
+    def given_values(self) -> dict[str, list[float]]:
+        walls = {"cmb": (self._model.cmb_temperature, 0), "surface": (self._model.surface_temperature, -1)}
+        return {
+            f"model.{name}_temperature": fingerprints.of_given(self._layering, value, end)
+            for name, (wall, end) in walls.items()
+            if isinstance(value := wall.upward if isinstance(wall, HeatFlux) else wall, Expr)
+        }
 
     def integrands(self) -> dict[str, Expr]:
         return {"temperature": self._state.temperature}
@@ -161,7 +170,8 @@ class Heat(Part):
             )
         walls = (self._model.surface_temperature, cmb)
         is_insulated = all(isinstance(wall, HeatFlux) and wall.upward == 0 for wall in walls)
-        return notes if is_insulated else notes | self._resolution.findings(row)  # which compares with the heat flow
+        # The findings set the budget's errors against the heat flow, and would blame the mesh for an open wall.
+        return notes if is_insulated or self.solver.has_lost_totals else notes | self._resolution.findings(row)
 
 
 def _described(wall: float | Expr | HeatFlux) -> list[object]:

@@ -44,6 +44,18 @@ class ResolutionWatch:
         return float(np.mean([abs(row[name]) for row in self._recent]))
 
 
+def check_thickness(model: Model, layering: Layering) -> None:
+    """Warn of a mesh whose mantle is not one unit of length deep, as the scales and the Earth's laws assume."""
+    thickness = float(np.ptp(layering.radii))
+    if model.scales and abs(thickness - 1) > 0.01 and layering.comm.rank == 0:
+        unit = model.scales.length_km
+        warnings.warn(
+            f"the mesh is {thickness:.3g} thick and the model's unit of length is {unit:g} km, so this mantle is "
+            f"{thickness * unit:.0f} km deep. Unless you mean that, give the mesh radii that differ by 1.",
+            stacklevel=3,
+        )
+
+
 def check_transitions(model: Model, layering: Layering) -> None:
     """Warn of a transition that falls between the quadrature points."""
     depths = layering.radii[-1] - layering.radii[::-1]

@@ -114,6 +114,11 @@ class EnergySolver:
     def has_latent_heat(self) -> bool:
         return self.latent is not None
 
+    @property
+    def has_lost_totals(self) -> bool:
+        """Whether rock has crossed a wall, or the flow has had sources."""
+        return self._closure is not None and self._closure.has_failed
+
     def start(self) -> None:
         """Give the initial temperature its boundary values."""
         self.diffusion.impose_boundary_values(self._temperature)

@@ -29,6 +29,8 @@ class AnomalyMisfit(Term):
     amplitudes. Held to those, an inversion plants opposite anomalies in the past to cancel the run's slabs and plumes.
     """
 
+    is_todays = True
+
     def __init__(
         self, target: fd.Function, model: Model, below_km: float, max_degree: int, least_recovery: float, weight: float
     ) -> None:

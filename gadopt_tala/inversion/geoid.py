@@ -29,8 +29,9 @@ from .terms import Measure, Term, fields_of
 class GeoidMisfit(Term):
     """`observed` are coefficients in metres."""
 
-    def __init__(self, observed: np.ndarray, weight: float) -> None:
+    def __init__(self, observed: np.ndarray, weight: float, is_todays: bool = True) -> None:
         super().__init__("end")
+        self.is_todays = is_todays
         self._observed = observed * (orders_and_degrees(max_degree_of(observed))[1] >= 2)
         power = cross_power(self._observed, self._observed).sum()
         if not power > 0:

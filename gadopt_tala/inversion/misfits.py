@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import firedrake as fd
@@ -12,9 +13,11 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from ..adjoint.forms import integral
 from ..adjoint.numbers import Numbers
 from ..diagnostics.geoid import geoid_coefficients
 from ..diagnostics.harmonics import degree_with
+from ..diagnostics.reference import lateral_anomalies
 from ..diagnostics.snapshot import Snapshot
 from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..errors import InputError
@@ -41,19 +44,38 @@ __all__ = ["damping", "geoid", "smoothing", "surface_velocity", "temperature", "
 _USUAL = SpeedScaling()
 
 
-def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1) -> Functional:
-    """Of the final temperature less `observed`, which is UFL or a `Function` on any of our meshes."""
-    return Functional(_mean(simulation, _less(simulation, observed) ** 2, weight))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _TemperatureMisfit(Functional):
+    variance: float
+    """The mean square of the observed anomalies."""
 
 
-def damping(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Functional:
-    """Of the initial temperature less `reference`."""
-    return Functional(_mean(simulation, _less(simulation, reference) ** 2, weight), at="start")
+def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1, relative: bool = False) -> Functional:
+    """The mean square of the final temperature less `observed`, which is UFL or a `Function` on any of our meshes.
+
+    If `relative`, it is divided by that of the observed anomalies, as in a case, so that a mantle without any gives 1.
+    """
+    variance = _variance(on_mesh(observed, simulation.mesh, "temperature"))
+    weight /= _to_divide_by(variance) if relative else 1
+    return _TemperatureMisfit(_mean(simulation, _less(simulation, observed) ** 2, weight), variance=variance)
 
 
-def smoothing(simulation: Simulation, reference: Expr, *, weight: float = 1) -> Functional:
-    """Of the gradient of that difference. Against damping, it wins below a length of √(its weight over damping's)."""
-    return Functional(_mean(simulation, ufl.grad(_less(simulation, reference)) ** 2, weight), at="start")
+def damping(
+    simulation: Simulation, reference: Expr, *, weight: float = 1, relative_to: Term | Functional | None = None
+) -> Functional:
+    """The mean square of the initial temperature less `reference`.
+
+    Pass a `temperature` or `tomography` term as `relative_to`, to divide by the mean square of its observed anomalies.
+    """
+    return Functional(_mean(simulation, _less(simulation, reference) ** 2, weight / _unit_of(relative_to)), at="start")
+
+
+def smoothing(
+    simulation: Simulation, reference: Expr, *, weight: float = 1, relative_to: Term | Functional | None = None
+) -> Functional:
+    """The same for the gradient of that difference. It outweighs damping below a length of √(its weight/damping's)."""
+    square = ufl.grad(_less(simulation, reference)) ** 2
+    return Functional(_mean(simulation, square, weight / _unit_of(relative_to)), at="start")
 
 
 def tomography(
@@ -65,6 +87,7 @@ def tomography(
     weight: float = 1,
     max_degree: int | None = None,
     least_recovery: float = InversionSettings.tomography_least_recovery,
+    relative: bool = False,
 ) -> Term:
     """Of the final temperature less that of `temperature_from_tomography`, below a depth, from degree 1 on.
 
@@ -72,10 +95,13 @@ def tomography(
         max_degree: By default that of `compare_tomography`.
         least_recovery: Tomography is weaker than the mantle. So at each depth our anomalies are first multiplied by
             the factor from this to 1 that fits best. With 1, the amplitudes are fitted too.
+        relative: As for `temperature`.
     """
     target = temperature_from_tomography(simulation.mesh, simulation.model, observed, scaling)
     degree = common_degree(layering_of(simulation.mesh), max_degree, observed.max_degree)
-    return AnomalyMisfit(target, simulation.model, below_km, degree, least_recovery, _checked(weight))
+    term = AnomalyMisfit(target, simulation.model, below_km, degree, least_recovery, _checked(weight))
+    term.weight /= _to_divide_by(term.variance) if relative else 1
+    return term
 
 
 def surface_velocity(
@@ -122,7 +148,7 @@ def geoid(
     else:
         coefficients = on_first_rank(layering.comm, lambda: read_geoid(Path(observed).expanduser())).coefficients
         degree = common_degree(layering, max_degree, max_degree_of(coefficients))
-    return GeoidMisfit(cut(coefficients, degree), _checked(weight))
+    return GeoidMisfit(cut(coefficients, degree), _checked(weight), is_todays=not isinstance(observed, Snapshot))
 
 
 class _SurfaceVelocity(Term):
@@ -165,3 +191,24 @@ def _checked(weight: float) -> float:
     if not 0 <= weight < math.inf:
         raise InputError(f"a weight must be a number, at least 0, not {weight}.")
     return weight
+
+
+def _variance(field: fd.Function) -> float:
+    """The mean square of its lateral anomalies, which overwrite it."""
+    layering = layering_of(field.function_space().mesh())
+    field.dat.data[:] = lateral_anomalies(layering, field.dat.data_ro)
+    return integral(field**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()
+
+
+def _unit_of(term: Term | Functional | None) -> float:
+    if term is None:
+        return 1
+    if not isinstance(term, _TemperatureMisfit | AnomalyMisfit):
+        raise InputError("relative_to must be a term from misfits.temperature or misfits.tomography.")
+    return _to_divide_by(term.variance)
+
+
+def _to_divide_by(variance: float) -> float:
+    if not variance > 1e-20:
+        raise InputError("the observed temperature or tomography has no anomalies to fit.")
+    return variance

@@ -19,6 +19,7 @@ from ..matrix_free.matrix import FormMatrix
 from ..simulation import Simulation, stepper_of
 from .controls import Control, holder_of, weights_of
 from .problem import Problem, Values
+from .settings import InversionSettings
 from .terms import Functional, Term, as_term
 from .variables import Variables
 
@@ -90,7 +91,8 @@ class Objective:
     def for_scipy(self) -> dict[str, Any]:
         """The arguments of `scipy.optimize.minimize`, in the variables of `invert`. `from_scipy` reads its result.
 
-        SciPy is serial, so each rank gets the whole vector.
+        SciPy is serial, so each rank gets the whole vector. Its default tolerances are absolute, and would stop it at
+        once on a fine mesh or with a small objective. So `tol` is set in proportion to the first guess's value.
         """
         problem, variables = self._problem, self._variables
 
@@ -100,7 +102,14 @@ class Objective:
             return value, self._whole(variables.gradient(x, problem.derivatives()))
 
         bounds = Bounds(self._whole(variables.lower), self._whole(variables.upper))
-        return {"fun": value_and_gradient, "x0": np.zeros(len(bounds.lb)), "jac": True, "bounds": bounds}
+        tolerance = InversionSettings.tolerance**2 * min(1, abs(problem.value(problem.guesses)))
+        return {
+            "fun": value_and_gradient,
+            "x0": np.zeros(len(bounds.lb)),
+            "jac": True,
+            "bounds": bounds,
+            "tol": tolerance,
+        }
 
     def from_scipy(self, x: np.ndarray) -> Any:
         return wrapped(self, self._variables.values(np.asarray(x, float)[self._mine]))

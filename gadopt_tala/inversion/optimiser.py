@@ -11,8 +11,12 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..foundations.krylov import Options, default_options
+from ..foundations.parallel import total
+from .settings import InversionSettings
 
 PREFIX, PAIRS = "inversion_", 30
+_MOST_TRIALS = 12
+"""In one iteration: a whole line search, and half of a second one along the gradient."""
 _OPTIONS: Options = {
     "tao_type": "bqnls",
     "tao_bqnls_mat_lmvm_hist_size": PAIRS,
@@ -35,6 +39,14 @@ class Iterate:
     gradient: np.ndarray
 
 
+@dataclass(frozen=True)
+class Ending:
+    """Why the optimiser has ended by itself. The reason is a clause."""
+
+    has_converged: bool
+    reason: str
+
+
 class Optimiser:
     """Its `history` ends with the last iterate, and is all that it needs to go on. Collective.
 
@@ -42,6 +54,8 @@ class Optimiser:
         evaluate: Gives None for a trial that has failed, and the step is then shortened. It may raise, to stop.
         accept: Gets each new iterate, once that is in the history, and says whether to go on.
         first_value: The unit in which TAO gets the values, since it holds its first step to absolute limits.
+        tolerance: It has converged once the next step promises to lower the value by less than this share of it. A
+            value counts as at least this share of the first, since solvers blur what lies below.
     """
 
     def __init__(
@@ -51,21 +65,42 @@ class Optimiser:
         evaluate: Callable[[np.ndarray], Iterate | None],
         accept: Callable[[Iterate], bool],
         first_value: float,
+        tolerance: float = InversionSettings.tolerance,
     ) -> None:
-        self._unit = abs(first_value) or 1
+        self._unit, self._tolerance = abs(first_value) or 1, tolerance
         self._comm, self.history = comm, deque(history, maxlen=PAIRS + 1)
         self._evaluate, self._accept = evaluate, accept
         self._error: BaseException | None = None
-        self._trial: Iterate | None = None
+        self._trials: list[Iterate | None] = []
+        """Those of the present iteration."""
+        self._ending: Ending | None = None
         self._is_stopped = False
 
-    def run(self, lower: np.ndarray, upper: np.ndarray) -> bool:
-        """Return whether it has ended by itself, since it found no lower value."""
+    def run(self, lower: np.ndarray, upper: np.ndarray) -> Ending | None:
+        """Return why it has ended by itself, or None if `accept` has stopped it."""
+        while True:
+            before = self.history[-1]
+            reason = self._solve(lower, upper)
+            if self._error is not None:
+                raise self._error
+            if self._is_stopped or self._ending:
+                return self._ending
+            # TAO drops a search that finds no point flat enough, even if it has found lower ones.
+            trials = [trial for trial in self._trials if trial and trial.value < self.history[-1].value]
+            if trials:
+                self._take(min(trials, key=lambda trial: trial.value))
+            elif self._trials or self.history[-1] is before:
+                return self._without_progress(reason)
+            if self._is_stopped:
+                return None
+
+    def _solve(self, lower: np.ndarray, upper: np.ndarray) -> str:
+        """Let TAO iterate from the history, and return the name of its reason to stop."""
         self._tao = tao = PETSc.TAO().create(self._comm)
         x = self._vector(self.history[-1].x)
         tao.setOptionsPrefix(PREFIX)
         tao.setSolution(x)
-        tao.setVariableBounds(*(self._vector(bound.clip(PETSc.NINFINITY, PETSc.INFINITY)) for bound in (lower, upper)))
+        tao.setVariableBounds(*(self._vector(_as_met_by(self.history[-1].x, bound)) for bound in (lower, upper)))
         tao.setObjectiveGradient(self._value_and_gradient, x.duplicate())
         with default_options(PREFIX, _OPTIONS):
             tao.setFromOptions()
@@ -74,18 +109,24 @@ class Optimiser:
             for earlier in list(self.history)[:-1]:
                 tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient / self._unit))
             tao.solve()
+        names = {code: name for name, code in vars(PETSc.TAO.ConvergedReason).items() if name.isupper()}
+        reason = names[tao.getConvergedReason()]
         # This makes PETSc objects, and so uses up message tags. If a frame on one rank still held the TAO, as
         # Matplotlib's cycles do, the ranks' tags would part and a later halo exchange hang. Hence the callbacks' `del`.
         tao.destroy()
-        if self._error is not None:
-            raise self._error
-        return not self._is_stopped
+        return reason
+
+    def _without_progress(self, reason: str) -> Ending:
+        if not self._trials:
+            return Ending(True, "no control can lower the objective within its bounds")
+        failed = f", and {self._trials.count(None)} of them failed" * (None in self._trials)
+        return Ending(False, f"{len(self._trials)} trials found no lower value{failed} (TAO's reason is {reason})")
 
     def _value_and_gradient(self, tao: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
         del tao
         last = self.history[-1]
         try:
-            trial = last if self._error or self._is_at(x, last) else self._trial_at(x)
+            trial = last if self._error or self._ending or self._is_at(x, last) else self._trial_at(x)
         except BaseException as error:  # which PETSc would wrap, and print
             self._error, trial = error, None
         if trial is None:  # a rise, with the slope turned round, sends the line search back
@@ -94,28 +135,49 @@ class Optimiser:
         return trial.value / self._unit
 
     def _trial_at(self, x: PETSc.Vec) -> Iterate | None:
-        if self._trial is None or not self._is_at(x, self._trial):
-            self._trial = self._evaluate(x.array_r.copy())
-        return self._trial
+        if known := [trial for trial in self._trials if trial and self._is_at(x, trial)]:
+            return known[0]
+        if not self._trials and self._promises_too_little(x.array_r):
+            self._ending = Ending(True, f"the next step promises less than inversion.tolerance = {self._tolerance:g}")
+        if self._ending or len(self._trials) == _MOST_TRIALS:
+            return None
+        self._trials.append(self._evaluate(x.array_r.copy()))
+        return self._trials[-1]
+
+    def _promises_too_little(self, x: np.ndarray) -> bool:
+        """Of an iteration's first trial. Only once the optimiser knows a curvature does its length mean anything."""
+        last = self.history[-1]
+        promise = abs(float(total(self._comm, last.gradient @ (x - last.x))))
+        size = max(abs(last.value), self._tolerance * self._unit)
+        return len(self.history) > 1 and promise < self._tolerance * size
 
     def _test(self, tao: PETSc.TAO) -> None:
         """TAO's test of convergence, which follows each iteration."""
         del tao
         goes_on, x = True, self._tao.getSolution()
         try:
-            if self._error is None and not self._is_at(x, self.history[-1]):
+            if not (self._error or self._ending or self._is_at(x, self.history[-1])):
                 iterate = self._trial_at(x)
                 goes_on = iterate is not None and iterate.value < self.history[-1].value
                 if iterate is not None and goes_on:
-                    self.history.append(iterate)
-                    self._is_stopped = not self._accept(iterate)
+                    self._take(iterate)
         except BaseException as error:
             self._error = error
-        if self._error or self._is_stopped or not goes_on:
+        if self._error or self._ending or self._is_stopped or not goes_on:
             self._tao.setConvergedReason(PETSc.TAO.ConvergedReason.CONVERGED_USER)
+
+    def _take(self, iterate: Iterate) -> None:
+        self.history.append(iterate)
+        self._trials.clear()
+        self._is_stopped = not self._accept(iterate)
 
     def _is_at(self, x: PETSc.Vec, iterate: Iterate) -> bool:
         return bool(self._comm.allreduce(np.array_equal(x.array_r, iterate.x), MPI.LAND))
 
     def _vector(self, values: np.ndarray) -> PETSc.Vec:
         return PETSc.Vec().createWithArray(values.copy(), (len(values), None), comm=self._comm)
+
+
+def _as_met_by(x: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    """A bound's rounding depends on the ranks. A resumed iterate that lay on it must do so again, to count as held."""
+    return np.where(np.isclose(x, bound, rtol=1e-10, atol=0), x, bound).clip(PETSc.NINFINITY, PETSc.INFINITY)

@@ -16,11 +16,11 @@ from ..adjoint.refusals import NoGradient
 from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError, SolverError
 from ..foundations.parallel import norm, on_first_rank
-from ..foundations.settings import Section
+from ..foundations.settings import Section, declarations_of
 from ..foundations.timing import timed
 from ..output import table
 from ..output.files import writing
-from ..output.folder import CHECKPOINTS, FINAL
+from ..output.folder import CHECKPOINTS, FINAL, SETTINGS
 from ..output.settings import CheckpointSettings, OutputSettings
 from ..pictures.inversion import draw_inversion
 from ..run import resume
@@ -48,16 +48,18 @@ def invert(
     *,
     iterations: int = InversionSettings.iterations,
     overwrite: bool = False,
+    tolerance: float = InversionSettings.tolerance,
 ) -> Any:
     """Lower the objective, showing progress and writing into the folder `output`. One that is there is resumed.
 
-    Return the controls' values. The simulation is left before step 0 with them, so that it can run forward. It stops
-    early on a signal, or at the wall limit of the simulation's `stepping`. Collective.
+    Return the controls' values. The simulation is left before step 0 with them, so that it can run forward. It has
+    converged once the next step promises to lower the objective by less than the share `tolerance`. It stops before
+    that after `iterations`, on a signal, or at the wall limit of the simulation's `stepping`. Collective.
     """
     problem = problem_of(objective)
-    iterations = InversionSettings(iterations=iterations).iterations
+    settings = InversionSettings(iterations=iterations, tolerance=tolerance)
     with Inversion(output, problem.stepper.layering.comm, overwrite, OutputSettings(), CheckpointSettings()) as run:
-        return wrapped(objective, run.complete(problem, iterations))
+        return wrapped(objective, run.complete(problem, settings))
 
 
 class Inversion(Job):
@@ -66,20 +68,25 @@ class Inversion(Job):
     def complete(
         self,
         problem: Problem,
-        iterations: int,
+        settings: InversionSettings,
         sections: list[Section] | None = None,
         identity: dict[str, Any] | None = None,
     ) -> list[np.ndarray]:
         """Return the last iterate's values. A case passes its `sections` to record, and their `identity`."""
-        self._problem, self._iterations, stepper, say = problem, iterations, problem.stepper, self.progress.say
+        self._problem, stepper, say = problem, problem.stepper, self.progress.say
+        self._iterations, self._tolerance = settings.iterations, settings.tolerance
         self._variables = Variables(stepper.layering, problem.controls, problem.guesses)
         columns = [*_COLUMNS, *problem.terms, *self._numbers(problem.guesses)]
         if twice := [name for name in columns if columns.count(name) > 1]:
             raise InputError(f"'{twice[0]}' would name two columns of {table.ITERATIONS}. Rename that term or control.")
+        if self.folder.holds_run:
+            saved.keep_plate_speed(self.folder.path / FINAL, stepper)
         problem.sweep.rewind(problem.apply(problem.guesses))
         identity = resume.identity_of(stepper) | (identity or {}) | _identity_of(problem)
-        checkpoint = self.begin(stepper, identity, sections or [stepper.stepping, stepper.flow.solver.settings])
+        recorded = sections or [stepper.stepping, stepper.flow.solver.settings, self.checkpoints]
+        checkpoint = self.prepare(stepper, identity, recorded)
         self._last: saved.Saved | None = None
+        self._last_run: Iterate | None = None
         self._trials = self._failures = 0
         self._began = self._drawn = self._spoke = time.perf_counter()
         self._has_warned = False
@@ -93,7 +100,7 @@ class Inversion(Job):
                     self._variables = Variables(stepper.layering, problem.controls, problem.guesses)
                 ending = self._minimise()
             except _Stopped as stop:
-                ending = f"Stopped by {stop}; the same command resumes"
+                ending = f"Stopped by {stop}; the same command resumes at iteration {self._iteration}."
             finally:
                 problem.budget.folder, problem.sweep.poll = folder, lambda doing: None
             self._draw()
@@ -101,27 +108,41 @@ class Inversion(Job):
         problem.sweep.rewind(problem.apply(values))
         self.progress.breakdown(time.perf_counter() - self.started)
         picture = f" See {self.folder.path / 'summary.png'}" if self._last else ""
-        say(f"{ending} at iteration {self._last.row['iteration'] if self._last else 0:.0f}.{picture}")
+        say(ending + picture)
         return values
 
+    @property
+    def _iteration(self) -> int:
+        """The last that is finished."""
+        return int(self._last.row["iteration"]) if self._last else 0
+
     def _minimise(self) -> str:
-        """Return how it ended."""
-        variables = self._variables
+        """Return a sentence on how it ended."""
+        variables, ending = self._variables, None
         self.progress.say(self._introduction())
+        self._mention_age()
         if self._last is None:
             history = [self._iterate_at(np.zeros(len(variables.lower)))]
             self._record(history, history[0].value, 0)
         else:
-            self._require_same(self._last)
+            self._take_up(self._last)
         assert self._last is not None
-        if self._last.row["iteration"] >= self._iterations:
-            return "Finished"
-        self._poll(next_takes=self._last.row["seconds"] * bool(self._last.row["iteration"]))
-        self._began = time.perf_counter()
-        self._optimiser = Optimiser(self.comm, self._last.history, self._try, self._accept, self._last.first_value)
-        if self._optimiser.run(variables.lower, variables.upper):
-            return "Found no lower value, and so finished"
-        return "Finished"
+        if self._iteration < self._iterations:
+            self._poll(next_takes=self._last.row["seconds"] * bool(self._iteration))
+            self._began, history, first_value = time.perf_counter(), list(self._last.history), self._last.first_value
+            self._optimiser = Optimiser(self.comm, history, self._try, self._accept, first_value, self._tolerance)
+            ending = self._optimiser.run(variables.lower, variables.upper)
+        if ending is None:
+            return f"Stopped at iteration {self._iteration}, the limit; raise inversion.iterations to let it converge."
+        if ending.has_converged:
+            return f"Finished at iteration {self._iteration}: it has converged, since {ending.reason}."
+        return f"Gave up at iteration {self._iteration} without converging: {ending.reason}."
+
+    def _mention_age(self) -> None:
+        problem, plates = self._problem, self._problem.stepper.plates
+        todays = [name for name, term in problem.terms.items() if term.is_todays]
+        if plates and todays and (age := plates.age_at(sum(problem.sizes))) > 0.5:
+            self.progress.say(f"Note: the term '{todays[0]}' holds today's Earth, but each trial ends at {age:.4g} Ma.")
 
     def _introduction(self) -> str:
         sizes, scales = self._problem.sizes, self._problem.stepper.model.scales
@@ -136,9 +157,10 @@ class Inversion(Job):
         )
 
     def _iterate_at(self, x: np.ndarray) -> Iterate:
-        self._trials += 1
+        self._trials, self._last_run = self._trials + 1, None
         value = self._problem.value(self._variables.values(x))
-        return Iterate(x, value, self._variables.gradient(x, self._problem.derivatives()))
+        self._last_run = Iterate(x, value, self._variables.gradient(x, self._problem.derivatives()))
+        return self._last_run
 
     def _try(self, x: np.ndarray) -> Iterate | None:
         try:
@@ -150,14 +172,19 @@ class Inversion(Job):
 
     def _accept(self, iterate: Iterate) -> bool:
         assert self._last is not None
-        self._record(list(self._optimiser.history), self._last.first_value, int(self._last.row["iteration"]) + 1)
-        if self._last.row["iteration"] >= self._iterations:
+        if iterate is not self._last_run:  # an earlier trial was the best, and the output is of the last run
+            self._problem.value(self._variables.values(iterate.x))
+        self._record(list(self._optimiser.history), self._last.first_value, self._iteration + 1)
+        if self._iteration >= self._iterations:
             return False
         self._poll(next_takes=self._last.row["seconds"])
         return True
 
-    def _require_same(self, last: saved.Saved) -> None:
-        """Data and weights show only in the terms' values. These may differ as much as they do with the ranks."""
+    def _take_up(self, last: saved.Saved) -> None:
+        """Run the last iterate again, since changed data and weights show only in the terms' values.
+
+        These may differ as much as they do with the ranks.
+        """
         self._problem.value(self._variables.values(last.history[-1].x))
         for name, now in self._problem.parts.items():
             if not math.isclose(now, last.row[name], rel_tol=0.02, abs_tol=1e-5 * abs(last.first_value)):
@@ -165,6 +192,10 @@ class Inversion(Job):
                     f"the term '{name}' differs from that of the inversion in {self.folder.path} ({last.row[name]:.4g} "
                     f"then, {now:.4g} now), so it cannot be resumed. Choose another folder, or overwrite this one."
                 )
+        self.begin_writing()
+        if not on_first_rank(self.comm, lambda: table.count_rows(self.folder.path)):
+            self.progress.say(f"Note: {table.ITERATIONS} is missing or empty, so it starts again with this iteration.")
+            on_first_rank(self.comm, lambda: table.append_row(self.folder.path, last.row, table.ITERATIONS))
         self._take_snapshots()
 
     def _record(self, history: list[Iterate], first_value: float, iteration: int) -> None:
@@ -175,6 +206,7 @@ class Inversion(Job):
         figures = iteration, *sizes, self._trials, self._failures, problem.sweep.courant, seconds
         row = dict(zip(_COLUMNS, figures, strict=True)) | problem.parts | self._numbers(variables.values(last.x))
         with timed("output"):
+            self.begin_writing()
             on_first_rank(self.comm, lambda: table.append_row(self.folder.path, row, table.ITERATIONS))
             self._take_snapshots()
             self._last, folder = saved.Saved(row, first_value, history), self.folder
@@ -204,7 +236,7 @@ class Inversion(Job):
         def prepare() -> None:
             with writing(folder):
                 folder.mkdir(exist_ok=True)
-                shutil.copy(self.folder.path / "settings.toml", folder)
+                shutil.copy(self.folder.path / SETTINGS, folder)
 
         on_first_rank(self.comm, prepare)
         resume.save(stepper, self._snapshots[1], folder / CHECKPOINTS / f"step-{self._snapshots[1].step:07d}.h5")
@@ -250,4 +282,17 @@ def _identity_of(problem: Problem) -> dict[str, Any]:
         + ([] if isinstance(control.target, fd.Function) else guess.tolist())
         for name, control, guess in zip(problem.names, problem.controls, problem.guesses, strict=True)
     ]
-    return {"the kind of run": "inversion", "the list of controls": controls, "the list of terms": list(problem.terms)}
+    identity = {
+        "the kind of run": "inversion",
+        "the list of controls": controls,
+        "the list of terms": list(problem.terms),
+    }
+    # Every trial takes the first one's steps, so what chose those cannot change.
+    stepping, plates = problem.stepper.stepping, problem.stepper.plates
+    names = (
+        ["transport"] if problem.given_sizes is not None else declarations_of(stepping).keys() - {"wall_limit_minutes"}
+    )
+    timing = {f"time.{name}": getattr(stepping, name) for name in sorted(names)}
+    if plates:
+        timing |= {"plates.speed_factor": plates.model.speed_factor, "plates.end_age_ma": plates.model.end_age_ma}
+    return identity | timing

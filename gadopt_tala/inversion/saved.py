@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,10 @@ import numpy as np
 
 from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError
+from ..foundations.settings import Default
 from ..output.checkpoint import Checkpoint, write_checkpoint
+from ..output.folder import newest_checkpoint
+from ..run.stepper import Stepper
 from .optimiser import Iterate
 from .problem import Problem
 from .variables import Variables
@@ -55,9 +59,34 @@ def load(checkpoint: Checkpoint, problem: Problem) -> Saved:
     given, sizes = problem.given_sizes, numbers["step_sizes"]
     if given is not None and (len(given) != len(sizes) or not np.allclose(given, sizes, rtol=1e-2, atol=0)):
         raise InputError(f"step_sizes differ from those of {checkpoint.path}, so it cannot be resumed.")
+    if given is None and not _reaches_the_end(sizes, problem.stepper):
+        raise InputError(
+            f"the inversion in {checkpoint.path.parents[1]} has another end than time.steps, time.end_myr and "
+            "plates.end_age_ma now give, so it cannot be resumed."
+        )
     problem.begin_as(field("first_guess"), sizes)
     history = [
         Iterate(vector(f"variables_{index}", x), value, vector(f"gradient_{index}", gradient))
         for index, (x, value, gradient) in enumerate(numbers["iterates"])
     ]
     return Saved(numbers["row"], numbers["first_value"], history)
+
+
+def _reaches_the_end(sizes: list[float], stepper: Stepper) -> bool:
+    """An older run.json does not have the settings of the time, so the saved steps must show them."""
+    time_left, steps = stepper.time_left, math.inf if stepper.stepping.steps is None else stepper.stepping.steps
+    is_within = sum(sizes) <= time_left * (1 + 1e-9) and len(sizes) <= steps
+    is_at_an_end = sum(sizes) >= time_left * (1 - 1e-9) or len(sizes) == steps
+    return is_within and (is_at_an_end or stepper.stepping.steady_tolerance is not None)
+
+
+def keep_plate_speed(final_state: Path, stepper: Stepper) -> None:
+    """An older inversion without steps had the plates at half speed by default. It goes on so. Collective."""
+    if (
+        stepper.plates
+        and isinstance(stepper.plates.model.speed_factor, Default)
+        and stepper.plates.model.speed_factor == 1
+    ):
+        checkpoint = newest_checkpoint(final_state, stepper.layering.comm, lambda message: None)
+        if checkpoint:
+            stepper.plates.model.speed_factor = checkpoint.history["speed_factor"]

@@ -15,7 +15,13 @@ class InversionSettings(Section):
 
     _section = "inversion"
 
-    iterations: int = setting(30, "The iteration to stop at.", at_least=0)
+    iterations: int = setting(30, "The iteration to stop at, unless it converges before.", at_least=0)
+    tolerance: float = setting(
+        1e-4,
+        "It has converged once the next step promises to lower the objective by less than this share.",
+        at_least=0,
+        below=1,
+    )
     controls: str = setting(
         "temperature",
         "The initial temperature, a factor on the viscosity of each layer, or both.",

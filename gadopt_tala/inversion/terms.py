@@ -26,6 +26,9 @@ _TIMES = ("start", "end", "steps")
 class Term:
     """`at` is as for a `Functional`."""
 
+    is_todays = False
+    """Whether it holds an observation of today's Earth."""
+
     def __init__(self, at: str) -> None:
         self.at = at
 

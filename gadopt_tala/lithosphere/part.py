@@ -56,6 +56,7 @@ class Lithosphere(Part):
         self._settings, self._model, self._plates, self._layering = settings, model, plates, layering_of(space.mesh())
         self._scales = require_scales(model, "a lithosphere")
         self._source = _ages_for(settings, plates.model, self._layering.comm)
+        self._temperature, self._lacks_lid = state.temperature, bool(settings.initial_lid)
         self._maps: dict[float, np.ndarray] = {}
         self.relaxation = Relaxation(fd.Function(space), fd.Function(space))
 
@@ -65,6 +66,8 @@ class Lithosphere(Part):
     def start(self) -> None:
         """Step 0 has no blend, so its heat flows are those of the initial temperature."""
         self._move_to(self._plates.age_ma)
+        if self._lacks_lid:
+            self._lay_lid()
         self.relaxation.rate.dat.data_wo[:] = 0
 
     def advance(self, tick: Tick) -> None:
@@ -85,6 +88,17 @@ class Lithosphere(Part):
         areas = self._layering.footprint.node_areas
         ages, area = total(self._layering.comm, np.array([areas @ self._ages_myr, areas.sum()]))
         return {"lithosphere_age_mean_myr": float(ages / area)}
+
+    def _lay_lid(self) -> None:
+        """Set the blended rock to the half-space, and give the rock below what it lacks of that cooling."""
+        mantle = by_height(self._model, "reference_temperature", self._layering)
+        rate, target = (
+            each.dat.data_ro.reshape(-1, len(mantle)) for each in (self.relaxation.rate, self.relaxation.target)
+        )
+        columns = self._temperature.dat.data.reshape(target.shape)
+        lacking = np.minimum(target - np.minimum(columns, mantle), 0)
+        columns[:] = np.where(rate > 0, target, columns + lacking)
+        self._lacks_lid = False
 
     def _move_to(self, age_ma: float) -> None:
         layering, model = self._layering, self._model

@@ -34,6 +34,9 @@ class LithosphereSettings(Section):
         1.0, "The model time in which a departure from the half-space falls by e, at the surface.", above=0, fixed=True
     )
     diffusivity_m2_s: float = setting(1e-6, "Of the half-space.", at_least=1e-7, at_most=1e-5, fixed=True)
+    initial_lid: bool | None = setting(
+        None, "Whether the run starts with the lid of its ages. Unset: yes, unless a script gives its own start."
+    )
 
     def __post_init__(self) -> None:
         for name in ("ages", "continents"):

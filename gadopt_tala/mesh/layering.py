@@ -21,6 +21,8 @@ from .columns import Columns, columns_of
 
 QUADRATURE_DEGREE = 4
 """Three Gauss points each way, or six on a triangle. Firedrake's own estimate is far too high on curved cells."""
+ROUNDING_THROUGH_WALLS = 1e-3
+"""A flow through a wall below this share of the highest speed counts as none. A table with three digits leaves it."""
 _FEWEST_CELLS = 8
 """On a rank that has any of a coarser mesh. Fewer would not fill a SIMD register, and so save no time."""
 _BLOCK = 2**15

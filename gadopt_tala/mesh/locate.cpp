@@ -163,9 +163,10 @@ static inline int layer_at(const Geometry &g, double radius) {
 }
 
 // The layer and the reference coordinates of points whose base cells are known.
-// A point above or below the mesh moves radially onto its boundary.
+// A point above or below the mesh moves radially onto its boundary. With `on_spheres`, a point's distance from the
+// centre is its radius in the mesh, as if the curved cells fitted their spheres exactly.
 extern "C" void place(const Geometry *geometry, long count, const double *points, const int *cells,
-                      int *layers, double *reference) {
+                      int *layers, double *reference, int on_spheres) {
   const Geometry &g = *geometry;
   for (long first = 0; first < count; first += W) {
     Points node[Cell::nodes][D], x[D], s[D];
@@ -180,7 +181,9 @@ extern "C" void place(const Geometry *geometry, long count, const double *points
     }
     const Points radii = invert(node, x, s);
     for (long p = first, l = 0; l < W && p < count; p++, l++) {
-      const double radius = FLAT ? points[p * D + 1] : radii[l];
+      const double *point = points + p * D;
+      double radius = FLAT ? point[1] : radii[l];
+      if (on_spheres && !FLAT) radius = std::hypot(point[0], point[1], D == 3 ? point[D - 1] : 0);
       const int layer = layers[p] = layer_at(g, radius);
       s[D - 1][l] = (radius - g.radii[layer]) / (g.radii[layer + 1] - g.radii[layer]);
       // The centre has no direction and gives NaN, which this comparison sends to 0.

@@ -24,10 +24,14 @@ class _Geometry(ctypes.Structure):
 
 
 class Locator:
-    """Searches the base mesh, then bisects the radii. A point outside moves radially onto the boundary."""
+    """Searches the base mesh, then bisects the radii. A point outside moves radially onto the boundary.
 
-    def __init__(self, layering: Layering) -> None:
-        self.layering = layering
+    Between their nodes the curved cells miss their spheres a little. With `on_spheres` that is ignored, so that a point
+    at a wall's radius lies on that wall.
+    """
+
+    def __init__(self, layering: Layering, on_spheres: bool = False) -> None:
+        self.layering, self.on_spheres = layering, on_spheres
         base = layering.base
         source = native.preamble(float) + f"#define CELL {base.cell.name}\n#define FLAT {int(base.is_flat)}\n"
         source += native.source_beside(__file__, "locate.cpp")
@@ -111,7 +115,7 @@ class LocatedPoints:
         locator, owned = self._locator, self._locator.layering.owned_cells
         layers, reference = np.empty_like(cells), np.empty_like(points)
         arrays = map(address, (points, cells, layers, reference))
-        locator.library.place(locator.geometry, ctypes.c_long(len(points)), *arrays)
+        locator.library.place(locator.geometry, ctypes.c_long(len(points)), *arrays, locator.on_spheres)
         # Points that are away get a value from any owned cell, until their owner's reply replaces it.
         return np.clip(cells - np.int32(owned.start), 0, int(owned.stop - owned.start - 1)), layers, reference
 

@@ -8,6 +8,7 @@ import json
 import math
 import os
 import shutil
+import tomllib
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -24,7 +25,7 @@ from .files import write_whole, writing
 from .migration import IMPLIED
 
 FORMAT = 2
-RECORD, CHECKPOINTS, FRAMES = "run.json", "checkpoints", "frames"
+RECORD, SETTINGS, CHECKPOINTS, FRAMES = "run.json", "settings.toml", "checkpoints", "frames"
 FINAL, VISCOSITY = "final-state", "recovered-viscosity.csv"
 _RESULTS: tuple[str, ...] = (
     table.NAME,
@@ -32,7 +33,7 @@ _RESULTS: tuple[str, ...] = (
     paraview.FOLDER,
     CHECKPOINTS,
     FRAMES,
-    "settings.toml",
+    SETTINGS,
     "summary.png",
     "plots",
 )
@@ -45,7 +46,7 @@ class RunFolder:
     def __init__(self, path: str | os.PathLike[str], comm: MPI.Comm, overwrite: bool) -> None:
         self.path, self._comm, self._overwrite = Path(path), comm, overwrite
         self._lock: IO[str] | None = None
-        self._is_new = False
+        self._is_new, self._kept_until = False, -1
         try:
             self._record: dict[str, Any] = on_first_rank(comm, self._claim)
         except InputError:
@@ -67,51 +68,77 @@ class RunFolder:
         """Refuse to go on with settings other than those that the run in the folder started with."""
         for key, now in identity.items():
             before = self._record.get("identity", {}).get(key, now)
-            if not _same(before, now):
+            if not is_same(before, now):
                 change = "" if isinstance(now, list | dict) else f" ({before} then, {now} now)"
                 raise InputError(
                     f"{key} differs from that of the run in {self.path}{change}, so it cannot be resumed. "
                     "Choose another output folder, or overwrite this one (--overwrite)."
                 )
 
-    def begin(self, identity: dict[str, Any], notes: dict[str, Any], say: Callable[[str], None]) -> Checkpoint | None:
-        """Return the checkpoint to resume from, if any, and clear away whatever is later than it."""
+    def checkpoint_to_resume(self, identity: dict[str, Any], say: Callable[[str], None]) -> Checkpoint | None:
+        """Return None if the run starts afresh, and refuse one that can do neither. No file is changed."""
         self.require_same(identity)
-        checkpoint = newest_checkpoint(self.path, self._comm, say) if self._record else None
+        if not self._record:
+            return None
+        checkpoint = newest_checkpoint(self.path, self._comm, say)
+        if on_first_rank(self._comm, lambda: table.count_rows(self.path)) > 1 and checkpoint is None:
+            raise InputError(
+                f"{self.path} holds results but no whole checkpoint to resume from. "
+                "Choose another output folder, or overwrite this one (--overwrite)."
+            )
+        return checkpoint
+
+    def begin(self, step: int | None, identity: dict[str, Any], notes: dict[str, Any], settings: str) -> None:
+        """Record what is run, and clear away whatever is later than `step`, or all results if that is None."""
 
         def prepare() -> None:
-            if self._record and checkpoint is None and table.count_rows(self.path) > 1:
-                raise InputError(
-                    f"{self.path} holds results but no whole checkpoint to resume from. "
-                    "Choose another output folder, or overwrite this one (--overwrite)."
-                )
-            if checkpoint is None:
+            if step is None:
                 self._remove_results()
             else:
-                table.forget_after(self.path, checkpoint.step)
-                paraview.forget_after(self.path, checkpoint.step)
-                for path in (*_by_step(self.path / CHECKPOINTS, "h5"), *_by_step(self.path / FRAMES, "npz")):
-                    if int(path.stem.removeprefix("step-")) > checkpoint.step:
-                        path.replace(path.with_suffix(".damaged")) if path.suffix == ".h5" else path.unlink()
+                self._forget_after(step)
             record = {"format": FORMAT, "identity": self._record.get("identity", {}) | identity, **notes}
+            record["checkpoints_kept_until"] = self._kept_until
             write_whole(self.path / RECORD, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+            write_whole(self.path / SETTINGS, settings)
 
         on_first_rank(self._comm, prepare)
-        return checkpoint
+
+    def protect_checkpoints(self, step: int, keep: int) -> bool:
+        """On a resume from `step`, keep for good what an earlier command kept beyond `keep`. Return whether any did."""
+
+        def earlier_keep() -> float:
+            try:
+                return int(tomllib.loads((self.path / SETTINGS).read_text(encoding="utf-8"))["checkpoint"]["keep"])
+            except (OSError, ValueError, LookupError, TypeError):  # nothing says that any may go
+                return math.inf
+
+        asked_for_more = on_first_rank(self._comm, earlier_keep) > keep
+        self._kept_until = step if asked_for_more else min(step, self._record.get("checkpoints_kept_until", -1))
+        return asked_for_more
 
     def checkpoint_path(self, step: int) -> Path:
         return self.path / CHECKPOINTS / f"step-{step:07d}.h5"
 
     def prune_checkpoints(self, keep: int) -> None:
         if self._comm.rank == 0:
-            for path in (*_by_step(self.path / CHECKPOINTS, "h5")[:-keep], *self.path.glob("checkpoints/*.partial")):
+            older = [
+                path for path in _by_step(self.path / CHECKPOINTS, "h5")[:-keep] if _step_of(path) > self._kept_until
+            ]
+            for path in (*older, *self.path.glob("checkpoints/*.partial")):
                 path.unlink()
+
+    def _forget_after(self, step: int) -> None:
+        table.forget_after(self.path, step)
+        paraview.forget_after(self.path, step)
+        for path in (*_by_step(self.path / CHECKPOINTS, "h5"), *_by_step(self.path / FRAMES, "npz")):
+            if _step_of(path) > step:
+                path.replace(path.with_suffix(".damaged")) if path.suffix == ".h5" else path.unlink()
 
     def _claim(self) -> dict[str, Any]:
         self._is_new = not self.path.exists()
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / ".lock").open("w")
+            lock = (self.path / ".lock").open("a")
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
@@ -165,9 +192,14 @@ def _by_step(folder: Path, suffix: str) -> list[Path]:
     return sorted(path for path in folder.glob(f"step-*.{suffix}") if path.stem.removeprefix("step-").isdigit())
 
 
-def _same(a: Any, b: Any) -> bool:
+def _step_of(path: Path) -> int:
+    return int(path.stem.removeprefix("step-"))
+
+
+def is_same(a: Any, b: Any) -> bool:
+    """Whether two values of a run's identity are equal, but for rounding."""
     if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_same, a, b))
+        return len(a) == len(b) and all(map(is_same, a, b))
     if isinstance(a, int | float) and isinstance(b, int | float):
         return math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-300)
     return bool(a == b)

@@ -56,6 +56,13 @@ def _read(path: Path) -> list[dict[str, str]]:
         raise InputError(
             f"{path} has been changed: its column '{counter}' is missing or holds other than {counter} numbers."
         )
+    for line, row in enumerate(rows, 2):
+        for name, text in row.items():
+            try:
+                float(text or "nan")
+            except (TypeError, ValueError):
+                found = f"{text!r} in the column '{name}'" if name else "more values than there are columns"
+                raise InputError(f"{path} has been changed: line {line} has {found}. Correct or delete it.") from None
     return rows
 
 

@@ -79,6 +79,10 @@ class Part:
         """The same for its laws, as scalars at a made-up state."""
         return {}
 
+    def given_values(self) -> dict[str, list[float]]:
+        """The same for the present values of what it reads but does not save, such as a wall's `Constant`."""
+        return {}
+
     # What it reports
 
     def introduction(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -35,6 +36,8 @@ class Composition:
     """C times this is added to the model's."""
     sharp: bool | None = None
     """Whether interfaces are kept a few nodes wide. None: if C starts from a condition, or with only two values."""
+    scales: Scales | None = None
+    """Those in which its numbers are given. A model that has others converts them. None: the model's own."""
 
     def __post_init__(self) -> None:
         require_name(self.name, "a composition")
@@ -54,23 +57,52 @@ class Composition:
         internal_heating_w_kg: float = 0,
         scales: Scales | None = None,
     ) -> Composition:
-        """A flat layer on the core-mantle boundary, or with its top at the depth `top_km`. `scales` are the Earth's."""
+        """A flat layer on the core-mantle boundary, or with its top at the depth `top_km`.
+
+        Its sizes keep their units in whichever model it joins. `scales` count only in a model that has none, and are
+        by default the Earth's.
+        """
         scales = scales or Scales()
         if not (0 < thickness_km < math.inf and 0 <= (top_km or 0) < math.inf):
             raise InputError(f"the layer '{name}' needs a positive thickness_km, and a top_km of 0 or more.")
-        thickness, top = thickness_km / scales.length_km, (top_km or 0) / scales.length_km
-
-        def region(state: State) -> Expr:
-            if top_km is None:
-                return ufl.lt(state.height, thickness)
-            above_its_bottom = ufl.lt(state.depth, top + thickness)
-            return ufl.And(ufl.gt(state.depth, top), above_its_bottom) if top else above_its_bottom
-
         return cls(
             name,
-            region,
+            _Layer(thickness_km / scales.length_km, None if top_km is None else top_km / scales.length_km),
             buoyancy_number=excess_density_percent / 100 / (scales.expansivity_per_k * scales.temperature_k),
             viscosity_factor=viscosity_factor,
             internal_heating=internal_heating_w_kg / scales.heating_w_kg,
             sharp=True,
+            scales=scales,
         )
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """The region of a flat layer, with nondimensional sizes."""
+
+    thickness: float
+    top: float | None
+
+    def __call__(self, state: State) -> Expr:
+        if self.top is None:
+            return ufl.lt(state.height, self.thickness)
+        above_its_bottom = ufl.lt(state.depth, self.top + self.thickness)
+        return ufl.And(ufl.gt(state.depth, self.top), above_its_bottom) if self.top else above_its_bottom
+
+
+def composition_in(new: Scales, composition: Composition) -> Composition:
+    """Return the same rock, with its numbers in the scales `new`."""
+    old, region = composition.scales, composition.initial
+    if old is None or old == new:
+        return composition
+    if isinstance(region, _Layer):
+        length = old.length_m / new.length_m
+        region = _Layer(length * region.thickness, None if region.top is None else length * region.top)
+    buoyancy = (old.expansivity_per_k * old.temperature_k) / (new.expansivity_per_k * new.temperature_k)
+    return dataclasses.replace(
+        composition,
+        initial=region,
+        buoyancy_number=buoyancy * composition.buoyancy_number,
+        internal_heating=old.heating_w_kg / new.heating_w_kg * composition.internal_heating,
+        scales=new,
+    )

@@ -11,6 +11,7 @@ import dataclasses
 from typing import TYPE_CHECKING
 
 from ufl import Form, Identity, as_ufl, diff, div, dot, grad, inner, tr, variable
+from ufl.algorithms import expand_derivatives
 from ufl.classes import Exp, Product
 from ufl.core.expr import Expr
 
@@ -19,7 +20,7 @@ from .state import State
 if TYPE_CHECKING:
     from .model import Model
 
-__all__ = ["buoyancy", "energy", "latent_heat", "mass", "momentum", "stress"]
+__all__ = ["buoyancy", "dissipation", "energy", "latent_heat", "mass", "momentum", "stress"]
 
 
 def stress(model: Model, state: State) -> Expr:
@@ -64,13 +65,28 @@ def momentum(model: Model, state: State, v: Expr) -> Form:
     return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - force * dot(state.up, v)) * state.dx
 
 
+def dissipation(model: Model, state: State) -> Expr:
+    """The work τ:∇u that the flow does against the forces which depend on it, per volume.
+
+    It is read from the model's momentum form: its part that is linear in the velocity, tested with the velocity.
+    So a changed stress or an added drag heats the rock too. Integrals over the walls are left out.
+    """
+    u = state.velocity
+    if model.momentum is momentum:
+        return inner(stress(model, state), grad(u))
+    amplitude = variable(as_ufl(1.0))
+    form = model.momentum(model, dataclasses.replace(state, velocity=amplitude * u), u)
+    work = sum(integral.integrand() for integral in form.integrals_by_type("cell"))
+    return expand_derivatives(diff(work, amplitude))
+
+
 def mass(model: Model, state: State, q: Expr) -> Form:
     """−div u − u·∇ρ/ρ = 0, which is the block B + C."""
     return (_compression(model, state) * dot(state.up, state.velocity) - div(state.velocity)) * q * state.dx
 
 
 def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Form:
-    """ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) τ:∇u
+    """ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) `dissipation`
 
     There is no advection term, since the characteristics in DT/Dt carry it. They carry the latent heat too:
     `material_derivative` is DT/Dt − T Dσ/Dt, with σ from the model's `latent_heat`.
@@ -81,7 +97,7 @@ def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Fo
     heating = rho * (H + sum(each.internal_heating * state.composition[each.name] for each in model.compositions))
     if model.approximation != "boussinesq" and model.Di != 0:
         heating = heating - model.Di * rho * g * alpha * T * dot(state.up, u)
-        heating = heating + model.Pe * model.Di / model.Ra * weight * inner(stress(model, state), grad(u))
+        heating = heating + model.Pe * model.Di / model.Ra * weight * dissipation(model, state)
     return ((rho * c_p * material_derivative - heating) * w + k / model.Pe * dot(grad(T), grad(w))) * state.dx
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ufl import Form, exp, ln
@@ -12,10 +13,10 @@ from ufl.core.expr import Expr
 
 from ..errors import InputError
 from . import forms
-from .composition import Composition
+from .composition import Composition, composition_in
 from .scales import Scales
 from .state import State, evaluate
-from .transitions import PhaseTransition
+from .transitions import PhaseTransition, transition_in
 
 Profile = Callable[[Expr], Expr] | float
 """A function of depth that returns UFL, or one value for all depths."""
@@ -35,7 +36,7 @@ class Model:
     """What is solved, all nondimensional. `dataclasses.replace` makes a changed copy.
 
     With Pe = 1, velocities and times are in units of diffusion, as in most benchmarks.
-    A number may be a `Constant`, which can then be changed without compiling anything.
+    A number may be a `Constant`, which can then be changed during a run, or be the control of an inversion.
     """
 
     Ra: float
@@ -80,11 +81,13 @@ class Model:
     latent_heat: Callable[[Model, State], Expr] = forms.latent_heat
 
     def __post_init__(self) -> None:
-        for name, kind in (("compositions", Composition), ("transitions", PhaseTransition)):
+        lists: dict[str, tuple[type, Callable[[Scales, Any], Any]]]
+        lists = {"compositions": (Composition, composition_in), "transitions": (PhaseTransition, transition_in)}
+        for name, (kind, convert) in lists.items():
             given = getattr(self, name)
             if not isinstance(given, Sequence) or not all(isinstance(each, kind) for each in given):
                 raise InputError(f"a model's {name} must be a list of {kind.__name__}.")
-            object.__setattr__(self, name, tuple(given))
+            object.__setattr__(self, name, tuple(convert(self.scales, each) if self.scales else each for each in given))
         names = [composition.name for composition in self.compositions]
         if len(set(names)) < len(names):
             raise InputError(f"each composition needs a name of its own, but they are {', '.join(names)}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -37,6 +38,8 @@ class PhaseTransition:
     """At which the transition lies at `depth`. None takes the model's reference temperature there."""
     viscosity_factor: float = 1.0
     """The viscosity is multiplied by this to the power X."""
+    scales: Scales | None = None
+    """Those in which its numbers are given. A model that has others converts them. None: the model's own."""
 
     def __post_init__(self) -> None:
         numbers = (self.depth, self.width, self.clapeyron_slope, self.density_jump, self.viscosity_factor)
@@ -56,16 +59,20 @@ class PhaseTransition:
         viscosity_factor: float = 1,
         scales: Scales | None = None,
     ) -> PhaseTransition:
-        """The same from physical values. `scales` are by default the Earth's."""
+        """The same from physical values, which keep their units in whichever model it joins.
+
+        `scales` count only in a model that has none, and are by default the Earth's.
+        """
         scales = scales or Scales()
-        density, kelvin = scales.density_kg_m3, scales.temperature_k
+        units = _units_of(scales)
         return cls(
-            depth=depth_km / scales.length_km,
-            width=width_km / scales.length_km,
-            clapeyron_slope=1e6 * clapeyron_slope_mpa_k * kelvin / (density * scales.gravity_m_s2 * scales.length_m),
-            density_jump=density_jump_kg_m3 / (density * scales.expansivity_per_k * kelvin),
-            temperature=None if temperature_k is None else temperature_k / kelvin,
+            depth=depth_km / units["depth"],
+            width=width_km / units["width"],
+            clapeyron_slope=clapeyron_slope_mpa_k / units["clapeyron_slope"],
+            density_jump=density_jump_kg_m3 / units["density_jump"],
+            temperature=None if temperature_k is None else temperature_k / units["temperature"],
             viscosity_factor=viscosity_factor,
+            scales=scales,
         )
 
     def fraction(self, model: Model, state: State) -> Expr:
@@ -77,6 +84,28 @@ class PhaseTransition:
         deflection = self.clapeyron_slope / (model.at("density", depth) * model.at("gravity", depth)) * warming
         widths = ufl.max_value(-_FARTHEST, ufl.min_value((state.depth - depth - deflection) / self.width, _FARTHEST))
         return 1 / (1 + ufl.exp(-2 * widths))  # which runs in SIMD lanes, unlike tanh
+
+
+def _units_of(scales: Scales) -> dict[str, float]:
+    """One unit of each of a transition's numbers, in km, MPa/K, kg/m³ and K."""
+    density, kelvin = scales.density_kg_m3, scales.temperature_k
+    return {
+        "depth": scales.length_km,
+        "width": scales.length_km,
+        "clapeyron_slope": density * scales.gravity_m_s2 * scales.length_m / (1e6 * kelvin),
+        "density_jump": density * scales.expansivity_per_k * kelvin,
+        "temperature": kelvin,
+    }
+
+
+def transition_in(scales: Scales, transition: PhaseTransition) -> PhaseTransition:
+    """Return the same transition, with its numbers in these scales."""
+    if transition.scales is None or transition.scales == scales:
+        return transition
+    old, new = _units_of(transition.scales), _units_of(scales)
+    given = {name: getattr(transition, name) for name in old}
+    converted = {name: old[name] / new[name] * value for name, value in given.items() if value is not None}
+    return dataclasses.replace(transition, **converted, scales=scales)
 
 
 def earth_transitions(width_km: float = 40, scales: Scales | None = None) -> tuple[PhaseTransition, ...]:

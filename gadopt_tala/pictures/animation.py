@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import io
+import warnings
+import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..output.files import write_whole
+from ..output.frames import Frame
 from . import panels
 
 if TYPE_CHECKING:
@@ -21,11 +24,11 @@ def write_animation(frames_folder: Path, target: Path) -> None:
     from PIL import Image
 
     paths = sorted(frames_folder.glob("step-*.npz"))
-    if not paths:
-        print("There is no animation, because the run had output.every_steps = 0.")
+    chosen = np.unique(np.linspace(0, len(paths) - 1, _MOST_FRAMES).round().astype(int)) if paths else ()
+    frames = [frame for index in chosen if (frame := _read(paths[index]))]
+    if not frames:
+        print(f"There is no animation, because {frames_folder} has no frames, as with output.every_steps = 0.")
         return
-    chosen = np.unique(np.linspace(0, len(paths) - 1, _MOST_FRAMES).round().astype(int))
-    frames = [dict(np.load(paths[index])) for index in chosen]
     limit = max(float(abs(frame.get("map_anomaly", np.zeros(1))).max()) for frame in frames)
     images, palette = [], _palette()
     for frame in frames:
@@ -36,6 +39,15 @@ def write_animation(frames_folder: Path, target: Path) -> None:
     images[0].save(content, "GIF", save_all=True, append_images=images[1:], duration=300, loop=0)
     write_whole(target, content.getvalue())
     print(target)
+
+
+def _read(path: Path) -> Frame | None:
+    try:
+        with path.open("rb") as file:
+            return dict(np.load(file))
+    except (OSError, EOFError, ValueError, zipfile.BadZipFile):
+        warnings.warn(f"{path} is damaged, and is left out of the animation.", stacklevel=1)
+        return None
 
 
 def _palette() -> Image:

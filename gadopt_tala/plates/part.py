@@ -24,13 +24,16 @@ class Plates(Part):
         if self._layering.base.is_flat:
             raise InputError("plates need a shell or an annulus.")
         self.velocity = np.zeros_like(layering.normals(2))
-        self._ma_per_time = model.speed_factor * scales.time_myr
         self._move_to(model.start_age_ma)
 
     @property
     def time_left(self) -> float:
         """The nondimensional time to the end age."""
         return (self.age_ma - self.model.end_age_ma) / self._ma_per_time
+
+    @property
+    def _ma_per_time(self) -> float:
+        return self.model.speed_factor * self._scales.time_myr
 
     def require_span(self, time: float) -> None:
         """Refuse a fault of the model within this much time from now."""
@@ -66,6 +69,10 @@ class Plates(Part):
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         filled = f"{self._holes} surface node(s) lay on no plate and were filled from around them"
         return {"holes": filled} if self._holes else {}
+
+    def age_at(self, time: float) -> float:
+        """The plates' age in Ma at a nondimensional time."""
+        return max(self.model.start_age_ma - time * self._ma_per_time, self.model.end_age_ma)
 
     def age_after(self, tick: Tick) -> float:
         age, end = self.age_ma - tick.size * self._ma_per_time, self.model.end_age_ma

@@ -18,7 +18,11 @@ class PlateSettings(Section):
     )
     start_age_ma: float = setting(60.0, "The plate age at step 0. It counts down from there.", at_least=0, fixed=True)
     end_age_ma: float | None = setting(None, "The age to stop at. Unset: the model's youngest.", at_least=0)
-    speed_factor: float = setting(0.5, "Scales the plates' speeds and their clock alike.", above=0)
+    speed_factor: float = setting(
+        0.5,
+        "Scales the plates' speeds and their clock alike. A run that takes no step has 1 unless this is set.",
+        above=0,
+    )
     edge_taper_km: float = setting(
         67.0, "The speed falls to zero within this distance of an edge.", at_least=0, fixed=True
     )

@@ -11,10 +11,13 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..foundations.settings import Default
 from .frames import is_palaeomagnetic
 from .resolved import PlateFault, ResolvedPlates, Topologies
 from .settings import PlateSettings
 from .sources import Reconstruction, load_features
+
+_HALF = Default(PlateSettings.speed_factor)
 
 
 class PlateVelocity:
@@ -27,7 +30,8 @@ class PlateVelocity:
             model such as "Muller2022", or "builtin" for a small idealised model.
         end_age_ma: None stands for the model's youngest age.
         speed_factor: Scales the speeds and the plate clock alike, so that plates travel their true
-            distances. The default halves them, as Burkhart et al. do to avoid forced convection.
+            distances. The default halves them, as Burkhart et al. do to avoid forced convection. If
+            the plates start at their end age there is no time to scale, and the default is 1.
         edge_taper_km: The speed falls linearly to zero within this distance of a jump between plates.
         anchor_plate: The plate to hold still. None keeps the model's own frame.
         remove_net_rotation: Subtract the rigid rotation of the lithosphere as a whole.
@@ -41,7 +45,7 @@ class PlateVelocity:
         *,
         start_age_ma: float,
         end_age_ma: float | None = None,
-        speed_factor: float = 0.5,
+        speed_factor: float = _HALF,
         edge_taper_km: float = 67,
         anchor_plate: int | None = None,
         remove_net_rotation: bool = False,
@@ -62,6 +66,8 @@ class PlateVelocity:
         self._resolved = functools.lru_cache(maxsize=4)(functools.partial(ResolvedPlates, self._topologies))
         self.start_age_ma = start_age_ma
         self.end_age_ma = self._topologies.youngest_ma if end_age_ma is None else end_age_ma
+        if speed_factor is _HALF and start_age_ma == self.end_age_ma:
+            self.speed_factor = Default(1.0)
         self._sampled_at, self._keeps_samples = np.zeros((0, 3)), False
         self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._whole_ages(self.end_age_ma, "plates.end_age_ma")

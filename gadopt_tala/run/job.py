@@ -17,10 +17,8 @@ from mpi4py import MPI
 from .. import __version__
 from ..errors import InputError
 from ..foundations.launcher import require_one_job
-from ..foundations.parallel import on_first_rank
 from ..foundations.settings import Section, as_toml
 from ..output.checkpoint import Checkpoint
-from ..output.files import write_whole
 from ..output.folder import RunFolder
 from ..output.settings import CheckpointSettings, OutputSettings
 from .progress import Progress
@@ -45,6 +43,7 @@ class Job:
         self.started, self._signal = time.perf_counter(), ""
         self.comm, self.files, self.checkpoints = comm, files, checkpoints
         self.progress, self.folder = Progress(comm), RunFolder(output, comm, overwrite)
+        self._beginning: tuple[int | None, dict[str, Any], dict[str, Any], str] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -52,18 +51,26 @@ class Job:
     def __exit__(self, *error: object) -> None:
         self.folder.close()
 
-    def begin(self, stepper: Stepper, identity: dict[str, Any], sections: list[Section]) -> Checkpoint | None:
-        """Record what is run, and return the checkpoint to resume from, if any."""
+    def prepare(self, stepper: Stepper, identity: dict[str, Any], sections: list[Section]) -> Checkpoint | None:
+        """Return the checkpoint to resume from, if any. The folder stays as it is until `begin_writing`."""
         scales, plates, say = stepper.model.scales, stepper.plates, self.progress.say
         if scales and self.files.map_depth_km > scales.length_km * np.ptp(stepper.layering.radii):
             raise InputError(f"output.map_depth_km = {self.files.map_depth_km:g} is below the mesh.")
-        hashes = plates.model.file_hashes if plates else {}
-        notes = {"written_by": __version__, "ranks": self.comm.size, "plate_files_sha256": hashes}
-        checkpoint = self.folder.begin(identity, notes, say)
+        checkpoint = self.folder.checkpoint_to_resume(identity, say)
         for line in (line for part in stepper.parts for line in part.introduction()):
             say(line)
-        on_first_rank(self.comm, lambda: write_whole(self.folder.path / "settings.toml", as_toml(sections)))
+        if checkpoint and self.folder.protect_checkpoints(checkpoint.step, self.checkpoints.keep):
+            say(f"All checkpoints so far stay, since checkpoint.keep = {self.checkpoints.keep} is less than before.")
+        hashes = plates.model.file_hashes if plates else {}
+        notes = {"written_by": __version__, "ranks": self.comm.size, "plate_files_sha256": hashes}
+        self._beginning = (checkpoint.step if checkpoint else None, identity, notes, as_toml(sections))
         return checkpoint
+
+    def begin_writing(self) -> None:
+        """Call this before any file is written. A refusal comes before that, and so changes nothing."""
+        if self._beginning:
+            self.folder.begin(*self._beginning)
+        self._beginning = None
 
     def reason_to_stop(self, stepper: Stepper, next_takes: float) -> str:
         """Empty if there is none, before work of so many seconds. Each rank has its own clock and signals."""

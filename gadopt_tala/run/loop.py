@@ -32,7 +32,7 @@ class Run(Job):
         if math.isinf(stepper.time_left) and all(end is None for end in ends):
             raise InputError("a run without plates needs an end: set time.steps or time.end_myr in its TimeSettings.")
         recorded = sections or [stepping, stepper.flow.solver.settings, self.files, self.checkpoints]
-        checkpoint = self.begin(stepper, (identity or {}) | resume.identity_of(stepper), recorded)
+        checkpoint = self.prepare(stepper, (identity or {}) | resume.identity_of(stepper), recorded)
         self._saved_at = self.started
         self._warned: set[str] = set()
         with self.catching_signals():
@@ -48,6 +48,7 @@ class Run(Job):
                     self._save(stepper, stepper.snapshot())
                 raise
         with timed("output"):
+            self.begin_writing()
             draw_summary(self.folder.path, stepper.snapshot(), self.files.map_depth_km)
         self.progress.breakdown(time.perf_counter() - self.started)
         ending = f"Stopped by {reason}; the same command resumes" if reason else "Finished"
@@ -77,6 +78,7 @@ class Run(Job):
         saves = is_last or is_overdue or step.number % self.checkpoints.every_steps == 0
         draws = every > 0 and (is_last or step.number % every == 0)
         with timed("output"):
+            self.begin_writing()
             on_first_rank(self.comm, lambda: table.append_row(folder.path, row))
             if saves or draws:
                 snapshot = stepper.snapshot(row)

@@ -11,8 +11,10 @@ import firedrake as fd
 from ufl.core.expr import Expr
 
 from ..diagnostics.snapshot import Snapshot
+from ..errors import InputError
 from ..mesh.shapes import description_of
 from ..output.checkpoint import Checkpoint, write_checkpoint
+from ..output.folder import is_same
 from ..parts import fingerprints
 from ..physics import forms
 from ..physics.state import State
@@ -76,20 +78,39 @@ def take_back(stepper: Stepper, numbers: dict[str, Any]) -> bool:
 
 
 def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
-    write_checkpoint(path, snapshot, fields_of(stepper), numbers_of(stepper))
+    write_checkpoint(path, snapshot, fields_of(stepper), numbers_of(stepper) | {"given": _given_values(stepper)})
 
 
 def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]) -> None:
     numbers = checkpoint.history
+    # A simulation that has come this far itself may be given other values on purpose.
+    is_new = stepper.step is None or stepper.step.number < checkpoint.step
     for field in fields_of(stepper):
         checkpoint.read(field)
     outdates_flow = take_back(stepper, numbers)
+    if is_new:
+        _require_given_values(stepper, checkpoint)
     if stepper.is_finished:
         return
     if numbers.get("scheme") != _scheme_of(stepper):
         say(_scheme_note(_saved_scheme(stepper, numbers), _scheme_of(stepper)))
     if outdates_flow:
         stepper.flow.solve_anew()
+
+
+def _given_values(stepper: Stepper) -> dict[str, list[float]]:
+    return {name: values for part in stepper.parts for name, values in part.given_values().items()}
+
+
+def _require_given_values(stepper: Stepper, checkpoint: Checkpoint) -> None:
+    """A script that starts again has its `Constant`s back at their first values."""
+    for name, now in _given_values(stepper).items():
+        if not is_same(then := checkpoint.history.get("given", {}).get(name, now), now):
+            change = f" ({then[0]:.12g} then, {now[0]:.12g} now)" if len(then) == len(now) == 1 else ""
+            raise InputError(
+                f"{name} differs from that at step {checkpoint.step} in {checkpoint.path}{change}, so the run cannot "
+                "be resumed. A checkpoint does not hold your Constants and Functions: give them the values they had."
+            )
 
 
 def _saved_scheme(stepper: Stepper, numbers: dict[str, Any]) -> dict[str, object]:

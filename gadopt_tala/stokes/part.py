@@ -20,6 +20,7 @@ from ..parts.units import Units
 from ..physics import forms
 from ..physics.model import Model, viscosity_of
 from ..physics.state import State
+from .boundaries import PrescribedVelocity
 from .prescribed import PrescribedFlow
 from .solver import StokesReport, StokesSolver
 
@@ -130,11 +131,20 @@ class Flow(Part):
             profiles["model.buoyancy"] = self._model.buoyancy(self._model, state)
         return profiles | {"model.viscosity": viscosity_of(self._model, state)}
 
+    def given_values(self) -> dict[str, list[float]]:
+        if isinstance(self.solver, PrescribedFlow):
+            return {"the prescribed flow": fingerprints.of_given(self._layering, self.solver.flow)}
+        return {
+            f"the PrescribedVelocity of the {name}": fingerprints.of_given(self._layering, wall.value, end)
+            for name, end in (("cmb", 0), ("surface", -1))
+            if isinstance(wall := self.walls[name], PrescribedVelocity)
+        }
+
     def integrands(self) -> dict[str, Expr]:
         model, state, u = self._model, self.state, self.state.velocity
         return {
             "squared_speed": u**2,
-            "dissipation": ufl.inner(forms.stress(model, state), ufl.grad(u)),
+            "dissipation": forms.dissipation(model, state),
             "work": model.buoyancy(model, state) * ufl.dot(u, state.up),
         }
 

@@ -21,7 +21,7 @@ class PrescribedFlow:
     """Sets `state.velocity` to an expression. The viscosity is still needed, for shear heating."""
 
     def __init__(self, model: Model, state: State, flow: Expr, settings: SolverSettings) -> None:
-        self._velocity, self._flow, self.settings = state.velocity, lifted(flow), settings.resolved()
+        self._velocity, self.flow, self.settings = state.velocity, lifted(flow), settings.resolved()
         layering = layering_of(state.velocity.function_space().mesh())
         self.viscosity = Viscosity(layering, viscosity_of(model, state), settings.viscosity_field)
         self.estimates, self.grad_div = Estimates(), model.grad_div
@@ -30,7 +30,7 @@ class PrescribedFlow:
         self.viscosity.update()
 
     def solve(self, step_error: float = 0) -> StokesReport:
-        self._velocity.interpolate(self._flow)
+        self._velocity.interpolate(self.flow)
         if not self._velocity.comm.allreduce(bool(np.isfinite(self._velocity.dat.data_ro).all()), MPI.LAND):
             raise SolverError("the prescribed flow is NaN or infinite.")
         self.viscosity.update()

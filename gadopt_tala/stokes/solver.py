@@ -28,6 +28,7 @@ from ..physics.model import Model, viscosity_of
 from ..physics.state import State
 from .boundaries import Boundary, FreeSlip, PrescribedVelocity, WallVelocity
 from .direct import require_small_enough
+from .inflow import require_no_net_inflow
 from .jumps import JUMP, GradDivAtJumps
 from .linear import LinearSolver
 from .newton import NewtonTerms
@@ -69,7 +70,7 @@ class StokesSolver:
         self, model: Model, state: State, cmb: Boundary, surface: Boundary | WallVelocity, settings: SolverSettings
     ) -> None:
         self._u, self._p, self._boundaries = state.velocity, state.pressure, (cmb, surface)
-        self.settings = settings.resolved()
+        self._model, self.settings = model, settings.resolved()
         space = self._u.function_space()
         self._layering = layering_of(space.mesh())
         if settings.preset == "direct":
@@ -322,4 +323,6 @@ class StokesSolver:
                 if not isinstance(given, fd.Function) or given.function_space() != space:
                     given = interpolate(given, fd.Function(space))
                 values[end] = self._constraints.shaped(given.dat.data_ro)[:, end].copy()
+        if any(isinstance(boundary, PrescribedVelocity) for boundary in self._boundaries):
+            require_no_net_inflow(self._model, self._layering, values)
         return values

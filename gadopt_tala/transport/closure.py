@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -10,9 +12,8 @@ from ufl.core.expr import Expr
 
 from ..foundations.parallel import total
 from ..matrix_free.operators import Vector
-from ..mesh.layering import layering_of
+from ..mesh.layering import ROUNDING_THROUGH_WALLS, layering_of
 
-_MOST_THROUGH_WALLS = 1e-6
 _MOST_DIVERGENCE = 1e-2
 """Of the speed over the mesh's thickness. The interpolant of a flow without sources stays well below it."""
 
@@ -27,20 +28,34 @@ class Closure:
         self._velocity = velocity
         self._layering = layering = layering_of(velocity.function_space().mesh())
         self._integrals: Vector | None = None
+        self.has_failed = False
+        """Whether any flow so far did not keep its totals."""
         if density is not None:
             integrands = ufl.as_vector([ufl.div(density * velocity) / density, ufl.sqrt(velocity**2)])
             test = fd.TestFunction(fd.VectorFunctionSpace(layering.mesh, "CG", 1, dim=2))
             self._integrals = Vector(ufl.dot(integrands, test) * layering.dx)
 
     def holds(self) -> bool:
-        """Collective."""
+        """Return whether the present flow keeps its totals. The first that does not gives a warning. Collective."""
+        breach = self._breach()
+        if breach and not self.has_failed and self._layering.comm.rank == 0:
+            warnings.warn(
+                f"{breach}, so transport keeps no totals of heat or of a composition while that lasts. Their errors "
+                "are not corrected, and energy_imbalance includes the heat that comes and goes with the rock.",
+                stacklevel=1,
+            )
+        self.has_failed |= bool(breach)
+        return not breach
+
+    def _breach(self) -> str:
         layering = self._layering
         u = self._velocity.dat.data_ro.reshape(-1, 2 * layering.layers + 1, layering.dimension)
         through = (np.einsum("ikc,ic->ik", u[:, [0, -1]], layering.normals(2)), u[layering.side_columns(2), :, 0])
         leak = layering.comm.allreduce(max(abs(part).max(initial=0) for part in through), MPI.MAX)
-        if leak > _MOST_THROUGH_WALLS * layering.comm.allreduce(abs(u).max(initial=0), MPI.MAX):
-            return False
+        fastest = layering.comm.allreduce(abs(u).max(initial=0), MPI.MAX)
+        if leak > ROUNDING_THROUGH_WALLS * fastest:
+            return f"rock crosses a wall, at up to {leak / fastest:.1%} of the highest speed"
         if self._integrals is None:
-            return True
+            return ""
         sources, speeds = total(layering.comm, abs(self._integrals()).reshape(-1, 2).sum(axis=0))
-        return bool(sources * np.ptp(layering.radii) <= _MOST_DIVERGENCE * speeds)
+        return "" if sources * np.ptp(layering.radii) <= _MOST_DIVERGENCE * speeds else "the flow's div ρu is not zero"

@@ -14,3 +14,8 @@ def run(folder, *keys, overwrite=False):
     with mock.patch("gadopt_tala.run.loop.draw_summary"):
         run_case(read_case(None, [*KEYS, *keys]), folder, overwrite, fd.COMM_WORLD)
     return statistics(folder)
+
+
+def contents(folder):
+    """Each file's bytes and the time of its last change."""
+    return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*") if path.is_file()}

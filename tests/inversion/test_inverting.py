@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import signal
 import subprocess
 from unittest import mock
@@ -15,6 +17,7 @@ import gadopt_tala as tala
 from gadopt_tala.case.inversion import invert_case
 from gadopt_tala.case.read import read_case
 from gadopt_tala.inversion.problem import Problem
+from gadopt_tala.mesh.layering import layering_of
 from gadopt_tala.output.table import ITERATIONS, read_table
 
 
@@ -141,7 +144,86 @@ def test_a_case_that_is_killed_on_two_ranks_goes_on_on_one(tmp_path, keys):
     assert read_case(folder / "settings.toml", is_inversion=True).inversion == read_case(None, keys, True).inversion
 
 
-def test_a_case_finds_the_viscosity_of_another_run_and_hands_it_on(tmp_path):
+@pytest.mark.parametrize(
+    ("key", "is_old"),
+    [
+        ("time.end_myr=4", False),
+        ("time.end_myr=4", True),
+        ("time.courant=0.1", False),
+        ("plates.speed_factor=2", False),
+        ("plates.speed_factor=0.4", True),
+    ],
+)
+def test_a_resume_with_other_steps_is_refused_and_touches_no_file(tmp_path, keys, key, is_old):
+    invert(folder := tmp_path / "past", [*keys, "inversion.iterations=0"])
+    if is_old:  # a released run.json has no settings of the time
+        record = json.loads((folder / "run.json").read_text())
+        record["identity"] = {
+            name: value
+            for name, value in record["identity"].items()
+            if not name.startswith(("time.", "plates.s", "plates.end"))
+        }
+        (folder / "run.json").write_text(json.dumps(record))
+    before = runs.contents(folder)
+    with pytest.raises(tala.InputError, match="has another end" if is_old else key.partition("=")[0] + " differs"):
+        invert(folder, [*keys, key])
+    assert runs.contents(folder) == before
+
+
+def test_todays_tomography_at_another_age_is_mentioned(tmp_path, keys, capsys):
+    for name, more, count in (("whole", [], 0), ("short", ["time.end_myr=4"], 1)):
+        invert(tmp_path / name, [*keys, "inversion.iterations=0", *more])
+        assert capsys.readouterr().out.count("holds today's Earth, but each trial ends at 3 Ma") == count
+
+
+def test_a_lost_table_of_iterations_starts_again(unbroken, tmp_path, capsys):
+    folder = shutil.copytree(unbroken[0], tmp_path / "copy")
+    (folder / ITERATIONS).unlink()
+    tala.invert(twins.objective(), folder, iterations=5)
+    assert rows(folder)["iteration"].tolist() == [4, 5]
+    printed = capsys.readouterr().out
+    assert ("is missing or empty" in printed, "Stopped at iteration 5, the limit" in printed) == (True, True)
+
+
+def test_python_can_weigh_its_terms_as_a_case_does():
+    simulation, observed = twins.twin()
+    layers = fd.Function(observed)
+    columns = layers.dat.data.reshape(-1, 13)
+    columns[:] = np.average(columns, axis=0, weights=layering_of(simulation.mesh).footprint.node_areas)
+    fit = tala.misfits.temperature(simulation, observed, relative=True)
+    terms = {"fit": fit, "damping": tala.misfits.damping(simulation, observed, weight=0.03, relative_to=fit)}
+    objective = tala.Objective(simulation, terms, tala.Control(simulation.temperature), step_sizes=[])
+    objective(layers)  # a mantle without anomalies
+    assert objective.terms == pytest.approx({"fit": 1, "damping": 0.03}, rel=0.02)
+
+
+def test_a_resume_from_every_iteration_on_other_ranks_repeats_the_unbroken_inversion(tmp_path):
+    """Many nodes lie on a bound, whose rounding depends on the ranks."""
+    keys = [*launching.ANNULUS[1:], "plates.model=none", "boundary.surface=free-slip"]
+    runs.run(tmp_path / "truth", *keys, "time.end_myr=60")
+    keys += [f"inversion.checkpoint={tmp_path / 'truth'}", "time.end_myr=30", "checkpoint.keep=9"]
+    expected = invert(tmp_path / "whole", [*keys, "inversion.iterations=7"])["objective"]
+    for first in range(7):
+        shutil.copytree(tmp_path / "whole", tmp_path / str(first))
+        for later in range(first + 1, 8):
+            (tmp_path / f"{first}/checkpoints/step-{later:07d}.h5").unlink()
+    script = f"""
+from pathlib import Path
+from mpi4py import MPI
+from gadopt_tala.case import inversion, read
+from gadopt_tala.inversion import run
+from gadopt_tala.mesh.layering import layering_of
+run.draw_inversion = lambda *_: None
+for first in range(7):
+    case = read.read_case(None, [*{keys!r}, f"inversion.iterations={{first + 1}}"], is_inversion=True)
+    inversion.invert_case(case, Path(str(first)), False, MPI.COMM_WORLD)
+"""
+    launching.python("-c", script, ranks=2, cwd=tmp_path)
+    resumed = [rows(tmp_path / str(first))["objective"][first + 1] for first in range(7)]
+    np.testing.assert_allclose(resumed, expected[1:], rtol=0.01)
+
+
+def test_a_case_finds_the_viscosity_of_another_run_and_hands_it_on(tmp_path, capsys):
     """The truth has a mantle below 660 km that is twice as stiff as the first guess."""
     common = ["plates.start_age_ma=10", "time.courant=10", "time.max_step_myr=10"]
     for name, deep in (("true", 2e22), ("guess", 1e22)):
@@ -150,9 +232,11 @@ def test_a_case_finds_the_viscosity_of_another_run_and_hands_it_on(tmp_path):
         )
     truth = runs.run(tmp_path / "truth", *common, f"viscosity.profile={tmp_path / 'true.csv'}", "initial.seed=1")
     keys = [*launching.ANNULUS[1:], *common, f"viscosity.profile={tmp_path / 'guess.csv'}", "initial.seed=1"]
-    keys += [f"inversion.checkpoint={tmp_path / 'truth'}", "inversion.controls=viscosity", "inversion.iterations=10"]
+    keys += [f"inversion.checkpoint={tmp_path / 'truth'}", "inversion.controls=viscosity"]
     found = invert(tmp_path / "found", [*keys, "inversion.viscosity_interfaces_km=660"])
     assert [found[f"viscosity_factor_{layer}"][-1] for layer in (1, 2)] == pytest.approx([1, 2], rel=0.02)
+    assert f"Finished at iteration {found['iteration'][-1]:.0f}: it has converged" in capsys.readouterr().out
+    assert found["trials"].sum() < 20
     recovered = f"viscosity.profile={tmp_path / 'found/recovered-viscosity.csv'}"
     again = runs.run(tmp_path / "again", *common, recovered, "initial.seed=1")
     assert again["dissipation_w_m"] == pytest.approx(truth["dissipation_w_m"], rel=0.02)

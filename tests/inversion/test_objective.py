@@ -28,6 +28,14 @@ def test_pyadjoint_takes_it_with_a_field_a_number_and_a_profile():
     assert pyadjoint.taylor_test(objective, objective.first_guess, directions) > 1.95
 
 
+def test_scipy_does_not_stop_at_once_on_a_small_gradient():
+    """A weight of w gives the gradient's entries the size that 1/w² times as many nodes would."""
+    arguments = twins.objective(weight=1e-3).for_scipy()
+    value, gradient = arguments["fun"](arguments["x0"])
+    assert abs(gradient).max() < 1e-5  # SciPy's own tolerance
+    assert scipy.optimize.minimize(**arguments, method="L-BFGS-B", options={"maxiter": 6}).fun < 0.2 * value
+
+
 def test_scipy_takes_it_with_its_bounds():
     simulation, observed = twins.twin()
     objective = damped(simulation, observed, upper=0.6)

@@ -15,15 +15,15 @@ def bowl(x):
     return Iterate(x, float(STIFFNESS @ (x - BEST) ** 2), 2 * STIFFNESS * (x - BEST))
 
 
-def run(iterations, evaluate=bowl, history=None):
+def run(iterations, evaluate=bowl, history=None, tolerance=0, upper=UPPER):
     accepted = []
 
     def accept(iterate):
         accepted.append(iterate)
         return len(accepted) < iterations
 
-    optimiser = Optimiser(MPI.COMM_WORLD, history or [bowl(np.zeros(40))], evaluate, accept, 500)
-    return optimiser.run(LOWER, UPPER), accepted, optimiser.history
+    optimiser = Optimiser(MPI.COMM_WORLD, history or [bowl(np.zeros(40))], evaluate, accept, 500, tolerance)
+    return optimiser.run(LOWER, upper), accepted, optimiser.history
 
 
 def test_it_finds_the_minimum_within_the_bounds_and_then_ends():
@@ -85,3 +85,45 @@ def test_frames_that_outlive_it_do_not_keep_its_tao():
     Optimiser(MPI.COMM_WORLD, [bowl(np.zeros(40))], evaluate, accept, 500).run(LOWER, UPPER)
     held = [value for frame in frames for value in frame.f_locals.values() if isinstance(value, PETSc.TAO)]
     assert {tao.handle for tao in held} == {0}
+
+
+def test_it_stops_at_its_tolerance_and_spends_no_trial_on_that():
+    tried = []
+    ending, accepted, _ = run(10_000, lambda x: tried.append(bowl(x)) or tried[-1], tolerance=1e-4)
+    least = bowl(np.minimum(BEST, 0.5)).value
+    assert ending.has_converged
+    assert tried[-1] is accepted[-1]
+    assert 1e-7 < accepted[-1].value / least - 1 < 1e-3
+
+
+def test_the_best_trial_of_a_failed_search_is_kept():
+    """The slope hardly changes within the reach of the trials that succeed, so none meets Wolfe's condition."""
+
+    def fragile(x):
+        return None if abs(x[0]) > 0.45 else Iterate(x, float((x[0] - 5) ** 2), 2 * (x - 5))
+
+    optimiser = Optimiser(MPI.COMM_WORLD, [fragile(np.zeros(1))], fragile, lambda _: True, 25)
+    ending = optimiser.run(np.array([-6.9]), np.array([6.9]))
+    assert optimiser.history[-1].x[0] == pytest.approx(0.45, abs=0.02)
+    assert not ending.has_converged
+    assert "of them failed (TAO's reason is DIVERGED_LS_FAILURE)" in ending.reason
+
+
+def test_a_wrong_gradient_makes_it_give_up_after_few_trials():
+    tried = []
+
+    def misleading(x):
+        tried.append(x)
+        return Iterate(x, bowl(x).value, -bowl(x).gradient)
+
+    ending, accepted, _ = run(9, misleading, [misleading(np.zeros(40))])
+    assert (ending.has_converged, accepted) == (False, [])
+    assert len(tried) <= 13
+
+
+@pytest.mark.parametrize("rounding", [1e-15, -1e-15])
+def test_a_bound_that_other_ranks_round_otherwise_still_holds_the_iterate(rounding):
+    (_, unbroken, _), (_, _, history) = run(10), run(6)
+    assert (history[-1].x == UPPER).any()
+    resumed = run(4, history=history, upper=UPPER * (1 + rounding))[1]
+    np.testing.assert_allclose(resumed[-1].x, unbroken[-1].x, atol=1e-9)

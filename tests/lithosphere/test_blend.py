@@ -77,3 +77,22 @@ def test_what_a_lithosphere_needs():
             read_case(None, keys)
     with pytest.raises(tala.InputError, match="needs plates"):
         tala.Simulation(tala.annulus(2, 2), tala.earth_model(), lithosphere=tala.LithosphereSettings(ages="tracked"))
+
+
+@pytest.mark.parametrize("source", ["python", "case"])
+def test_a_run_starts_from_the_lid_of_its_ages(tmp_path, source):
+    ages = write_age_grids(tmp_path, (0, 1, 2), lambda east, *_: np.where(east < 0, 20, 150))
+    if source == "python":
+        mesh, plates = tala.annulus(3, [0.5, 0.3, 0.08, *[0.01] * 12]), tala.PlateVelocity(start_age_ma=2)
+        lithosphere = tala.LithosphereSettings(ages=ages)
+        snapshot = tala.Simulation(mesh, tala.earth_model(), surface=plates, lithosphere=lithosphere).snapshot()
+    else:
+        keys = "mesh.refine_at_km=[50, 150, 250]", "mesh.refined_layer_km=29", "plates.start_age_ma=2"
+        run(tmp_path / "run", f"lithosphere.ages={ages}", *keys, "time.steps=0")
+        snapshot = tala.read_snapshot(tmp_path / "run")
+    depths, spread = np.array([30, 60, 100, 150, 250]), np.linspace(-40, 40, 33)[:, None]
+    for east, myr in ((-90, 20), (90, 150)):
+        share = erf(1e3 * depths / (2 * np.sqrt(1e-6 * myr * 3.15576e13)))
+        expected = 300 + share * (1600 * np.exp(tala.Scales().Di * depths / 2891) - 300)
+        mean = snapshot.sample("temperature", east + spread, 0, depths).mean(axis=0)  # which averages the noise
+        np.testing.assert_allclose(mean, expected, atol=25)
