@@ -10,9 +10,9 @@ log=$stack/packages.log
 claim_stack
 
 # Nothing of the user's own compilers, PETSc or Python packages may enter the build.
-unset PETSC_ARCH PYTHONPATH PYTHONHOME LD_LIBRARY_PATH LIBRARY_PATH CPATH C_INCLUDE_PATH CPLUS_INCLUDE_PATH \
+unset PETSC_DIR PETSC_ARCH PYTHONPATH PYTHONHOME LD_LIBRARY_PATH LIBRARY_PATH CPATH C_INCLUDE_PATH CPLUS_INCLUDE_PATH \
     PKG_CONFIG_PATH CMAKE_PREFIX_PATH CPPFLAGS LDFLAGS HDF5_LIBDIR HDF5_INCLUDEDIR HDF5_VERSION OMPI_CC OMPI_CXX OMPI_FC
-export PATH=$prefix/bin:$PATH PYTHONNOUSERSITE=1 PETSC_DIR=$prefix HDF5_DIR=$prefix HDF5_MPI=ON CC=mpicc CXX=mpicxx FC=mpifort
+export PATH=$prefix/bin:$PATH PYTHONNOUSERSITE=1 HDF5_DIR=$prefix HDF5_MPI=ON CC=mpicc CXX=mpicxx FC=mpifort
 # What is compiled here is generated glue code, whose speed no run feels.
 export CFLAGS="-O1 -g0" CXXFLAGS="-O0 -g0" FFLAGS=
 packages=$(python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')

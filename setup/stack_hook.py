@@ -12,6 +12,9 @@ if not _path.startswith(_commands):
     os.environ["PATH"] = f"{_commands}:{_path}"
 # PyOP2 does not recognise GCC under the long name that `mpicc` calls it by, and would drop all its flags.
 os.environ.update(OMPI_CC=f"{_prefix}/bin/gcc", OMPI_CXX=f"{_prefix}/bin/g++")
+# A cluster's shell often names another PETSc. This Python can use only its own, and Firedrake would refuse to start.
+for _name in ("PETSC_DIR", "PETSC_ARCH"):
+    os.environ.pop(_name, None)
 os.environ.setdefault("GADOPT_TALA_CXX", f"{_prefix}/bin/g++")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Ranks that all share one machine need no network, and probing one takes Open MPI a second.

@@ -53,7 +53,7 @@ for _ in range(arguments.repeats):
         seconds[name].append(comm.allreduce(time.perf_counter() - start, max))
 rates = {name: space.dim() / np.median(times) / 1e6 for name, times in seconds.items()}
 
-results, rows = {"rates": rates}, [["firedrake", round(rates["firedrake"], 1), 1, "", ""]]
+results, rows = {"rates": rates, "errors": errors}, [["firedrake", round(rates["firedrake"], 1), 1, "", ""]]
 for name in ("float64", "float32"):
     speedup, share = (np.median(np.divide(seconds[other], seconds[name])) for other in ("firedrake", f"{name} kernel"))
     results |= {f"{name}_speedup": speedup, f"{name}_share_of_kernel_rate": share}

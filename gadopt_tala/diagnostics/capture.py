@@ -26,7 +26,7 @@ class SnapshotMaker:
         self._model, self._state, self._compositions = model, state, compositions
         self._derived = {
             "log_viscosity": lifted(fd.ln(viscosity_of(model, state))),
-            "buoyancy": lifted(fd.as_ufl(model.buoyancy(model, state))),
+            "buoyancy": lifted(model.buoyancy(model, state)),
         }
         self._forces = Vector(
             stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator, Sequence
+from numbers import Real
 from typing import TypeVar
 
 import firedrake as fd
@@ -39,13 +40,13 @@ def lifted(symbolic: Symbolic) -> Symbolic:
     if isinstance(symbolic, ufl.Form):
         integrands = _lift([integral.integrand() for integral in symbolic.integrals()])
         return ufl.Form([old.reconstruct(new) for old, new in zip(symbolic.integrals(), integrands, strict=True)])
-    return fd.Constant(float(symbolic)) if _is_number(symbolic) else _lift([symbolic])[0]
+    expression = ufl.as_ufl(symbolic)  # UFL's functions of a number return a plain one
+    return fd.Constant(float(expression)) if _is_number(expression) else _lift([expression])[0]
 
 
 def interpolate(expression: Expr | float, target: fd.Function) -> fd.Function:
     """Interpolate into `target` and return it, with a kernel that serves for any values of the numbers. Collective."""
-    given = ufl.as_ufl(expression) if np.isscalar(expression) else expression
-    return target.interpolate(lifted(given) if isinstance(given, Expr) else given)
+    return target.interpolate(lifted(expression) if isinstance(expression, Expr | Real) else expression)
 
 
 def _lift(roots: Sequence[Expr]) -> list[Expr]:

@@ -69,7 +69,10 @@ def bounded(law: Law | float, lowest: float, highest: float) -> Law:
 
 
 def tabulated(depths: Sequence[float], values: Sequence[float], *, logarithmic: bool = False) -> DepthLaw:
-    """Interpolate linearly, or linearly in the logarithm. A repeated depth is a jump; the ends continue level."""
+    """Interpolate linearly, or linearly in the logarithm. A repeated depth is a jump; the ends continue level.
+
+    Tables of about the same length share their kernels: logarithmic ones of up to 9, 17, 33, … rows.
+    """
     knots, table = np.asarray(depths, float), np.asarray(values, float)
     if knots.ndim != 1 or knots.shape != table.shape or len(knots) < 2 or not np.isfinite([knots, table]).all():
         raise InputError("a profile needs two or more depths, and a finite value for each.")

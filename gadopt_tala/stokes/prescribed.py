@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from mpi4py import MPI
+from ufl import as_vector
 from ufl.core.expr import Expr
 
 from ..errors import SolverError
@@ -21,7 +22,8 @@ class PrescribedFlow:
     """Sets `state.velocity` to an expression. The viscosity is still needed, for shear heating."""
 
     def __init__(self, model: Model, state: State, flow: Expr, settings: SolverSettings) -> None:
-        self._velocity, self.flow, self.settings = state.velocity, lifted(flow), settings.resolved()
+        self._velocity, self.settings = state.velocity, settings.resolved()
+        self.flow = lifted(flow if isinstance(flow, Expr) else as_vector(flow))
         layering = layering_of(state.velocity.function_space().mesh())
         self.viscosity = Viscosity(layering, viscosity_of(model, state), settings.viscosity_field)
         self.estimates, self.grad_div = Estimates(), model.grad_div

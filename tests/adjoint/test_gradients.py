@@ -15,6 +15,7 @@ from gadopt_tala.inversion.problem import Problem
 from gadopt_tala.transport import redistribution
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("case", "flags", "pairs"),
     [
@@ -30,6 +31,7 @@ def test_taylor(case, flags, pairs):
     assert results["pairs"] == pairs
 
 
+@pytest.mark.long
 def test_taylor_fails_a_gradient_that_is_wrong_by_two_per_cent():
     derivatives = Problem.derivatives
     with mock.patch.object(Problem, "derivatives", lambda problem: [1.02 * each for each in derivatives(problem)]):
@@ -53,6 +55,7 @@ def test_the_gradient_on_the_default_solvers_with_plates():
     assert slope == pytest.approx(difference, rel=0.01)
 
 
+@pytest.mark.long
 def test_the_gradient_on_the_default_solvers_with_rock_that_yields_by_its_pressure():
     earth, mesh = tala.earth_model(), twins.twin()[0].mesh
 
@@ -91,6 +94,7 @@ def test_nodes_that_are_raised_to_the_lowest_temperature(transport):
         assert slope == pytest.approx(difference, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("memory", "disk", "most_for_mixed", "repeats"), [(0, None, 150, 0), (1, 1, 150, 5), (2, 0, 0, 8)]
 )

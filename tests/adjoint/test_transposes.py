@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import transposes
 import twins
-from launching import ROOT, last_json, python
+from resident import on_ranks
 
 import gadopt_tala as tala
 from gadopt_tala.adjoint.limiter import TracedBounds
@@ -24,13 +24,12 @@ def test_dot_product(shape, piece):
     assert back == pytest.approx(forward, rel=1e-5)
 
 
+@pytest.mark.long
 def test_three_ranks_give_the_same_transposes_and_gradient():
-    path = {"PYTHONPATH": f"{ROOT / 'tests/helpers'}:{ROOT / 'benchmarks/verification'}"}
-    found = last_json(python(ROOT / "tests/helpers/transposes.py", ranks=3, env=path))
     for shape in ("annulus", "cubes"):
-        for piece, (_, back) in found[shape].items():
+        for piece, (_, back) in on_ranks(3, transposes.products_on, shape).items():
             assert back == pytest.approx(products_on(shape)[piece][1], rel=1e-9), piece
-    assert found["slopes"] == pytest.approx(twins.slopes(), rel=1e-3)
+    assert on_ranks(3, twins.slopes) == pytest.approx(twins.slopes(), rel=1e-3)
 
 
 def test_nodes_that_tie_share_a_bound_evenly():

@@ -42,6 +42,7 @@ PROFILES = {
 PROFILES |= {"gravity": 11, "internal_heating": 1e-10, "viscosity": 1e22}
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the phase transition")
 def test_every_physical_key_has_an_effect(tmp_path, monkeypatch):
     keys = [f"{section}.{name}={value}" for section, changes in CHANGES.items() for name, value in changes.items()]

@@ -5,6 +5,8 @@ import re
 
 import numpy as np
 import pytest
+import resident
+from images import assert_shows_a_field
 from launching import ANNULUS, SHELL, assert_same_physics, python, statistics, tala
 from PIL import Image
 
@@ -21,6 +23,8 @@ def test_a_run_writes_its_results_and_says_how_coarse_it_is(finished):
     assert 'uzawa = "adjoint"' in (folder / "settings.toml").read_text()
     assert len(json.loads((folder / "run.json").read_text())["plate_files_sha256"]) == 2
     assert np.asarray(Image.open(folder / "summary.png")).std() > 20
+    for colours in ("inferno", "diverging"):  # the section and the map
+        assert_shows_a_field(folder / "summary.png", colours)
 
 
 def test_petsc_options_work(finished):
@@ -36,27 +40,30 @@ def test_petsc_options_work(finished):
     ] == []
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.long)])
 def test_statistics_agree_on_more_ranks(finished, tmp_path, ranks):
-    tala("run", "--output", tmp_path, *SHELL, "time.steps=4", ranks=ranks)
+    resident.tala("run", "--output", tmp_path, *SHELL, "time.steps=4", ranks=ranks)
     assert_same_physics(statistics(tmp_path), statistics(finished[0]))
 
 
+@pytest.mark.long
 def test_ranks_that_have_one_column_of_cells_each(tmp_path):
     for ranks in (1, 6):
         tala("run", "--output", tmp_path / str(ranks), *SHELL, "mesh.refinement=0", "time.steps=2", ranks=ranks)
     assert_same_physics(statistics(tmp_path / "1"), statistics(tmp_path / "6"))
 
 
+@pytest.mark.long
 def test_the_papers_solver_on_two_ranks_agrees(finished, tmp_path):
     keys = "time.steps=1", "output.every_steps=0", "solver.preset=paper", "solver.coarse_solver=amg"
-    tala("run", "--output", tmp_path, *SHELL, *keys, ranks=2)
+    resident.tala("run", "--output", tmp_path, *SHELL, *keys, ranks=2)
     assert_same_physics(statistics(tmp_path), {name: rows[:2] for name, rows in statistics(finished[0]).items()}, 1e-4)
 
 
 def test_real_plates_are_followed_as_the_age_falls(shared, tmp_path):
     keys = [f"plates.model={shared('plates/Matthews2016')}", "plates.start_age_ma=200", "plates.end_age_ma=197.5"]
-    tala("run", "--output", tmp_path, "--set", *keys, "plates.speed_factor=1", "mesh.refinement=4", "mesh.layers=3")
+    keys += ["plates.speed_factor=1", "mesh.refinement=4", "mesh.layers=3"]
+    resident.tala("run", "--output", tmp_path, "--set", *keys, ranks=2)
     table = statistics(tmp_path)
     assert table["surface_vrms_cm_yr"][0] == pytest.approx(6.273, rel=0.05)
     assert (table["plate_age_ma"][-1], table["time_myr"][-1]) == (197.5, 2.5)
@@ -69,7 +76,7 @@ def test_real_plates_are_followed_as_the_age_falls(shared, tmp_path):
         (["solver.max_iterations=2"], 2, 1, "step 0: the Stokes solver"),
         (["plates.start_age_ma=500"], 2, 2, "plates.start_age_ma = 500 Ma is outside plate model 'builtin'"),
         (["mesh.geometry=shell", "mesh.refinement=12"], 1, 2, "Stokes unknowns. That needs about"),
-        (["mesh.refinement=0"], 5, 2, "4 columns of cells, too few for 5 ranks"),
+        pytest.param(["mesh.refinement=0"], 5, 2, "4 columns of cells, too few for 5 ranks", marks=pytest.mark.long),
         (["mesh.layers=many"], 2, 2, "mesh.layers must be"),
     ],
 )
@@ -79,6 +86,7 @@ def test_a_failure_gives_one_message_and_a_status(tmp_path, keys, ranks, status,
     assert status == 1 or not (tmp_path / "new").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rank", [0, 1])
 def test_an_exception_on_one_rank_ends_all(tmp_path, rank):
     script = f"""
@@ -96,6 +104,7 @@ sys.exit(cli.main())
     assert (result.returncode, result.stderr.count("ZeroDivisionError")) == (1, 1)
 
 
+@pytest.mark.long
 def test_check_reports_what_works_and_what_does_not(tmp_path):
     result = tala("check", ranks=2, cwd=tmp_path)
     assert (result.stdout.count("ok  "), "SIMD width" in result.stdout, list(tmp_path.iterdir())) == (5, True, [])

@@ -9,6 +9,7 @@ from shapes import small_mesh
 import gadopt_tala as tala
 
 
+@pytest.mark.long
 def test_van_keken():
     result = benchmark("van_keken.py", "--contrast", 10, "--cells", 24, "--end", 90)
     assert result["growth_rate"] == pytest.approx(0.0470548, rel=0.08)

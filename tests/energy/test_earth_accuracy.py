@@ -57,6 +57,7 @@ def test_a_stirred_adiabat_stays_one():
     assert earth_runs.departure_from_adiabat_k(mesh, plates, tala.TimeSettings(end_myr=200)) < 5
 
 
+@pytest.mark.long
 def test_the_default_tolerance_bounds_the_error_under_any_lid():
     mesh = earth_runs.mesh_named("annulus", "4x16")
     assert max(error for _, error in earth_runs.deep_errors(mesh, (50, 500, 5000)).values()) < 1e-3

@@ -7,6 +7,7 @@ import gadopt_tala as tala
 from gadopt_tala.mesh.layering import layering_of
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("diffusivity", [1e-5, 0.1, 3])
 def test_the_papers_temporal_test_has_order_two(diffusivity, optimised):
     coarse, fine = (temporal_error(6, diffusivity, step) for step in (0.025, 0.0125))

@@ -41,6 +41,7 @@ def earth(age, **stepping):
     )
 
 
+@pytest.mark.long
 def test_steps_settle_at_the_tolerance_and_a_tighter_one_is_closer_to_short_steps():
     def run(**stepping):
         simulation = earth(400, end_myr=80, **stepping)

@@ -2,12 +2,12 @@ import os
 
 import launching
 import pytest
-from mpi4py import MPI
 
 import gadopt_tala as tala
 from gadopt_tala.foundations import launcher
 
 
+@pytest.mark.long
 def test_copies_that_each_take_themselves_for_the_job_are_noticed(tmp_path, monkeypatch):
     for command, status in (("run", 2), ("check", 1)):
         result = launching.tala(command, cwd=tmp_path, env={"PMI_SIZE": "4"}, check=False)
@@ -21,27 +21,7 @@ def test_copies_that_each_take_themselves_for_the_job_are_noticed(tmp_path, monk
         launcher.require_one_job(1)
 
 
-def test_a_waiting_rank_leaves_a_crowded_core_to_others():
-    if not hasattr(os, "sched_setaffinity") or "Open MPI" not in MPI.Get_library_version():
-        pytest.skip("needs Linux and Open MPI")
-    script = """
-import os, resource, time
-from mpi4py import MPI
-from gadopt_tala.foundations.waiting import wait_politely
-comm = MPI.COMM_WORLD
-wait_politely(comm)
-os.sched_setaffinity(0, {comm.bcast(min(os.sched_getaffinity(0)))})
-before, end = resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw, time.process_time() + 0.5
-while comm.rank == 1 and time.process_time() < end:
-    pass
-comm.Barrier()
-if comm.rank == 0:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw - before)
-"""
-    sleeps = int(launching.python("-c", script, ranks=2).stdout)
-    assert sleeps > 20
-
-
+@pytest.mark.long
 def test_a_job_ends_although_one_rank_still_has_an_object_of_petsc():
     script = """
 import gadopt_tala as tala

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from unittest import mock
 
 import firedrake as fd
 import numpy as np
@@ -34,6 +35,11 @@ def carry_round(refinement, courant, turns=1):
     }
 
 
+def in_blocks():
+    """As on a large mesh, whose nodes are traced in several blocks."""
+    with mock.patch.object(characteristics, "_BLOCK", 700):
+        return [carry_round.__wrapped__(3, courant, PAST_A_POLE) for courant in (0.5, 3)]
+
+
 if __name__ == "__main__":
-    characteristics._BLOCK = 700  # as on a large mesh, nodes are traced in several blocks
-    fd.PETSc.Sys.Print(json.dumps([carry_round(3, courant, PAST_A_POLE) for courant in (0.5, 3)]))
+    fd.PETSc.Sys.Print(json.dumps(in_blocks()))

@@ -1,6 +1,4 @@
-"""Heavy discs with sharp edges, a million times as stiff as the rest of an annulus. A script prints the result."""
-
-import json
+"""Heavy discs with sharp edges, a million times as stiff as the rest of an annulus."""
 
 import firedrake as fd
 
@@ -14,7 +12,3 @@ def solved(preset):
     model = tala.Model(Ra=1, viscosity=1 + 1e6 * inside, buoyancy=lambda model, state: -inside)
     simulation = tala.Simulation(mesh, model, initial_temperature=0, solver=preset)
     return {"iterations": simulation.solve_stokes().iterations, "speed": fd.norm(simulation.velocity)}
-
-
-if __name__ == "__main__":
-    fd.PETSc.Sys.Print(json.dumps(solved("fast")))

@@ -1,7 +1,5 @@
 """Dot-product tests of the hand-written transposes: w·(F′d), by a difference of the forward code, against (F′ᵀw)·d."""
 
-import json
-
 import firedrake as fd
 import numpy as np
 
@@ -122,10 +120,3 @@ def both_products(pieces, name):
 def products_on(shape):
     pieces = Pieces(MESHES[shape]())
     return {name: both_products(pieces, name) for name in PIECES}
-
-
-if __name__ == "__main__":
-    import twins
-
-    found = {"annulus": products_on("annulus"), "cubes": products_on("cubes"), "slopes": twins.slopes()}
-    fd.PETSc.Sys.Print(json.dumps(found))

@@ -10,8 +10,10 @@ import launching
 import numpy as np
 import observed
 import pytest
+import resident
 import runs
 import twins
+from images import assert_shows_a_field
 
 import gadopt_tala as tala
 from gadopt_tala.case.inversion import invert_case
@@ -42,7 +44,7 @@ def test_it_lowers_the_objective_within_the_bounds_and_draws_that(unbroken):
     assert (np.diff(rows(folder)["objective"]) < 0).all()
     assert rows(folder)["objective"][4] < 0.1 * rows(folder)["objective"][0]
     assert model.surface_temperature <= found.dat.data_ro.min() < found.dat.data_ro.max() <= model.cmb_temperature
-    assert (folder / "summary.png").stat().st_size > 10_000
+    assert_shows_a_field(folder / "summary.png")
 
 
 def test_the_result_starts_a_forward_run(unbroken):
@@ -124,6 +126,7 @@ def invert(folder, keys):
     return rows(folder)
 
 
+@pytest.mark.long
 def test_a_case_that_is_killed_on_two_ranks_goes_on_on_one(tmp_path, keys):
     folder, words = tmp_path / "killed", ("-m", "gadopt_tala", "invert", "--set", *keys, "inversion.iterations=50")
     command = launching.command(*words, "--output", folder, ranks=2)
@@ -197,6 +200,7 @@ def test_python_can_weigh_its_terms_as_a_case_does():
     assert objective.terms == pytest.approx({"fit": 1, "damping": 0.03}, rel=0.02)
 
 
+@pytest.mark.long
 def test_a_resume_from_every_iteration_on_other_ranks_repeats_the_unbroken_inversion(tmp_path):
     """Many nodes lie on a bound, whose rounding depends on the ranks."""
     keys = [*launching.ANNULUS[1:], "plates.model=none", "boundary.surface=free-slip"]
@@ -207,22 +211,13 @@ def test_a_resume_from_every_iteration_on_other_ranks_repeats_the_unbroken_inver
         shutil.copytree(tmp_path / "whole", tmp_path / str(first))
         for later in range(first + 1, 8):
             (tmp_path / f"{first}/checkpoints/step-{later:07d}.h5").unlink()
-    script = f"""
-from pathlib import Path
-from mpi4py import MPI
-from gadopt_tala.case import inversion, read
-from gadopt_tala.inversion import run
-from gadopt_tala.mesh.layering import layering_of
-run.draw_inversion = lambda *_: None
-for first in range(7):
-    case = read.read_case(None, [*{keys!r}, f"inversion.iterations={{first + 1}}"], is_inversion=True)
-    inversion.invert_case(case, Path(str(first)), False, MPI.COMM_WORLD)
-"""
-    launching.python("-c", script, ranks=2, cwd=tmp_path)
+        last = f"inversion.iterations={first + 1}"
+        resident.tala("invert", "--output", tmp_path / str(first), "--set", *keys, last, ranks=2)
     resumed = [rows(tmp_path / str(first))["objective"][first + 1] for first in range(7)]
     np.testing.assert_allclose(resumed, expected[1:], rtol=0.01)
 
 
+@pytest.mark.long
 def test_a_case_finds_the_viscosity_of_another_run_and_hands_it_on(tmp_path, capsys):
     """The truth has a mantle below 660 km that is twice as stiff as the first guess."""
     common = ["plates.start_age_ma=10", "time.courant=10", "time.max_step_myr=10"]
@@ -242,6 +237,7 @@ def test_a_case_finds_the_viscosity_of_another_run_and_hands_it_on(tmp_path, cap
     assert again["dissipation_w_m"] == pytest.approx(truth["dissipation_w_m"], rel=0.02)
 
 
+@pytest.mark.long
 def test_a_case_fits_a_free_surface_to_the_plates(tmp_path):
     keys = [*launching.ANNULUS[1:], "plates.model=none", "boundary.surface=free-slip", "time.steps=0"]
     found = invert(tmp_path / "found", [*keys, "inversion.surface_velocity=builtin", "inversion.iterations=3"])
@@ -249,6 +245,7 @@ def test_a_case_fits_a_free_surface_to_the_plates(tmp_path):
     assert found["surface_velocity"][-1] < 0.5
 
 
+@pytest.mark.long
 def test_a_case_fits_the_geoid_that_compare_sees(tmp_path):
     """The term is 1 less the variance reduction. It weighs the nodes, where `compare` samples a grid."""
     path = tmp_path / "geoid.ab"

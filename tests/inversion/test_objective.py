@@ -72,6 +72,7 @@ def test_profiles_take_their_values():
     assert [float(knots(fd.Constant(depth))) for depth in (0.1, 0.6, 2)] == pytest.approx([1, 2, 4])
 
 
+@pytest.mark.long
 def test_three_layers_of_viscosity_from_the_geoid_and_the_surface():
     assert benchmark("viscosity_layers.py", "--mesh", "2x6", "--max-degree", 3, "--iterations", 25)["passed"]
 

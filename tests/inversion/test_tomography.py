@@ -50,6 +50,7 @@ def test_only_short_waves_and_a_surplus_of_amplitude_go_free(simulation, ours, l
     assert objective(objective.first_guess) == pytest.approx((1 - wall) * residual**2 + wall, rel=1e-3, abs=1e-4)
 
 
+@pytest.mark.long
 def test_tomography_that_is_too_weak_does_not_reverse_the_past():
     """Fitting its amplitudes gives correlations down to −0.7 here, and errors up to 2."""
     result = benchmark("weak_tomography.py", "--mesh", "2x6", "--degree", 8, "--iterations", 6, "--first-age-ma", 120)

@@ -3,6 +3,7 @@ import dataclasses
 import launching
 import numpy as np
 import pytest
+import resident
 from observed import write_age_grids
 from runs import KEYS, run
 from scipy.special import erf
@@ -57,11 +58,12 @@ def test_the_blend_does_not_depend_on_the_step_and_its_heat_is_in_the_budget(tmp
     assert max(abs(row["energy_imbalance_w_m"]) for row in rows) < 1e-5 * rows[-1]["lithosphere_heat_w_m"]
 
 
+@pytest.mark.long
 def test_a_run_that_is_resumed_on_three_ranks_repeats_an_unbroken_one(tmp_path):
     keys = ["lithosphere.ages=tracked", "lithosphere.spin_up_myr=1", "output.every_steps=0", "time.max_step_myr=1.5"]
     unbroken = run(tmp_path / "unbroken", *keys, "time.steps=4")
     run(tmp_path / "run", *keys, "time.steps=2")
-    printed = launching.tala("run", "--output", tmp_path / "run", "--set", *KEYS, *keys, "time.steps=4", ranks=3).stdout
+    printed = resident.tala("run", "--output", tmp_path / "run", "--set", *KEYS, *keys, "time.steps=4", ranks=3)
     resumed = launching.statistics(tmp_path / "run")
     launching.assert_same_physics(resumed, unbroken)
     np.testing.assert_allclose(resumed["lithosphere_age_mean_myr"], unbroken["lithosphere_age_mean_myr"], rtol=1e-7)

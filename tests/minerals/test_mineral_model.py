@@ -25,6 +25,7 @@ def test_a_table_of_the_earth_models_laws_gives_them_back(latent_heat):
         np.testing.assert_allclose(profile(model, name), profile(EARTH, name), rtol=5e-3, err_msg=name)
 
 
+@pytest.mark.long
 def test_a_run_on_that_tables_density_is_the_earth_models_and_resumes(tmp_path):
     table = problems.write_analytic_table(tmp_path / "laws.tab")
     keys = f"minerals.table={table}", "minerals.buoyancy=density"

@@ -49,6 +49,7 @@ def test_averaged_coefficients_stay_in_place_and_within_bounds(kind):
         assert abs(average.function.dat.data_ro - there.dat.data_ro).max() < 0.1 * np.ptp(here.dat.data_ro)
 
 
+@pytest.mark.long
 def test_more_ranks_than_coarse_cells_take_the_same_iterations_and_share_the_base_mesh(monkeypatch):
     monkeypatch.setenv("GADOPT_TALA_CXXFLAGS", launching.ENVIRONMENT["GADOPT_TALA_CXXFLAGS"])
     one, seven = many_ranks.solved(), launching.last_json(launching.python(many_ranks.__file__, ranks=7))
@@ -57,6 +58,7 @@ def test_more_ranks_than_coarse_cells_take_the_same_iterations_and_share_the_bas
     assert (one["copies"], seven["copies"]) == (1, 0)
 
 
+@pytest.mark.long
 def test_eigenvalues_are_reused_once_they_are_steady_but_not_for_good(monkeypatch):
     monkeypatch.setenv("GADOPT_TALA_CXXFLAGS", launching.ENVIRONMENT["GADOPT_TALA_CXXFLAGS"])
     mesh, plates = tala.annulus(4, 6, grading=2), tala.PlateVelocity(start_age_ma=400)

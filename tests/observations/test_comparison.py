@@ -1,11 +1,12 @@
 import csv
 import dataclasses
 
-import launching
 import numpy as np
 import observed
 import pytest
+import resident
 import xarray
+from images import assert_shows_a_field
 from observed import table
 
 import gadopt_tala as tala
@@ -33,6 +34,7 @@ def snapshot(mesh, tomography):
     return snapshot_of(mesh, tala.temperature_from_tomography(mesh, tala.earth_model(), tomography))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", [0.2, table()], ids=["scaling", "table"])
 def test_temperature_to_speeds_to_a_file_and_back(mesh, tomography, snapshot, source, tmp_path):
     scaling, model = tala.SpeedScaling(source), tala.earth_model()
@@ -44,6 +46,7 @@ def test_temperature_to_speeds_to_a_file_and_back(mesh, tomography, snapshot, so
         assert (file.dvs.dims, file.dvs.units) == (("depth", "latitude", "longitude"), "%")
 
 
+@pytest.mark.long
 def test_density_in_physical_units(mesh, tomography, snapshot):
     density = tala.density_from_tomography(mesh, tala.earth_model(), tomography)
     expected = 0.002 * observed.percent(EAST, NORTH, 1445.5) * 3381 * np.exp(0.5 * tala.Scales().Di / 1.2)
@@ -51,6 +54,7 @@ def test_density_in_physical_units(mesh, tomography, snapshot):
         np.testing.assert_allclose(snapshot.sample(field, EAST, NORTH, 1445.5), expected, atol=0.1)
 
 
+@pytest.mark.long
 def test_a_state_fits_the_tomography_that_it_came_from(snapshot, tomography):
     """With half the scaling its speeds are twice the observed, which explains none of their variance."""
     for value, reduction in ((0.2, 1), (0.1, 0)):
@@ -62,6 +66,7 @@ def test_a_state_fits_the_tomography_that_it_came_from(snapshot, tomography):
         np.testing.assert_allclose(rows["rms_observed_percent"][chosen], np.sqrt([*powers, sum(powers)]), rtol=1e-6)
 
 
+@pytest.mark.long
 def test_the_geoid_against_its_own_negative(snapshot, tmp_path):
     east, north = np.arange(0, 360, 2.0), np.arange(-90, 91, 2.0)
     values = {"z": (-tala.geoid_m(snapshot, east, north[:, None], 4), {})}
@@ -78,6 +83,7 @@ def write_spots(path, heights):
     return path
 
 
+@pytest.mark.long
 def test_topography_is_water_loaded_and_without_the_lithosphere(mesh, snapshot, tmp_path):
     in_air = snapshot.sample(tala.dynamic_topography_m(snapshot), EAST, NORTH, 0)
     spots = write_spots(tmp_path / "spots", in_air * 3381 / (3381 - 1030))
@@ -94,6 +100,7 @@ def test_the_coastlines_pass_the_cape_of_good_hope():
     assert np.nanmax(abs(np.diff(coastlines()[:, 0]))) < 40
 
 
+@pytest.mark.long
 def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_path):
     folder, _ = finished
     (tmp_path / "geoid.ab").write_text(f"4\n{observed.ab_lines(20)}")
@@ -103,7 +110,7 @@ def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_pa
         "topography": write_spots(tmp_path / "spots", observed.pattern(EAST, NORTH)),
     }
     flags = [word for name, path in files.items() for word in (f"--{name}", path)]
-    printed = launching.tala("compare", folder, *flags, "--netcdf", "--set", "scaling.value=0.3", ranks=3).stdout
+    printed = resident.tala("compare", folder, *flags, "--netcdf", "--set", "scaling.value=0.3", ranks=3)
     snapshot, output = tala.read_snapshot(folder), folder / "plots/comparison"
     with pytest.warns(UserWarning, match="observations are today's"):
         expected = {
@@ -118,5 +125,5 @@ def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_pa
         for column, values in comparison.table.items():
             np.testing.assert_allclose([float(row[column]) for row in rows], values, rtol=1e-5, atol=1e-7)
         assert printed.count(str(comparison).splitlines()[0]) == 1
-        assert (output / f"{name}.png").stat().st_size > 10_000
+        assert_shows_a_field(output / f"{name}.png", "diverging", least_share=0.003 if name == "topography" else 0.1)
     assert tala.read_tomography(output / "dvs.nc").max_degree == 4

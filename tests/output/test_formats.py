@@ -29,6 +29,7 @@ def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path, capsys):
     assert capsys.readouterr().out.count("goes on with the scheme that it had") == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("origin", ["format-1", "format-1-python"])
 def test_a_run_of_format_1_goes_on_with_the_default_scheme_and_says_so_once(tmp_path, capsys, origin):
     folder = shutil.copytree(launching.ROOT / "tests/data" / origin, tmp_path / "run")
@@ -46,6 +47,7 @@ def test_a_run_of_format_1_goes_on_with_the_default_scheme_and_says_so_once(tmp_
     assert abs(table["energy_imbalance_w_m"] / table["surface_heat_flow_w_m"])[3:].max() < 1e-3
 
 
+@pytest.mark.long
 def test_a_checkpoint_that_lacks_gravity_and_density_finds_them_in_its_folder(tmp_path):
     (tmp_path / "g").write_text("0 10\n2891 12\n")
     run(tmp_path / "run", "time.steps=0", "output.every_steps=0", f"gravity.profile={tmp_path / 'g'}")

@@ -7,12 +7,14 @@ import gadopt_tala as tala
 from gadopt_tala.mesh.layering import layering_of
 
 
+@pytest.mark.long
 def test_latent_heat_in_one_dimension():
     result = benchmark("latent_heat.py", "--layers", 100)
     assert result["exact_k"] == pytest.approx(1108.15, abs=0.01)
     assert result["bottom_temperature_k"] == pytest.approx(1108.15, abs=0.1)
 
 
+@pytest.mark.long
 def test_christensen_and_yuen():
     """Too coarse and short for layers to form, but a negative slope must hinder the flow and a positive one help it."""
     result = benchmark("christensen_yuen.py", "--cells", 12, "--ra", 1e4, "--buoyancies", 0.4, 0, -0.4, "--end", 0.1)

@@ -74,6 +74,7 @@ def look_at_all_ages(model):
     require_span(model, model.start_age_ma, np.inf)
 
 
+@pytest.mark.long
 def test_a_hole_in_the_middle_of_a_run_is_refused_at_its_start(tmp_path):
     model, output = write_model(tmp_path / "model", missing=(16, 15)), tmp_path / "run"
     keys = f"plates.model={model}", "plates.start_age_ma=20"
@@ -185,6 +186,7 @@ def test_the_builtin_model_converges_at_its_trenches():
     assert signs.tolist() == [1, -1, 1, -1]
 
 
+@pytest.mark.long
 def test_a_gplately_reconstruction_imported_without_litter(tmp_path):
     script = f"""
 import logging, numpy, gadopt_tala as tala

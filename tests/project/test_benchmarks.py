@@ -8,7 +8,13 @@ from scripts import benchmark
 
 
 @pytest.mark.parametrize("case", ["free-slip", "no-slip", "compressible"])
-@pytest.mark.parametrize(("kind", "level"), [("annulus", 3), ("cubed-sphere", 2), ("icosahedral", 3)])
+@pytest.mark.parametrize(
+    ("kind", "level"),
+    [
+        ("annulus", 3),
+        *(pytest.param(*shell, marks=pytest.mark.long) for shell in [("cubed-sphere", 2), ("icosahedral", 3)]),
+    ],
+)
 def test_orders_against_exact_solutions(kind, level, case):
     coarse, fine = (exact.errors(kind, case, each) for each in (level - 1, level))
     orders = {name: np.log2(coarse[name] / fine[name]) for name in fine}
@@ -18,6 +24,7 @@ def test_orders_against_exact_solutions(kind, level, case):
     assert all(order > (1.8 if kind == "annulus" else 1) for order in orders.values())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["free-slip", "compressible"])
 def test_the_grad_div_term_keeps_the_orders_of_the_flow_and_spoils_no_stress(case):
     coarse, fine = (exact.errors("annulus", case, level, grad_div=10) for level in (2, 3))
@@ -33,6 +40,7 @@ def test_blankenbach():
     assert (result["nusselt_top"], result["vrms"]) == pytest.approx((4.884409, 42.864947), rel=3e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("approximation", "expected"),
     [
@@ -47,21 +55,25 @@ def test_king(approximation, expected):
     ] == pytest.approx(expected, rel=5e-3)
 
 
+@pytest.mark.long
 def test_tosi():
     result = benchmark("tosi.py", "--cases", 4, "--cells", 12, "--tolerance", 0.3)
     assert (result["case4_nusselt_top"], result["case4_vrms"]) == pytest.approx((6.62, 79.1), rel=0.04)
 
 
+@pytest.mark.long
 def test_annulus():
     result = benchmark("annulus.py", "--walls", "no-slip", "--tolerance", 0.02)
     assert (result["no_slip_nusselt_top"], result["no_slip_vrms"]) == pytest.approx((2.464, 19.053), rel=5e-3)
 
 
+@pytest.mark.long
 def test_shell(optimised):
     result = benchmark("shell.py", "--refinement", 3, "--layers", 6, "--tolerance", 0.2, "--courant", 0.5)
     assert (result["nusselt_top"], result["temperature_mean"]) == pytest.approx((3.49653, 0.215594), rel=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:one V-cycle is too weak")
 def test_hcs_geoid(shared, optimised):
     """Its thin layers at the viscosity's jumps call for the stronger solver."""
@@ -69,22 +81,30 @@ def test_hcs_geoid(shared, optimised):
     assert result["passed"]
 
 
+@pytest.mark.long
 def test_no_kernel_is_loaded_after_step_2():
     """In a process of its own, where no other test has loaded them."""
     result = python(ROOT / "benchmarks/speed/cost.py", "--refinement", 2, "--layers", 4, "--steps", 12)
     assert last_json(result)["kernels_loaded_after_step_2"] == 0
 
 
+@pytest.mark.long
 def test_the_other_scripts_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert {"float64_speedup", "float32_speedup"} <= set(benchmark("throughput.py", "--refinement", 1, "--layers", 2))
+    actions = benchmark("throughput.py", "--refinement", 1, "--layers", 2)
+    assert min(actions["float64_speedup"], actions["float32_speedup"]) > 0
+    assert actions["errors"]["float64"] < 1e-13 < 1e-9 < actions["errors"]["float32"] < 1e-5
     orders = benchmark("time_order.py", "--refinement", 4, "--diffusivities", 1, "--halvings", 1, 2)
     assert orders["lowest_order"] > 1.5
     solvers = benchmark("solvers.py", "--mesh", "annulus", "--refinement", 3, "--layers", 4, "--steps", 1)
     assert len(solvers["first"]) == len(solvers["developed"]) == 16
+    iterations = [found["iterations"] for state in solvers.values() for found in state.values() if found]
+    assert len(iterations) > 16  # most converge within the script's 60 iterations
+    assert 3 < min(iterations) < max(iterations) / 1.5  # and the settings reach the solver
     assert {path.name for path in tmp_path.iterdir()} == {"time_order.png", "solvers.png"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("geometry", "mesh", "spin_up_myr"), [("annulus", "4x6", 50), ("box", "12x12", 200)])
 def test_a_twin_experiment(geometry, mesh, spin_up_myr):
     flags = "--mesh", mesh, "--spin-up-myr", spin_up_myr, "--myr", 20, "--iterations", 8, "--seed", 1
@@ -93,11 +113,13 @@ def test_a_twin_experiment(geometry, mesh, spin_up_myr):
     assert result["initial_error_ratio"] < 0.5
 
 
+@pytest.mark.long
 def test_the_cost_of_a_gradient():
     flags = "--geometry", "annulus", "--refinement", 4, "--layers", 6, "--steps", 10, "--variants", "tenth", "disk"
     result = benchmark("gradient.py", *flags)
     assert max(result["tenth_difference"], result["disk_difference"]) < 1e-9
 
 
+@pytest.mark.long
 def test_gadopts_twin():
     assert benchmark("box_twin.py", "--cells", 12, "--alone")["last_j"] < 2e-4

@@ -7,9 +7,11 @@ import nbclient
 import nbformat
 import observed
 import pytest
+from images import assert_shows_a_field
 
 from gadopt_tala.observations.coefficient_files import SPH_DEPTHS_KM
 
+pytestmark = pytest.mark.long
 TINY = {"MESH": '"tiny"', "START_AGE_MA": 5, "STEPS": 2, "SPIN_UP_MYR": 1, "ITERATIONS": 1}
 EXAMPLES = {
     "earth.py": "earth/summary.png",
@@ -44,7 +46,7 @@ def test_the_examples_on_two_ranks(tmp_path, observations):
     script = "\n".join(f"exec(compile({shrunk(path.read_text())!r}, {path.name!r}, 'exec'), {{}})" for path in paths)
     result = launching.python("-c", script, ranks=2, cwd=tmp_path, env=observations)
     for picture in filter(None, (EXAMPLES[path.name] for path in paths)):
-        assert (tmp_path / picture).stat().st_size > 10_000
+        assert_shows_a_field(tmp_path / picture, "diverging" if "geoid" in picture else "inferno")
     assert "converged due to CONVERGED_RTOL" in result.stdout  # from plain_firedrake.py
     assert "Warning" not in result.stderr
     assert not list(tmp_path.glob("*.log"))

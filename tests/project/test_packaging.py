@@ -2,9 +2,11 @@ import shutil
 import zipfile
 
 import launching
+import pytest
 from launching import ROOT
 
 
+@pytest.mark.long
 def test_a_wheel_does_the_main_job_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
     for name in ("gadopt_tala", "meshes"):

@@ -30,7 +30,8 @@ def test_each_launcher_gets_only_the_flags_that_it_knows(tmp_path, version, flag
     (tmp_path / "mpiexec").write_text(f'#!/bin/sh\n[ "$1" = --version ] && echo "{version}" || printf "%s " "$@"\n')
     (tmp_path / "mpiexec").chmod(0o755)
     (tmp_path / "sh").symlink_to(shutil.which("sh"))  # and no other tool
-    words = launching.python(ROOT / "setup/launch.py", "job", env={"PATH": str(tmp_path), "RANKS": "3"}).stdout.split()
+    variables = {"PATH": str(tmp_path), "RANKS": "3"}  # -S keeps the stack from putting its own mpiexec first
+    words = launching.python("-S", ROOT / "setup/launch.py", "job", env=variables).stdout.split()
     assert (words[:2], words[-1], {"--oversubscribe", "--quiet"} & set(words)) == (["-n", "3"], "job", flags)
 
 

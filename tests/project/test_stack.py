@@ -124,6 +124,7 @@ def test_every_package_is_pinned_and_the_lists_agree():
         assert conda[name] == from_source[name]
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not Path(sys.base_prefix, "share/gadopt_tala").exists(), reason="needs the stack from conda-forge")
 def test_the_environment_works_with_no_variables_and_no_tools_of_the_system(tmp_path):
     """Its kernels are new, so both compilers are called. A cluster's shell often names another PETSc."""

@@ -10,6 +10,7 @@ import h5py
 import launching
 import numpy as np
 import pytest
+import resident
 from launching import assert_same_physics, statistics
 from runs import KEYS, run
 
@@ -37,13 +38,15 @@ def indexed_steps(folder):
     return [int(step) for step in re.findall(r"step-(\d+)\.pvtu", (folder / "fields.pvd").read_text())]
 
 
+@pytest.mark.long
 def test_resuming_through_three_changes_of_ranks(whole, tmp_path):
     tmp_path = tmp_path / "nfs:12:30"  # MPI-IO reads a colon as the end of a file system's name
     for steps, ranks in ((2, 2), (4, 3), (6, 1), (8, 4)):
         if ranks == 1:
             run(tmp_path, f"time.steps={steps}")
         else:
-            launching.tala("run", "--output", tmp_path, "--set", *KEYS, f"time.steps={steps}", ranks=ranks)
+            tala_on = resident.tala if ranks < 4 else launching.tala
+            tala_on("run", "--output", tmp_path, "--set", *KEYS, f"time.steps={steps}", ranks=ranks)
     assert_same_physics(statistics(tmp_path), whole)
     assert abs(statistics(tmp_path)["stokes_iterations"] - whole["stokes_iterations"]).max() <= 1
     assert indexed_steps(tmp_path) == list(range(9))
@@ -74,7 +77,13 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(whole, folder, monkeypatch)
 
 
 @pytest.mark.parametrize(
-    "number", [signal.SIGKILL, signal.SIGTERM, signal.SIGUSR1, signal.SIGINT], ids=lambda s: s.name
+    "number",
+    [
+        signal.SIGKILL,
+        *(pytest.param(each, marks=pytest.mark.long) for each in (signal.SIGTERM, signal.SIGUSR1)),
+        signal.SIGINT,
+    ],
+    ids=lambda s: s.name,
 )
 def test_signals_and_a_second_run_in_the_folder(whole, folder, number):
     words = launching.command("-m", "gadopt_tala", "run", "--output", folder, "--set", *KEYS, "plates.end_age_ma=0")
@@ -174,6 +183,7 @@ def test_python_runs_resume_refuse_other_laws_and_survive_nan(tmp_path):
     assert tala.read_snapshot(tmp_path).step == 2
 
 
+@pytest.mark.long
 def test_python_runs_refuse_other_forms_and_other_plates(tmp_path):
     mesh, clock, spin = tala.annulus(2, 3), fd.Constant(0), fd.Constant(1)
 

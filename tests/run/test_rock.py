@@ -6,6 +6,7 @@ import firedrake as fd
 import launching
 import numpy as np
 import pytest
+import resident
 import xarray
 from launching import assert_same_physics, statistics
 from runs import KEYS, run
@@ -43,9 +44,10 @@ def test_mass_bounds_and_the_heat_budget_hold(whole):
     assert abs(table["latent_heat_w_m"][1:]).min() > 0
 
 
+@pytest.mark.long
 def test_it_resumes_on_other_ranks(whole, tmp_path):
     run(tmp_path, *ROCK, "time.steps=2")
-    launching.tala("run", "--output", tmp_path, "--set", *KEYS, *ROCK, "time.steps=4", ranks=3)
+    resident.tala("run", "--output", tmp_path, "--set", *KEYS, *ROCK, "time.steps=4", ranks=3)
     resumed = run(tmp_path, *ROCK, "time.steps=6")
     assert_same_physics(resumed, whole[1])
     ours, expected = (tala.read_snapshot(each).composition["croûte"].dat.data_ro for each in (tmp_path, whole[0]))

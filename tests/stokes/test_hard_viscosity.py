@@ -3,7 +3,7 @@ import warnings
 import firedrake as fd
 import numpy as np
 import pytest
-from launching import ROOT, last_json, python
+from resident import on_ranks
 from scripts import benchmark
 from stiff_discs import solved
 
@@ -11,6 +11,7 @@ import gadopt_tala as tala
 from gadopt_tala.stokes.jumps import cap_jumps
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the V-cycle runs in float64")
 def test_solcx_has_full_order():
     """ASPECT's error with these elements on 16² cells is 1.67e-6."""
@@ -19,6 +20,7 @@ def test_solcx_has_full_order():
     assert (result["orders"][0], result["errors"][1]) == pytest.approx((3, 1.67e-6), rel=0.01)
 
 
+@pytest.mark.long
 def test_sharp_stiff_bodies_on_the_defaults_and_on_three_ranks():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -28,7 +30,7 @@ def test_sharp_stiff_bodies_on_the_defaults_and_on_three_ranks():
     assert "goes on with CG" in said
     assert ours["iterations"] <= 120
     assert ours["speed"] == pytest.approx(solved("direct")["speed"], rel=1e-5)
-    shared = last_json(python(ROOT / "tests/helpers/stiff_discs.py", ranks=3))
+    shared = on_ranks(3, solved, "fast")
     assert shared["speed"] == pytest.approx(ours["speed"], rel=1e-5)
     assert shared["iterations"] == pytest.approx(ours["iterations"], abs=2)
 

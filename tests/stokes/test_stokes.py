@@ -75,6 +75,7 @@ def test_other_choices_reach_the_direct_answer(settings):
     assert_same(solution(**settings), direct())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "preset"), [("shell", "fast"), ("shell", "paper"), ("prisms", "fast"), ("box", "fast")]
 )
@@ -122,6 +123,7 @@ def test_the_annulus_with_the_other_deviatoric_factor():
     assert np.linalg.norm(direct(model=model)[0] - usual) > 1e-3 * np.linalg.norm(usual)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["annulus", "shell"])
 def test_two_slipping_walls_leave_no_angular_momentum(kind):
     solved = simulation(kind, surface=tala.FreeSlip())
@@ -152,6 +154,7 @@ def test_the_frozen_mass_balance_converges_to_the_implicit_one():
     assert errors[-1] < 1e-5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("preset", ["fast", "paper"])
 def test_a_reused_solver_takes_the_iterations_of_a_new_one(preset):
     reused, new = simulation(preset=preset), simulation(preset=preset)
@@ -269,6 +272,7 @@ def mass_source(u):
     return fd.assemble((fd.div(density * u) / density) ** 2 * fd.dx(degree=4)) ** 0.5
 
 
+@pytest.mark.long
 def test_the_grad_div_term_stays_with_other_forms():
     def solved(**changes):
         result = simulation(model=dataclasses.replace(MODEL, **changes), preset="direct")
@@ -301,6 +305,7 @@ def test_a_solve_that_passes_the_weighted_norm_passes_the_plain_one():
     assert plain.solve_stokes().iterations == 0
 
 
+@pytest.mark.long
 def test_a_boundary_term_falls_back_to_firedrake_and_says_so():
     def with_friction(model, state, v):
         return tala.forms.momentum(model, state, v) + 50 * fd.dot(state.velocity, v) * fd.ds_b(degree=4)
@@ -310,6 +315,7 @@ def test_a_boundary_term_falls_back_to_firedrake_and_says_so():
         assert_same(solution(model=model, relative_tolerance=1e-7), direct(model=model), 1e-4)
 
 
+@pytest.mark.long
 def test_iterations_on_the_earth_problem():
     mesh = tala.spherical_shell(4, 16)
     assert problems.earth(mesh, "fast").solve_stokes().iterations <= 40
@@ -319,6 +325,7 @@ def test_iterations_on_the_earth_problem():
     assert report.inner_iterations["stokes_velocity_"] <= 12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("walls", [("bottom", "top"), ("bottom",)])
 def test_preconditioners_in_a_plain_firedrake_solve(walls):
     mesh = mesh_of("annulus")
@@ -358,6 +365,7 @@ def test_a_solve_that_fails_leaves_a_velocity_to_start_from():
     )
 
 
+@pytest.mark.long
 def test_very_flat_cells_take_no_more_than_twice_the_iterations():
     def iterations(layers):
         mesh = tala.spherical_shell(1, layers)

@@ -42,6 +42,7 @@ def test_rock_beside_a_hot_wall_and_behind_a_front_gets_no_colder_than_it_was():
     assert min(coldest) > 0.5 - 1e-3
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the viscosity jumps")
 def test_the_earths_lowest_cell_gets_no_colder_than_what_has_come_down_to_it():
     mesh, plates = tala.annulus(4, 16, grading=3), tala.PlateVelocity(start_age_ma=100, speed_factor=1)

@@ -1,8 +1,9 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from advection import PAST_A_POLE, carry_round
+from advection import PAST_A_POLE, carry_round, in_blocks
 from launching import ROOT, last_json, python
+from resident import on_ranks
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
@@ -41,6 +42,7 @@ def test_the_limiter_allows_no_ripple_beside_a_front():
     assert np.ptp(LocalBounds(layering).read(located, front, (-9, 9)).values) == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("courant", [0.5, 3])
 def test_a_sharp_front_goes_round_the_shell_within_its_bounds(courant):
     result = carry_round(3, courant)
@@ -112,8 +114,8 @@ def test_a_flow_that_does_not_keep_its_mass_is_not_made_to_keep_its_heat(kind):
     assert fd.assemble(abs(result - came_from**3) * fd.dx(degree=4)) < 1e-4
 
 
+@pytest.mark.long
 def test_a_sharp_front_is_the_same_on_1_2_and_8_ranks_and_in_blocks():
     alone = [carry_round(3, courant, PAST_A_POLE) for courant in (0.5, 3)]
-    for ranks in (2, 8):
-        result = last_json(python(ROOT / "tests/helpers/advection.py", ranks=ranks))
+    for result in (on_ranks(2, in_blocks), last_json(python(ROOT / "tests/helpers/advection.py", ranks=8))):
         assert result == [pytest.approx(expected, abs=1e-10) for expected in alone]
