@@ -19,7 +19,7 @@ from .case.sections import Case
 from .errors import InputError, SolverError
 from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
-from .observations.settings import UNITS
+from .observations.settings import HEIGHT_UNITS, UNITS
 
 
 def main() -> int:
@@ -84,12 +84,14 @@ def _parser() -> argparse.ArgumentParser:
         description="Compare a run's newest checkpoint with observed files. It writes into DIR/plots/comparison.",
     )
     compare.add_argument("folder", type=Path, metavar="DIR")
-    compare.add_argument("--tomography", type=Path, metavar="FILE", help="shear-wave speeds: .sph, .ab or NetCDF")
-    compare.add_argument("--geoid", type=Path, metavar="FILE", help="non-hydrostatic, in metres: .ab or NetCDF")
+    compare.add_argument("--tomography", type=Path, metavar="FILE", help="shear-wave speeds: .sph, .ab, NetCDF or text")
+    compare.add_argument("--geoid", type=Path, metavar="FILE", help="ICGEM's .gfc, HC's .ab or NetCDF")
     compare.add_argument("--topography", type=Path, metavar="FILE", help="points: latitude, longitude and height")
     compare.add_argument("--max-degree", type=int, metavar="L", help="default: 20, or what the mesh resolves")
-    compare.add_argument("--variable", help="of a NetCDF tomography that leaves a doubt")
+    compare.add_argument("--variable", help="of a tomography that leaves a doubt")
     compare.add_argument("--unit", choices=UNITS, help="of a tomography that leaves a doubt")
+    compare.add_argument("--topography-column", metavar="NAME", help="of the heights, by name or counted from 1")
+    compare.add_argument("--topography-unit", choices=list(HEIGHT_UNITS), help="of heights that leave a doubt")
     compare.add_argument(
         "--lithosphere-km", type=float, default=200, metavar="KM", help="whose isostasy is taken out; default: 200"
     )
@@ -137,6 +139,8 @@ def _compare(arguments: argparse.Namespace) -> None:
         raise InputError("name a file to compare with: --tomography, --geoid or --topography.")
     if not arguments.tomography and (arguments.set or arguments.netcdf or arguments.variable or arguments.unit):
         raise InputError("--set, --netcdf, --variable and --unit need --tomography.")
+    if not arguments.topography and (arguments.topography_column or arguments.topography_unit):
+        raise InputError("--topography-column and --topography-unit need --topography.")
     scaling = read_scaling(arguments.folder, [word for group in arguments.set for word in group])
     comm = _start_firedrake()
     from .case.observed import compare_run

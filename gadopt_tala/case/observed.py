@@ -46,7 +46,8 @@ def compare_run(arguments: argparse.Namespace, settings: ScalingSettings, comm: 
     if arguments.geoid:
         geoid = on_first_rank(comm, lambda: read_geoid(arguments.geoid))
     if arguments.topography:
-        spots = on_first_rank(comm, lambda: read_spots(arguments.topography))
+        hints = arguments.topography_column, arguments.topography_unit
+        spots = on_first_rank(comm, lambda: read_spots(arguments.topography, *hints))
     if not arguments.folder.is_dir():
         raise InputError(f"{arguments.folder} is not a run's folder.")
     snapshot, folder, results = read_snapshot(arguments.folder, comm=comm), arguments.folder / FOLDER, {}

@@ -3,26 +3,54 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import re
+import zlib
 from pathlib import Path
 
 from ..errors import InputError
 
-LARGEST_BYTES = 2_000_000
+LARGEST_MODEL_MB = 500
+"""The limit for a mineral table, a tomography or a gravity model. EGM2008 to degree 2190 takes about half of it."""
+MOST_LINES = 20_000_000
 
 
-def read_text(path: Path, role: str) -> str:
-    """The text, with plain line ends. `role` says in messages what the file is for."""
+def read_bytes(path: Path, role: str, largest_mb: int) -> bytes:
+    """Return the content, unpacked if it is gzipped. No more than the limit is ever held in memory."""
+    limit = largest_mb * 10**6
     try:
         with path.open("rb") as file:
-            content = file.read(LARGEST_BYTES + 1)
+            content = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(limit + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"the {role} {path} is truncated or damaged: {error}.") from error
     except OSError as error:
         raise InputError(f"cannot read the {role} {path}: {error.strerror}.") from error
-    if len(content) > LARGEST_BYTES:
-        raise InputError(f"the {role} {path} is larger than the limit of {LARGEST_BYTES / 1e6:g} MB.")
-    return decoded(content, path, role)
+    if len(content) > limit:
+        raise InputError(f"the {role} {path} holds more than the limit of {largest_mb} MB.")
+    return content
 
 
-def decoded(content: bytes, path: Path, role: str) -> str:
+def read_text(path: Path, role: str, largest_mb: int = 2) -> str:
+    """The text, with plain line ends. `role` says in messages what the file is for."""
+    text = _decoded(read_bytes(path, role, largest_mb), path, role)
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"the {role} {path} has more than the limit of {MOST_LINES:,} lines.")
+    return text
+
+
+def is_cut_short(numbers: list[str]) -> bool:
+    """Whether the last number lacks digits or an exponent that all the others have, as a program wrote them."""
+    *before, last = numbers[-100:]
+    before = [number for number in before if number != "0"]
+    if not before or last.lower() == "nan" or last in numbers[-100:-1]:
+        return False
+    *marks, last_marks = (re.sub(r"^[-+]|\d", "", number).replace("-", "+") for number in (*before, last))
+    *lengths, last_length = (len(number.partition(".")[2]) for number in (*before, last))
+    lacks_marks = len(set(marks)) == 1 and last_marks != marks[0] and marks[0].startswith(last_marks)
+    return lacks_marks or (len(set(lengths)) == 1 and last_length < lengths[0])
+
+
+def _decoded(content: bytes, path: Path, role: str) -> str:
     """It may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Else it is taken as Windows-1252."""
     for encoding in _encodings(content):
         try:

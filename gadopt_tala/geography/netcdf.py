@@ -12,18 +12,25 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import InputError
+from ..foundations.ranges import FILL_VALUES
 from .grid import GlobalGrid
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _NAMES = {
-    "longitude": r"lon|longs?|lons|longitudes?|x|degrees?_?e(ast)?",
-    "latitude": r"lats?|latitudes?|y|degrees?_?n(orth)?",
-    "level": r"depths?(_\w+)?|radius(_\w+)?|radii|r|z|lev(el)?|height|elevation|altitude",
+    "longitude": r"(lon|longs?|lons|longitudes?)(_deg\w*)?|x|degrees?_?e(ast)?",
+    "latitude": r"(lats?|latitudes?)(_deg\w*)?|y|degrees?_?n(orth)?",
+    "level": r"dep|depths?(_\w+)?|radius(_\w+)?|radii|r|z|lev(el)?|height|elevation|altitude",
 }
-_FILLS = (-999, -9999, -99999, 9999, 99999)
-"""Which files use without declaring them."""
+_MOST_VALUES = 300_000_000
+"""In one variable. A global map at 1′ has 233 million, and a model at 0.5° with a level every 10 km has 75 million."""
+_MOST_ALONG_AN_AXIS = 100_000
 _POLAR_GAP = 2.1
 """In steps of the grid. It allows for a missing row at a pole."""
+
+
+def axis_kind(word: str) -> str | None:
+    """Return "longitude", "latitude" or "level" if a name or a unit stands for one of them."""
+    return next((kind for kind, pattern in _NAMES.items() if re.fullmatch(pattern, word.lower())), None)
 
 
 def is_netcdf(path: Path, role: str) -> bool:
@@ -50,7 +57,7 @@ def opened(path: Path, role: str) -> Iterator[GridFile]:
 
 class GridFile:
     def __init__(self, dataset: Any, path: Path, role: str) -> None:
-        self._dataset, self._path, self._role = dataset, path, role
+        self._dataset, self.path, self._role = dataset, path, role
         self._axes = {name: axis for name in dataset.dimensions if (axis := self._axis_along(name))}
         for kind in ("longitude", "latitude"):
             if kind not in (each for each, _ in self._axes.values()):
@@ -59,7 +66,7 @@ class GridFile:
             self.refuse("is truncated")  # which the library would read as zeros
 
     def refuse(self, problem: str) -> NoReturn:
-        raise InputError(f"the {self._role} {self._path} {problem}.")
+        raise InputError(f"the {self._role} {self.path} {problem}.")
 
     def fields(self, has_levels: bool) -> list[str]:
         """The variables that lie on the grid, with or without a vertical axis."""
@@ -72,31 +79,46 @@ class GridFile:
         found = [name for name in owner.ncattrs() if name.lower() == attribute]
         return str(owner.getncattr(found[0])).replace("\0", "").strip() if found else ""
 
+    def label(self, variable: str) -> str:
+        """The words in which the file says what a variable is."""
+        texts = (self.text(variable, key) for key in ("long_name", "display_name", "standard_name"))
+        return "; ".join(dict.fromkeys(filter(None, texts)))
+
+    def attributes(self, variable: str | None) -> str:
+        """The names and the values of all attributes of a variable or of the file, as one text."""
+        owner = self._dataset if variable is None else self._dataset[variable]
+        return " ".join(f"{name} {owner.getncattr(name)}" for name in owner.ncattrs())
+
     def levels(self, variable: str) -> tuple[str, np.ndarray]:
         """The name and the values of its vertical axis."""
         name = self._coordinate(variable, "level")
         return name, self._numbers(name)
 
     def require_global(self, variable: str) -> None:
+        self._require_size(variable, _MOST_VALUES)
         self._longitudes(variable), self._latitudes(variable)
 
     def grid(self, variable: str) -> GlobalGrid:
         """With NaN where a value is missing. Levels come first, in the file's order."""
+        self._require_size(variable, _MOST_VALUES)
         (longitudes, columns), (latitudes, rows) = self._longitudes(variable), self._latitudes(variable)
-        values = np.ma.filled(self._dataset[variable][:].astype(np.float32), np.nan).squeeze()
+        values = np.ma.filled(self._dataset[variable][:].astype(np.float32, copy=False), np.nan).squeeze()
         kinds = self._kinds(variable)
         values = values.transpose([kinds.index(kind) for kind in ("level", "latitude", "longitude") if kind in kinds])
-        values[np.isin(values, _FILLS) | ~(abs(values) < 1e20)] = np.nan
+        values[np.isin(values, FILL_VALUES) | ~(abs(values) < 1e20)] = np.nan
         return GlobalGrid(longitudes, latitudes, values[..., rows, :][..., columns])
+
+    def _require_size(self, variable: str, most: int) -> None:
+        if (size := math.prod(self._dataset[variable].shape)) > most:
+            self.refuse(f"has {size:,} values in '{variable}', and the limit is {most:,}. Resample it more coarsely")
 
     def _axis_along(self, dimension: str) -> tuple[str, str] | None:
         """Its kind, and the variable that has its values."""
         along = [name for name, each in self._dataset.variables.items() if each.dimensions == (dimension,)]
         for name in sorted(along, key=lambda name: name != dimension):
             for word in (self.text(name, "units"), self.text(name, "standard_name"), name):
-                for kind, pattern in _NAMES.items():
-                    if re.fullmatch(pattern, word.lower()):
-                        return kind, name
+                if kind := axis_kind(word):
+                    return kind, name
         return None
 
     def _kinds(self, variable: str) -> list[str]:
@@ -109,8 +131,9 @@ class GridFile:
         return next(name for each, name in axes if each == kind)
 
     def _numbers(self, name: str) -> np.ndarray:
+        self._require_size(name, _MOST_ALONG_AN_AXIS)
         values = np.ma.filled(self._dataset[name][:].astype(float), np.nan)
-        if not np.isfinite(values).all():
+        if not (values.size and np.isfinite(values).all()):
             self.refuse(f"has missing values in its axis '{name}'")
         return np.asarray(values)
 
@@ -129,7 +152,9 @@ class GridFile:
         span = f"its latitudes run from {latitudes[0]:g} to {latitudes[-1]:g}"
         if abs(latitudes).max() > 90.01:
             self.refuse(f"has no latitudes within ±90°: {span}")
-        if max(90 + latitudes[0], 90 - latitudes[-1]) > np.clip(_POLAR_GAP * np.diff(latitudes).max(), 5, 30):
+        if len(latitudes) < 2 or max(90 + latitudes[0], 90 - latitudes[-1]) > np.clip(
+            _POLAR_GAP * np.diff(latitudes).max(), 5, 30
+        ):
             self.refuse(f"is regional: {span}, not from pole to pole")
         return latitudes.clip(-90, 90), rows
 

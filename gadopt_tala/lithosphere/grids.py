@@ -14,9 +14,11 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
+from ..foundations.ranges import RANGES
 from ..geography.expansion import places_of
 from ..geography.grid import GlobalGrid
 from ..geography.netcdf import GridFile, opened
+from ..plates.download import GRID_SUFFIXES
 from ..plates.velocity import PlateVelocity, settings_of, topologies_of
 from .published import age_grids_of, age_in_name
 
@@ -24,6 +26,9 @@ _ROLE = "age grid"
 _WIDEST_GAP_MYR = 10
 _MOST_COLUMNS = 1440
 """A finer grid is thinned before it is sent to the ranks."""
+_CODE_SHARE = 1e-3
+"""A negative value that this share of a grid's nodes have in common is a code, not an age."""
+_OTHER_UNITS = r"(?i)[mck]?m|met(er|re)s?|mgal|.*(/|per ).*|.*-1"
 
 
 class GriddedAges:
@@ -42,7 +47,7 @@ class GriddedAges:
         self.identity = ["grids", on_first_rank(comm, lambda: hashlib.sha256(oldest.read_bytes()).hexdigest())]
         self.description = (
             f"Seafloor ages: {len(self._files)} grid(s) in {oldest.parent}, from {max(self._files):g} to "
-            f"{min(self._files):g} Ma. Where they have no value is a continent."
+            f"{min(self._files):g} Ma. Where they have no value, or a negative code, is a continent."
         )
         frame = settings_of(plates)
         if comm.rank == 0 and (frame.anchor_plate is not None or frame.remove_net_rotation):
@@ -74,7 +79,7 @@ def _by_age(folder: Path) -> dict[float, Path]:
     files: dict[float, Path] = {}
     for path in sorted(folder.iterdir()):
         age = age_in_name(path)
-        if age is None or path.suffix.lower() not in (".nc", ".nc4", ".grd") or path.name.startswith("."):
+        if age is None or path.suffix.lower() not in GRID_SUFFIXES or path.name.startswith("."):
             continue
         if (other := files.setdefault(age, path)) != path:
             raise InputError(f"{folder} has two age grids for {age:g} Ma: {other.name} and {path.name}.")
@@ -105,14 +110,26 @@ def _checked(folder: Path, files: dict[float, Path], start: float, end: float) -
 def _variable(file: GridFile) -> str:
     fields = file.fields(has_levels=False)
     found = [name for name in fields if re.fullmatch(r"(?i)z|(seafloor_?)?age", name)] or fields
-    return found[0] if len(found) == 1 else file.refuse("must have one variable on latitude and longitude, or 'z'")
+    if len(found) != 1:
+        file.refuse("must have one variable on latitude and longitude, or 'z'")
+    if re.fullmatch(_OTHER_UNITS, unit := file.text(found[0], "units")):
+        file.refuse(f"has '{found[0]}' in {unit}, so it holds no ages in Myr")
+    return found[0]
+
+
+def _is_land_code(ages: np.ndarray) -> np.ndarray:
+    """Grids mark land with negative numbers. Interpolation at a ridge leaves some too, but those are small and vary."""
+    negative, counts = np.unique(ages[ages < 0], return_counts=True)
+    codes = negative[counts > max(_CODE_SHARE * ages.size, 2)]
+    return np.asarray(np.isin(ages, codes) | (ages < RANGES["overshoot of an age"].low))
 
 
 def _read(path: Path) -> GlobalGrid:
     with opened(path, _ROLE) as file:
         grid = file.grid(_variable(file))
+        grid.values[_is_land_code(grid.values)] = np.nan
         known = grid.values[np.isfinite(grid.values)]
-        if not known.size or not 1 < np.median(known) < 1000:
+        if not known.size or np.median(known) not in RANGES["seafloor age"]:
             file.refuse("holds no ages in Myr")
     step = -(-len(grid.longitudes) // _MOST_COLUMNS)
     return GlobalGrid(grid.longitudes[::step], grid.latitudes[::step], grid.values[::step, ::step].copy())

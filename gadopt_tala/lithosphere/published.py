@@ -48,6 +48,6 @@ def age_grids_of(topologies: Topologies, start_ma: float, end_ma: float) -> Path
         )
     ages = range(math.floor(end_ma), math.ceil(start_ma) + 1)
     for folder in (topologies.folder / "Rasters" / name for name in _AGE_GRIDS):
-        if set(ages) <= {age_in_name(path) for path in folder.glob("*.nc")}:
+        if set(ages) <= {age_in_name(path) for path in folder.glob("*") if path.suffix in download.GRID_SUFFIXES}:
             return folder
     return download.add_rasters(topologies.name, topologies.folder, _AGE_GRIDS, ages, "Set lithosphere.ages = tracked.")

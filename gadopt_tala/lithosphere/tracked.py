@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,11 @@ from gtrack.mor_seeds import get_stage_rotation_for_reconstructed_geometry
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
-from ..errors import InputError
 from ..foundations.parallel import on_first_rank
-from ..geography.expansion import places_of
-from ..plates.resolved import EARTH_RADIUS_KM, Topologies, normalised
+from ..plates.resolved import EARTH_RADIUS_KM, LARGEST_HOLE_FRACTION, Topologies, even_points, normalised
 from ..plates.sources import checked_hash
 from ..plates.velocity import PlateVelocity, topologies_of
+from .continents import is_continental, read_continents
 from .published import continents_of
 from .settings import LithosphereSettings
 
@@ -32,6 +32,8 @@ _THINNING_MYR, _SPACING = 5, 80 / EARTH_RADIUS_KM
 _NEIGHBOURS = 4
 _REACH = 600 / EARTH_RADIUS_KM
 """Where no point is this near, no ridge has made the surface."""
+_NOTED_SHARE = 0.05
+"""Of the surface. If more than this is seafloor without an age, the run says so."""
 
 
 class _Tracker(gtrack.SeafloorAgeTracker):
@@ -72,9 +74,11 @@ class TrackedAges:
     def __init__(self, settings: LithosphereSettings, plates: PlateVelocity, comm: MPI.Comm) -> None:
         topologies, self._comm = topologies_of(plates), comm
         files = on_first_rank(comm, lambda: _continent_files(settings.continents, topologies))
-        self._continents = _polygons(list(files), topologies, plates.start_age_ma) if files else None
+        start, is_first_rank = plates.start_age_ma, comm.rank == 0
+        self._continents = read_continents(list(files), topologies.rotations, start, is_first_rank) if files else None
+        self._checks_cover = is_first_rank
         self._tracker, self._oldest = _Tracker(topologies, self._continents), settings.continent_age_myr
-        self._first = int(min(math.ceil(plates.start_age_ma) + settings.spin_up_myr, topologies.oldest_ma))
+        self._first = _first_age(topologies, math.ceil(start), settings.spin_up_myr)
         self._clouds: dict[int, np.ndarray] = {}
         """By whole age: each point's unit vector and its age. Single precision, as in a checkpoint."""
         self.identity = ["tracked", hashlib.sha256("".join(sorted(files.values())).encode()).hexdigest()]
@@ -88,14 +92,17 @@ class TrackedAges:
     def map(self, directions: np.ndarray, age_ma: float) -> np.ndarray:
         """In Myr, with NaN on continents. The ages that are asked for must not rise by more than 1."""
         cloud = self._cloud(int(age_ma))
-        distances, nearest = KDTree(cloud[:, :3]).query(directions, _NEIGHBOURS, distance_upper_bound=_REACH)
+        tree = KDTree(cloud[:, :3])
+        if self._checks_cover:
+            self._checks_cover = False
+            self._note_ageless_seafloor(tree, age_ma)
+        distances, nearest = tree.query(directions, _NEIGHBOURS, distance_upper_bound=_REACH)
         weights = 1 / np.maximum(distances, 1e-6) ** 2
         ages = np.append(np.minimum(cloud[:, 3], self._oldest), 0)[nearest]
         totals = weights.sum(axis=1)
         ages = (weights * ages).sum(axis=1) / np.where(totals > 0, totals, np.nan)
         if self._continents:
-            east, north = places_of(directions)
-            ages[self._continents.get_continental_mask(north, east, age_ma)] = np.nan
+            ages[is_continental(self._continents, directions, age_ma)] = np.nan
         return np.asarray(ages)
 
     def saved(self, age_ma: float) -> dict[str, Any]:
@@ -104,6 +111,19 @@ class TrackedAges:
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._clouds = {saved["age_ma"]: np.frombuffer(base64.b64decode(saved["points"]), "<f4").reshape(-1, 4)}
+
+    def _note_ageless_seafloor(self, tree: KDTree, age_ma: float) -> None:
+        probes = even_points()
+        is_ageless = tree.query(probes)[0] > _REACH
+        if self._continents:
+            is_ageless &= ~is_continental(self._continents, probes, age_ma)
+        if is_ageless.mean() > _NOTED_SHARE:
+            warnings.warn(
+                f"at {age_ma:g} Ma, {is_ageless.mean():.0%} of the surface is seafloor that no tracked point has "
+                f"reached, so it gets the age of the continents. The plate model may have holes between {self._first} "
+                "Ma and then, which a shorter lithosphere.spin_up_myr avoids.",
+                stacklevel=1,
+            )
 
     def _cloud(self, age_ma: int) -> np.ndarray:
         if not self._clouds or age_ma > max(self._clouds):
@@ -130,6 +150,12 @@ class TrackedAges:
         return np.vstack([*self._comm.allgather(moved[moved[:, 3] > 0]), seeds], dtype="<f4")
 
 
+def _first_age(topologies: Topologies, start_ma: int, spin_up_myr: int) -> int:
+    """The oldest age of the spin-up at which plates cover the globe. A stray topology may be older than the model."""
+    ages = range(int(min(start_ma + spin_up_myr, topologies.oldest_ma)), start_ma, -1)
+    return next((age for age in ages if topologies.hole_fraction(age) <= LARGEST_HOLE_FRACTION), start_ma)
+
+
 def _as_rows(cloud: gtrack.PointCloud) -> np.ndarray:
     return _rows(cloud.xyz, cloud.get_property("age"))
 
@@ -144,14 +170,3 @@ def _continent_files(given: str | None, topologies: Topologies) -> dict[str, str
         return {}
     paths = continents_of(topologies) if given is None else [Path(given).expanduser()]
     return {str(path): checked_hash(path) for path in paths}
-
-
-def _polygons(files: list[str], topologies: Topologies, age_ma: float) -> ContinentalPolygonCache:
-    try:
-        features = [feature for file in files for feature in pygplates.FeatureCollection(file)]
-    except pygplates.GPlatesError as error:
-        raise InputError(f"cannot read the continents in {', '.join(files)}: {error}") from error
-    polygons = ContinentalPolygonCache(pygplates.FeatureCollection(features), topologies.rotations, max_cache_size=3)
-    if not polygons.get_polygons(age_ma):
-        raise InputError(f"there is no polygon at {age_ma:g} Ma in {', '.join(files)}. Set lithosphere.continents.")
-    return polygons

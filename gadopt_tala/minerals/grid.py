@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,8 @@ class Grid:
     """How far it is continued beyond its edges, as a share of its span."""
     range_remedy: str = ""
     point_remedy: str = ""
+    faults: dict[str, str] = field(default_factory=dict)
+    """Why a quantity's whole column cannot be used, as the end of a message."""
 
     def at(self, quantity: str, pressure: ArrayLike, temperature: ArrayLike) -> np.ndarray:
         """Linear along each isobar, and between two."""

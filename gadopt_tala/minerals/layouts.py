@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import gzip
+import math
 import re
-import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..foundations.text import decoded
+from ..foundations.text import LARGEST_MODEL_MB, MOST_LINES, is_cut_short, read_text
 
 _PER_KG = {"j/kg": 1, "kj/kg": 1e3, "j/g": 1e3, "kj/g": 1e6}
 _PER_KG_K = {"j/k/kg": 1, "j/kg/k": 1, "j/g/k": 1e3, "j/k/g": 1e3}
@@ -28,6 +27,7 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
     "vp": ("vp", _SPEED),
 }
 """By a column's symbol: its quantity, and the units that it may have."""
+_SYMBOLS = {"pressure": "p", "temperature": "t", "density": "rho"}
 _FORT_56 = "P(GPa) depth T(K) rho(g/cm3) VB VS(km/s) VP(km/s) VSQ VPQ H(kJ/g) S(J/g/K) alpha(1e5K-1) cp(J/g/K)"
 _FORT_56_WIDTHS = (17, 18)
 _NAME = r"[^\s(]+(?:\([^)]*\)\S*)?"
@@ -38,6 +38,8 @@ class Columns:
     layout: str
     values: dict[str, np.ndarray]
     """By quantity, with one entry for each point."""
+    names: dict[str, str]
+    """By quantity, as the file has them."""
 
 
 @dataclass(frozen=True)
@@ -47,36 +49,28 @@ class _Header:
     """In lines."""
     names: list[str]
     points: int | None = None
-    axes: tuple[tuple[str, np.ndarray], ...] = ()
-    """Columns that only the header gives."""
+    axes: dict[str, np.ndarray] = field(default_factory=dict)
+    """The points along each axis that the header gives, by its name. The first runs fastest."""
 
 
 def read_columns(path: Path) -> Columns:
-    text = _text_of(path)
+    text = read_text(path, "mineral table", LARGEST_MODEL_MB)
     lines = [line for line in text.split("\n") if line.strip()]
     if not lines:
         raise InputError(f"the mineral table {path} is empty.")
     header = _perple_x(lines, path) if lines[0].lstrip().startswith("|") else _other(lines, path)
     rows = [line for line in lines[header.length :] if not line.lstrip().startswith("#")]
-    known = {index: found for index, name in enumerate(header.names) if (found := _meaning(name))}
-    _require_whole(rows, header, list(known), text[-1].isspace(), path)
-    named = [(_meaning(name), values) for name, values in header.axes]
-    named += zip(known.values(), _numbers(rows, list(known), path).T, strict=True)
-    in_si = {found[0]: (found[1] * values, found[2]) for found, values in named if found}
+    used = [index for index, name in enumerate(header.names) if _meaning(name)]
+    _require_whole(rows, header, used, text[-1].isspace(), path)
+    grids = (grid.ravel() for grid in np.meshgrid(*header.axes.values()))
+    named = list(zip(header.axes, grids, strict=True))
+    named += zip((header.names[index] for index in used), _numbers(rows, used, path).T, strict=True)
+    known = [(found, name, values) for name, values in named if (found := _meaning(name))]
+    in_si = {quantity: (unit * values, per_volume) for (quantity, unit, per_volume), _, values in known}
     density = in_si["density"][0] if "density" in in_si else np.nan
     with np.errstate(all="ignore"):
         values = {name: column / density if per_volume else column for name, (column, per_volume) in in_si.items()}
-    return Columns(header.layout, values)
-
-
-def _text_of(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-        return decoded(gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content, path, "mineral table")
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"the mineral table {path} is truncated or damaged: {error}.") from error
-    except OSError as error:
-        raise InputError(f"cannot read the mineral table {path}: {error.strerror}.") from error
+    return Columns(header.layout, values, {found[0]: name for found, name, _ in known})
 
 
 def _perple_x(lines: list[str], path: Path) -> _Header:
@@ -85,21 +79,27 @@ def _perple_x(lines: list[str], path: Path) -> _Header:
         start = 2 if lines[2].strip().isdigit() else 1
         if int(lines[start]) != 2:
             raise InputError(f"the mineral table {path} has {int(lines[start])} axes, and must have P and T.")
-        names, axes = [lines[start + at].strip() for at in (1, 5)], []
-        for at in (start + 2, start + 6):
-            first, step, count = (_number(line) for line in lines[at : at + 3])
-            axes.append(first + step * np.arange(int(count)))
+        names = [lines[start + at].strip() for at in (1, 5)]
+        steps = [
+            (_number(lines[at]), _number(lines[at + 1]), int(_number(lines[at + 2]))) for at in (start + 2, start + 6)
+        ]
         width, columns = int(lines[start + 9]), lines[start + 10].split()
     except InputError:
         raise
-    except (IndexError, ValueError) as error:
+    except (IndexError, ValueError, OverflowError) as error:
         raise InputError(f"the Perple_X header of the mineral table {path} is truncated or damaged.") from error
     if {found and found[0] for found in map(_meaning, names)} != {"pressure", "temperature"}:
         raise InputError(f"the mineral table {path} has the axes {' and '.join(names)}, and must have P and T.")
     if width != len(columns):
         raise InputError(f"the header of the mineral table {path} promises {width} columns, and names {len(columns)}.")
-    grids = [grid.ravel() for grid in np.meshgrid(*axes)]
-    return _Header("Perple_X", start + 11, columns, len(grids[0]), tuple(zip(names, grids, strict=True)))
+    counts = [count for _, _, count in steps]
+    if min(counts) < 1 or math.prod(counts) > MOST_LINES:
+        raise InputError(
+            f"the header of the mineral table {path} promises {counts[0]:g} × {counts[1]:g} points. "
+            f"A table must have some, and the limit is {MOST_LINES:,}."
+        )
+    axes = {name: first + step * np.arange(count) for name, (first, step, count) in zip(names, steps, strict=True)}
+    return _Header("Perple_X", start + 11, columns, math.prod(counts), axes)
 
 
 def _other(lines: list[str], path: Path) -> _Header:
@@ -122,9 +122,14 @@ def _other(lines: list[str], path: Path) -> _Header:
 
 
 def _meaning(name: str) -> tuple[str, float, bool] | None:
-    """The quantity, its unit in SI, and whether it is per volume where we want it per mass."""
-    symbol, _, unit = re.sub(r"[\s^)]", "", name.lower()).replace("(", ",").partition(",")
-    quantity, units = _COLUMNS.get(symbol, ("", {}))
+    """The quantity, its unit in SI, and whether it is per volume where we want it per mass.
+
+    TERRA's tables put a remark before the unit. Only `elastic` leaves the quantity what it is: an anelastic speed
+    would be corrected twice, and T(solidus, K) is no axis.
+    """
+    symbol, _, rest = re.sub(r"[\s^)]", "", name.lower()).replace("(", ",").partition(",")
+    unit = rest.removeprefix("elastic,").replace("_", "").rstrip(".")
+    quantity, units = _COLUMNS.get(_SYMBOLS.get(symbol, symbol), ("", {}))
     return (quantity, units[unit], unit.startswith("j") and unit.endswith("m3")) if unit in units else None
 
 
@@ -134,14 +139,10 @@ def _require_whole(rows: list[str], header: _Header, used: list[int], has_ending
         raise InputError(f"the mineral table {path} is truncated: it has {len(rows)} rows{promise}.")
     if len(rows) > (header.points or len(rows)):
         raise InputError(f"the mineral table {path} has {len(rows)} rows, and its header promises {header.points}.")
-    last, before = rows[-1].split(), [row.split() for row in rows[-100:-1]]
+    last = rows[-1].split()
     is_cut = len(last) <= max(used, default=0)
-    if not is_cut and not has_ending and len(last) - 1 in used:  # perhaps within its last number
-        shapes = {re.sub(r"^[-+]|\d+", "", row[-1]).replace("-", "+") for row in before}
-        digits = {len(row[-1].lstrip("-+")) for row in before}
-        is_cut = len(shapes) == 1 and re.sub(r"^[-+]|\d+", "", last[-1]).replace("-", "+") not in shapes
-        is_cut |= len(digits) == 1 and len(last[-1].lstrip("-+")) < min(digits)
-        is_cut &= last[-1].lower() != "nan"
+    if not is_cut and not has_ending and len(last) - 1 in used:
+        is_cut = is_cut_short([row.split()[-1] for row in rows[-100:]])
     if is_cut:
         raise InputError(f"the mineral table {path} is truncated within its last row.")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import os
 from pathlib import Path
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from .grid import Grid, gridded
 from .layouts import read_columns
+from .plausibility import fault_of, faults_of
 
 QUANTITIES = {
     "density": "rho,kg/m3",
@@ -22,13 +24,15 @@ QUANTITIES = {
     "vp": "vp,km/s",
 }
 """With the name of each one's column in Perple_X."""
+_NOT_IN_THE_DIGEST = "alpha(1e5_K^-1)"
+"""Released run folders know HeFESTo's tables without this column, which follows from the density anyway."""
 
 
 class MineralTable:
     """What `read_mineral_table` returns."""
 
-    def __init__(self, grid: Grid, layout: str) -> None:
-        self._grid, self._layout = grid, layout
+    def __init__(self, grid: Grid, layout: str, names: dict[str, str] | None = None) -> None:
+        self._grid, self._layout, self._names = grid, layout, names or {}
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -59,7 +63,11 @@ def read_mineral_table(path: str | os.PathLike[str]) -> MineralTable:
     """Read a table of Perple_X or HeFESTo, or one on entropy and pressure. It may be gzipped."""
     path = Path(path).expanduser()
     columns = read_columns(path)
-    return MineralTable(gridded(columns.values, path), columns.layout)
+    for axis in ("pressure", "temperature"):
+        if fault := fault_of(axis, columns.values[axis], columns.names[axis]):
+            raise InputError(f"the mineral table {path} {fault}")
+    grid = gridded(columns.values, path)
+    return MineralTable(dataclasses.replace(grid, faults=faults_of(grid, columns.names)), columns.layout, columns.names)
 
 
 def require_quantity(grid: Grid, quantity: str, remedy: str = "") -> None:
@@ -68,6 +76,8 @@ def require_quantity(grid: Grid, quantity: str, remedy: str = "") -> None:
     if quantity not in grid.values:
         missing = f"{quantity.replace('_', ' ')}, in a column such as '{QUANTITIES[quantity]}'"
         raise InputError(f"the mineral table {grid.path} has no {missing}.{remedy}")
+    if quantity in grid.faults:
+        raise InputError(f"the mineral table {grid.path} {grid.faults[quantity]}")
 
 
 def grid_of(table: MineralTable) -> Grid:
@@ -77,5 +87,6 @@ def grid_of(table: MineralTable) -> Grid:
 def digest_of(table: MineralTable) -> str:
     """By which a run's folder knows it."""
     grid = table._grid
-    arrays = (grid.pressures, grid.temperatures, *(np.nan_to_num(grid.values[name]) for name in table.quantities))
+    quantities = [name for name in table.quantities if table._names.get(name) != _NOT_IN_THE_DIGEST]
+    arrays = (grid.pressures, grid.temperatures, *(np.nan_to_num(grid.values[name]) for name in quantities))
     return hashlib.sha256(b"".join(array.astype(np.float32).tobytes() for array in arrays)).hexdigest()

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import gzip
+import itertools
 import re
-import zlib
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
 from ..errors import InputError
-from ..foundations.text import decoded
+from ..foundations.text import is_cut_short
 from ..geography.expansion import cut, max_degree_of, orders_and_degrees
 
 _KNOTS = (
@@ -22,24 +21,43 @@ SPH_DEPTHS_KM = 6371 - np.interp(_KNOTS, [-1, 1], [3480, 6346])
 """Of the 21 splines of S20RTS and S40RTS, from the Moho to the CMB."""
 
 
+_LARGEST_MB, _MOST_LINES = 100, 2_000_000
+"""A model of degree 127 in 60 layers has 20 MB in half a million lines."""
+
+
+def holds_coefficients(text: str) -> bool:
+    """Whether the first lines are those of a .sph or an .ab file."""
+    lines = [
+        found[1].split() for found in itertools.islice(re.finditer(r"(?m)^[ \t]*([^\s#%][^#%\n]{0,999})", text), 3)
+    ]
+    if not lines or re.search(r"[^-+.\deEdD]", "".join(lines[0])):
+        return False
+    return _is_sph_header(lines[0]) or [len(words) for words in lines] in ([1, 1, 1], [6, 2, 2], [1, 2, 2])
+
+
+def _is_sph_header(words: list[str]) -> bool:
+    """It has the degree, a digit for each degree, the number of splines, and a digit for each spline."""
+    return len(words) == 4 and bool(re.fullmatch(r"\d{1,9} [01]+ \d+ [01]{5,}", " ".join(words)))
+
+
 class CoefficientFile:
-    """`role` says in messages what the file is for."""
+    """Takes a text that `holds_coefficients`. `role` says in messages what the file is for."""
 
-    def __init__(self, path: Path, role: str) -> None:
-        self._path, self._role = path, role
-        self._lines = _numbered_lines(path, role)
-        self._next = 0
-
-    @property
-    def is_sph(self) -> bool:
-        """Its header has the degree, and a digit for each degree."""
-        header = self._lines[0][1]
-        return len(header) == 4 and all(map(str.isdigit, header)) and set(header[1] + header[3]) <= {"0", "1"}
+    def __init__(self, text: str, path: Path, role: str) -> None:
+        self._path, self._role, self._next = path, role, 0
+        if len(text) > 1e6 * _LARGEST_MB or text.count("\n") > _MOST_LINES:
+            self._refuse(f"passes the limit for harmonics, which is {_LARGEST_MB} MB and {_MOST_LINES:,} lines")
+        text = re.sub(r"[#%].*", "", text).replace("\u2212", "-")
+        self._lines = [(number, words) for number, line in enumerate(text.split("\n"), 1) if (words := line.split())]
+        self.is_sph = _is_sph_header(self._lines[0][1])
+        rows = [words for _, words in self._lines[1:][-100:] if len(words) > 1]
+        if rows and not text[-1].isspace() and is_cut_short([words[-1] for words in rows]):
+            self._refuse("is truncated within its last number")
 
     def sph(self) -> np.ndarray:
         """The coefficients at each of `SPH_DEPTHS_KM`."""
         top, degrees, _, splines = self._lines[0][1]
-        if degrees != "1" * (int(top) + 1) or splines.lstrip("0") != "1" * len(_KNOTS):
+        if len(degrees) != int(top) + 1 or "0" in degrees or splines.lstrip("0") != "1" * len(_KNOTS):
             self._refuse(f"does not have all degrees on {len(_KNOTS)} splines, by its first line")
         self._next = 1
         numbers, size = self._numbers(len(self._lines) - 1), (int(top) + 1) ** 2
@@ -57,10 +75,9 @@ class CoefficientFile:
         A model starts with its number of layers, and a layer with its depth and its degree. Or each layer has one line
         of six numbers, as HC writes them, or there is one layer under a line with its degree.
         """
-        lengths = [len(words) for _, words in self._lines[:3]]
-        is_model = lengths == [1, 1, 1]
-        if not (is_model or lengths in ([6, 2, 2], [1, 2, 2])):
-            self._refuse("is neither NetCDF, nor a .sph file, nor an .ab file of HC")
+        if self.is_sph:
+            self._refuse("is a .sph file, which holds tomography")
+        is_model = len(self._lines[1][1]) == 1
         layers, count = [], self._numbers(1)[0] if is_model else 1
         while self._next < len(self._lines):
             header = self._numbers(2)[::-1] if is_model else self._numbers(1)
@@ -75,7 +92,7 @@ class CoefficientFile:
         return np.array([depth for depth, _ in layers]), np.array([cut(values, top) for _, values in layers])
 
     def _layer(self, top: float) -> np.ndarray:
-        if not (top >= 0 and top.is_integer()):
+        if not (0 <= top < 1e9 and top.is_integer()):
             self._refuse(f"has no degree in line {self._lines[self._next - 1][0]}")
         count = int((top + 1) * (top + 2) / 2)
         numbers = self._numbers(count)
@@ -95,20 +112,6 @@ class CoefficientFile:
 
     def _refuse(self, problem: str) -> NoReturn:
         raise InputError(f"the {self._role} {self._path} {problem}.")
-
-
-def _numbered_lines(path: Path, role: str) -> list[tuple[int, list[str]]]:
-    """The words of each line that has any, without comments. The file may be gzipped."""
-    try:
-        content = path.read_bytes()
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read the {role} {path}: {getattr(error, 'strerror', None) or error}.") from error
-    text = re.sub(r"[#%].*", "", decoded(content, path, role)).replace("\u2212", "-")
-    lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1)]
-    if not (lines := [line for line in lines if line[1]]):
-        raise InputError(f"the {role} {path} is empty.")
-    return lines
 
 
 def _numbers_in(line: tuple[int, list[str]], path: Path, role: str) -> list[float]:

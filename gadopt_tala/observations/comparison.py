@@ -102,7 +102,7 @@ def compare_tomography(
 
 
 def compare_geoid(snapshot: Snapshot, path: str | os.PathLike[str], max_degree: int | None = None) -> Comparison:
-    """Against the non-hydrostatic geoid in metres, from degree 2. The file is HC's .ab, or a NetCDF grid."""
+    """Against the non-hydrostatic geoid in metres, from degree 2. The file is .gfc, HC's .ab or a NetCDF grid."""
     geoid = on_first_rank(snapshot.mesh.comm, lambda: read_geoid(Path(path).expanduser()))
     return against_geoid(snapshot, geoid, max_degree)
 
@@ -122,12 +122,18 @@ def compare_topography(
     max_degree: int | None = None,
     *,
     lithosphere_km: float = LITHOSPHERE_KM,
+    column: int | str | None = None,
+    unit: str | None = None,
 ) -> Comparison:
     """Against points of residual topography, which lie under water and have the seafloor's cooling taken out.
 
     So ours is water-loaded, and without the isostatic height of the anomalies above `lithosphere_km`.
+
+    Args:
+        column: If the table leaves a doubt, the name of the heights' column, or its number counted from 1.
+        unit: Likewise "m" or "km".
     """
-    spots = on_first_rank(snapshot.mesh.comm, lambda: read_spots(Path(path).expanduser()))
+    spots = on_first_rank(snapshot.mesh.comm, lambda: read_spots(Path(path).expanduser(), column, unit))
     return against_spots(snapshot, spots, max_degree, lithosphere_km)
 
 

@@ -16,42 +16,38 @@ from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..geography.expansion import of_even_grid, synthesised
 from ..geography.grid import GlobalGrid
-from ..geography.netcdf import GridFile, opened
+from ..geography.netcdf import GridFile
 from ..mesh.radii import MANTLE_KM
 from ..output.files import partial_name, publish, writing
 from ..profiles.coordinate import SURFACE_KM
+from .shear_variables import shear_variables
 from .speed_units import ABSOLUTE, WORDS, unit_of
 from .tomography import Tomography, in_columns
 
-_ANOMALY = r"(?:d|delta|dln|dlog)"
-_SUFFIX = r"(?:_?(?:iso|voigt|percent|perc|pct|pert|perturbation|anomaly|abs|kms))?"
-_SHEAR = (rf"{_ANOMALY}_?(vs|v|beta){_SUFFIX}|dvs_?vs", rf"(vs|beta|s_?velocity|shear\w*){_SUFFIX}|v")
-_NOT_SHEAR = rf"{_ANOMALY}?_?(vp\w*|alpha|rho|dens\w*|q\w*|xi|eta|phi|temp\w*)|\w*(err|std|sigma|uncert)\w*"
 _LARGEST_HOLE = 0.05
 """The share of a level that may be missing, and is then filled."""
 _DEGREE = "spherical_harmonic_degree"
 """An attribute of our files. Their grid then gives the harmonics exactly."""
 
 
-def read_emc(path: Path, variable: str | None, unit: str | None) -> Tomography:
-    with opened(path, "tomography") as file:
-        names = _shear_variables(file, variable)
-        grids = [file.grid(name) for name in names]
-        depths = _depths_km(file, names[0])
-        levels = _in_the_mantle(file, depths)
-        labels = [file.text(names[0], key) for key in ("units", "display_name", "long_name")]
-        stacks = [grid.values[levels] for grid in grids]
-        unit = unit or unit_of(stacks[0], labels, f"the tomography {path}, variable '{names[0]}',")
-        values = _isotropic(stacks, unit)
-        if unit in ABSOLUTE:
-            values[values <= 0] = np.nan  # water, or the core
-        kept, filling = _fill(file, values, depths[levels])
-        degree = file.text(None, _DEGREE)
+def read_emc(file: GridFile, source: str, variable: str | None, unit: str | None) -> Tomography:
+    """`source` starts the description, with the file's name and its format."""
+    names = shear_variables(file, variable)
+    depths = _depths_km(file, names[0])
+    levels = _in_the_mantle(file, depths)
+    grids = [file.grid(name) for name in names]
+    labels = [*(file.text(names[0], key) for key in ("units", "display_name", "long_name")), names[0]]
+    stacks = [grid.values[levels] for grid in grids]
+    unit = unit or unit_of(stacks[0], labels, f"the tomography {file.path}, variable '{names[0]}',")
+    values = _isotropic(stacks, unit)
+    if unit in ABSOLUTE:
+        values[values <= 0] = np.nan  # water, or the core
+    kept, filling = _fill(file, values, depths[levels])
+    degree = file.text(None, _DEGREE)
     grid = _in_percent(dataclasses.replace(grids[0], values=values[kept]), unit)
     speed = f"'{names[0]}'" if len(names) == 1 else f"the Voigt mean of '{names[0]}' and '{names[1]}'"
     origin = (
-        f"{path.name}, read as NetCDF, with {speed} as {WORDS[unit]} on "
-        f"{len(grid.longitudes)} × {len(grid.latitudes)} points{filling}"
+        f"{source}, with {speed} as {WORDS[unit]} on {len(grid.longitudes)} × {len(grid.latitudes)} points{filling}"
     )
     if degree.isdigit() and (coefficients := _exact_harmonics(grid, int(degree))) is not None:
         return Tomography(depths[levels][kept], coefficients, f"{origin}, of degree {degree}")
@@ -66,33 +62,6 @@ def write_tomography(
     if not rows or abs(rows * spacing_degrees - 180) > 1e-6:
         raise InputError(f"spacing_degrees must divide 180, and lie between 0.05 and 45, not {spacing_degrees}.")
     on_first_rank(comm, lambda: _write(Path(path).expanduser(), tomography, rows))
-
-
-def _shear_variables(file: GridFile, variable: str | None) -> list[str]:
-    """One, or the vertically and the horizontally polarised speed."""
-    fields = file.fields(has_levels=True)
-    if not fields:
-        file.refuse("has no variable on depth, latitude and longitude")
-    if variable is not None:
-        return [variable] if variable in fields else file.refuse(f"has no '{variable}', but {', '.join(fields)}")
-
-    def named(pattern: str) -> list[str]:
-        return [name for name in fields if re.fullmatch(pattern, name.lower())]
-
-    def is_p_wave(name: str) -> bool:
-        return bool(re.search(r"(?i)\bp[- ]?(wave|vel)|compressional", file.text(name, "long_name")))
-
-    for pattern in _SHEAR:
-        if len(found := named(pattern)) == 1 and not is_p_wave(found[0]):
-            return found
-    for prefix in (_ANOMALY, ""):
-        if len(found := named(f"{prefix}_?vsv") + named(f"{prefix}_?vsh")) == 2:
-            return found
-    others = [name for name in fields if name not in named(_NOT_SHEAR) and not is_p_wave(name)]
-    if len(others) != 1:
-        problem = "several variables that could be" if others else "no variable that looks like"
-        file.refuse(f"has {problem} the speed of shear waves. Set the variable to one of {', '.join(others or fields)}")
-    return others
 
 
 def _depths_km(file: GridFile, variable: str) -> np.ndarray:

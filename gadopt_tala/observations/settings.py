@@ -8,6 +8,7 @@ from ..foundations.settings import setting
 from ..profiles.settings import ProfileSettings
 
 UNITS = ("percent", "fraction", "km/s", "m/s")
+HEIGHT_UNITS = {"m": 1, "km": 1000}
 
 
 @dataclass(frozen=True, kw_only=True)

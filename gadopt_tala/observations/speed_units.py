@@ -1,4 +1,4 @@
-"""Tell the unit of a tomographic model from the size of its values, and from its labels where that leaves a doubt."""
+"""Take the unit of a tomographic model from its labels, and check it against the size of its values."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from ..errors import InputError
+from ..foundations.ranges import RANGES
 
 WORDS = {
     "percent": "δVs/Vs in per cent",
@@ -21,8 +22,9 @@ _LABELS = {
     "m/s": r"\bm ?(/ ?s|[. ]s\^?-1)|\bmet(er|re)",
     "fraction": r"^1$|fraction",
 }
-_FRACTION_RMS, _PERCENT_RMS = 0.04, 0.2
-"""Global models vary by 0.5 to 3% rms."""
+_SIZES = {"km/s": 1000, "m/s": 1, "percent": 1, "fraction": 100}
+"""In m/s or in per cent."""
+_SET_THE_UNIT = "with --unit, initial.tomography_unit, or unit= in Python"
 
 
 def unit_of(values: np.ndarray, labels: list[str], owner: str) -> str:
@@ -30,24 +32,31 @@ def unit_of(values: np.ndarray, labels: list[str], owner: str) -> str:
     known = values[np.isfinite(values)].astype(float)
     if not known.size:
         raise InputError(f"{owner} has no values.")
-    middle, rms = np.median(known), np.sqrt(np.mean(known**2))
-    if np.mean(known < 0) < 0.01 and (2 < middle < 8.5 or 2000 < middle < 8500):
-        return "km/s" if middle < 10 else "m/s"
+    middle, rms, negative = np.median(known), np.sqrt(np.mean(known**2)), np.mean(known < 0)
     found = (unit for label in labels for unit, pattern in _LABELS.items() if re.search(pattern, label.lower()))
     labelled = next(found, None)
-    if labelled in ABSOLUTE:
+    if negative < 0.01:  # no anomalies, whatever the label says, since those have both signs
+        fitting = [unit for unit in ABSOLUTE if middle * _SIZES[unit] in RANGES["vs"]]
+        if not fitting:
+            raise InputError(
+                f"{owner} has values around {middle:.3g}, which are neither speeds of shear waves nor anomalies of "
+                f"both signs. If they are right, set the unit {_SET_THE_UNIT}."
+            )
+    elif labelled in ABSOLUTE:
         raise InputError(
             f"{owner} is in {labelled} by its label, but its values lie around {middle:.3g}. If they are differences "
-            "from a reference model, add that to them. If the label is wrong, set the unit to percent or fraction."
+            "from a reference model, add that to them. If the label is wrong, set the unit to percent or fraction "
+            f"{_SET_THE_UNIT}."
         )
-    if labelled == "percent" and _FRACTION_RMS <= rms < 20:
-        return "percent"
-    if labelled != "percent" and rms < (_PERCENT_RMS if labelled else _FRACTION_RMS):
-        return "fraction"
-    if not labelled and _PERCENT_RMS <= rms < 20:
-        return "percent"
-    label = f"is labelled as {labelled}" if labelled else "has no unit"
-    raise InputError(
-        f"{owner} {label}, and its values have an rms of {rms:.3g}, which leaves its unit in doubt. "
-        f"Set the unit to one of {', '.join(WORDS)}."
-    )
+    elif labelled:
+        fitting = [labelled] * (rms * _SIZES[labelled] in RANGES["vs anomaly in a stated unit"])
+    else:
+        ranges = {"percent": RANGES["vs anomaly in per cent"], "fraction": RANGES["vs anomaly as a fraction"]}
+        fitting = [unit for unit, usual in ranges.items() if rms * _SIZES[unit] in usual]
+    if not fitting:
+        label = f"is labelled as {labelled}" if labelled else "has no unit"
+        raise InputError(
+            f"{owner} {label}, and its values have an rms of {rms:.3g}, which leaves its unit in doubt. "
+            f"Set it to one of {', '.join(WORDS)} {_SET_THE_UNIT}."
+        )
+    return fitting[0]

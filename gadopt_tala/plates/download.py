@@ -12,6 +12,7 @@ from typing import IO, Any
 from ..errors import InputError
 
 LAYERS = ("Rotations", "Topologies")
+GRID_SUFFIXES = (".nc", ".nc4", ".grd")
 PATIENCE_SECONDS = 60.0
 """How long a server may be silent."""
 
@@ -28,12 +29,19 @@ def download(name: str, cache: Path) -> None:
             cache.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".partial-", dir=cache) as scratch:
                 entry = manager.get_model(name, data_dir=scratch).model
-                urls = (entry["Rotations"], entry["Layers"]["Topologies"])
+                urls = (entry.get("Rotations"), entry.get("Layers", {}).get("Topologies"))
+                if missing := [layer.lower() for layer, url in zip(LAYERS, urls, strict=True) if not url]:
+                    raise InputError(
+                        f"plate model '{name}' is published without {' or '.join(missing)}, so it gives no velocity "
+                        "over the whole surface. Set plates.model to one with topologies, such as Muller2022."
+                    )
                 fetched = [_fetch(url, Path(scratch, layer)) for layer, url in zip(LAYERS, urls, strict=True)]
                 folder.mkdir(exist_ok=True)
                 for layer, source in zip(LAYERS, fetched, strict=True):
                     _move_in(source, folder / layer)
             return
+    except InputError:
+        raise
     except Exception as error:  # the manager raises bare Exceptions, besides those of its HTTP library
         raise InputError(
             f"plate model '{name}' is not a folder, is not in {cache}, and could not be downloaded: {error}"
@@ -49,12 +57,17 @@ def add_layer(name: str, folder: Path, wanted: str, remedy: str) -> None:
 
 
 def add_rasters(name: str, folder: Path, kinds: Sequence[str], ages: Sequence[int], remedy: str) -> Path:
-    """Fetch the missing rasters of the first of `kinds` that a published model has. Return their folder."""
+    """Fetch the missing grids of the first of `kinds` that a published model has for all ages. Return their folder."""
     with _entry(name, folder, f"its {kinds[0]}", remedy) as (entry, scratch):
         urls = {key.lower(): url for key, url in entry.get("TimeDepRasters", {}).items()}
-        kind = next((kind for kind in kinds if kind.lower() in urls), None)
-        if kind is None:
-            raise LookupError("the model has none")
+        faults = []
+        for kind in (kind for kind in kinds if kind.lower() in urls):
+            if not (fault := _fault_of_rasters(urls[kind.lower()], ages)):
+                break
+            faults.append(f"its {kind} {fault}")
+        else:
+            causes = ", and ".join(faults) or "none are published"
+            raise InputError(f"plate model '{name}' has no {kinds[0]} that this run can use: {causes}. {remedy}")
         (target := folder / "Rasters" / kind).mkdir(parents=True, exist_ok=True)
         for url in map(urls[kind.lower()].format, ages):
             if not (path := target / url.rpartition("/")[2]).exists():
@@ -62,6 +75,18 @@ def add_rasters(name: str, folder: Path, kinds: Sequence[str], ages: Sequence[in
                     _copy(url, file)
                 (scratch / path.name).replace(path)
         return target
+
+
+def _fault_of_rasters(pattern: str, ages: Sequence[int]) -> str | None:
+    """The manager lists no range of ages for rasters, so the server is asked whether it has the first and the last."""
+    import requests
+
+    if not pattern.lower().endswith(GRID_SUFFIXES):
+        return f"are {Path(pattern).suffix} files, not NetCDF grids"
+    for age in (max(ages), min(ages)):
+        if requests.head(pattern.format(age), allow_redirects=True, timeout=PATIENCE_SECONDS).status_code == 404:
+            return f"do not reach {age} Ma"
+    return None
 
 
 @contextlib.contextmanager
@@ -73,6 +98,8 @@ def _entry(name: str, folder: Path, wanted: str, remedy: str) -> Iterator[tuple[
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
             manager = PlateModelManager(timeout=(PATIENCE_SECONDS, PATIENCE_SECONDS))
             yield manager.get_model(name, data_dir=scratch).model, Path(scratch)
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(f"plate model '{name}': {wanted} could not be downloaded: {error}. {remedy}") from error
 

@@ -23,6 +23,7 @@ class _Sequence:
     """A plate's rotations relative to another, over a span of ages."""
 
     file: str
+    feature: pygplates.Feature
     plate: int
     fixed_plate: int
     ages: list[float]
@@ -38,6 +39,7 @@ class Disagreement:
     plate: int
     age_ma: float
     degrees: float
+    features: tuple[pygplates.Feature, pygplates.Feature]
 
     def __str__(self) -> str:
         first, second = self.files
@@ -51,10 +53,13 @@ class Overlaps:
     def __init__(self, features_by_file: dict[str, list[pygplates.Feature]]) -> None:
         by_plate = defaultdict(list)
         for file, features in features_by_file.items():
-            for fixed, plate, poles in filter(None, (feature.get_total_reconstruction_pole() for feature in features)):
+            for feature in features:
+                if not (found := feature.get_total_reconstruction_pole()):
+                    continue
+                fixed, plate, poles = found
                 ages = sorted(sample.get_time() for sample in poles.get_enabled_time_samples())
                 if plate != _COMMENTS and len(ages) > 1:
-                    by_plate[plate].append(_Sequence(file, plate, fixed, ages, poles))
+                    by_plate[plate].append(_Sequence(file, feature, plate, fixed, ages, poles))
         pairs = (pair for sequences in by_plate.values() for pair in itertools.combinations(sequences, 2))
         spans = ((a, b, max(a.ages[0], b.ages[0]), min(a.ages[-1], b.ages[-1])) for a, b in pairs)
         self._pairs = [(a, b, youngest, oldest) for a, b, youngest, oldest in spans if youngest < oldest]
@@ -68,7 +73,7 @@ class Overlaps:
                 difference = a.rotation(age, model) * b.rotation(age, model).get_inverse()
                 degrees = np.degrees(abs((difference.get_euler_pole_and_angle()[1] + np.pi) % (2 * np.pi) - np.pi))
                 if degrees > _SAME_DEGREES:
-                    found.append(Disagreement((a.file, b.file), a.plate, age, float(degrees)))
+                    found.append(Disagreement((a.file, b.file), a.plate, age, float(degrees), (a.feature, b.feature)))
         return sorted(found, key=lambda each: -each.degrees)
 
 

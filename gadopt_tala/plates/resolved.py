@@ -10,7 +10,7 @@ import pygplates
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from .frames import Overlaps
+from .frames import Disagreement, Overlaps
 from .sources import PlateFeatures
 
 EARTH_RADIUS_KM = 6371.0
@@ -18,6 +18,9 @@ LARGEST_HOLE_FRACTION = 0.02
 """Three times the worst that the Matthews et al. (2016) model shows at a whole age."""
 _TELLING_FRACTION = 0.005
 """Of the surface. Published models have slivers of plates at any speed, which no mesh sees."""
+_TELLING_CM_YR = 0.1
+_PROBES = 2000
+"""The number of points at which a model is checked."""
 
 
 class PlateFault(InputError):
@@ -33,6 +36,7 @@ class Topologies:
 
     def __init__(self, source: PlateFeatures, anchor_plate: int | None, speed_limit_cm_yr: float) -> None:
         self.speed_limit_cm_yr, self._overlaps = speed_limit_cm_yr, Overlaps(source.sequences)
+        self._sequences = [feature for features in source.sequences.values() for feature in features]
         self.rotation_files, self._has_warned = list(source.sequences), False
         self.name, self.rotations, self.hashes = source.name, source.rotations, source.hashes
         self.features, self.folder, self.is_published = source.features, source.folder, source.is_published
@@ -52,13 +56,36 @@ class Topologies:
         self.youngest_ma = math.ceil(max(0, min(end for _, end in lifetimes)))
         self.model = pygplates.TopologicalModel(source.features, self.rotations, topological_snapshot_cache_size=1)
 
+    def hole_fraction(self, age_ma: int) -> float:
+        """The share of the surface that has no plate."""
+        return float(np.isnan(_probed_velocities(self.model.topological_snapshot(age_ma))[:, 0]).mean())
+
     def require_one_frame(self, age_ma: int) -> None:
-        for found in self._overlaps.disagreements(age_ma, self.rotations):
-            if found.files[0] != found.files[1]:
-                raise PlateFault(f"plate model '{self.name}': {found}. Keep only one of them in the model.", age_ma)
-            if not self._has_warned:  # the file's own order decides, as it does for its authors in GPlates
-                self._has_warned = True
-                warnings.warn(f"plate model '{self.name}': {found}. Only one is used.", stacklevel=1)
+        """Refuse two files that disagree on a rotation, if the choice between them matters to the surface."""
+        found = self._overlaps.disagreements(age_ma, self.rotations)
+        # Within one file its own order decides, as it does for its authors in GPlates.
+        rivals = [each for each in found if each.files[0] != each.files[1]]
+        if rivals and (share := self._share_moved(rivals, age_ma)) > _TELLING_FRACTION:
+            telling = (each for each in rivals if self._share_moved([each], age_ma) > _TELLING_FRACTION)
+            raise PlateFault(
+                f"plate model '{self.name}': {next(telling, rivals[0])}. The choice between the files changes the "
+                f"motion of {share:.1%} of the surface. Keep only one of them in the model.",
+                age_ma,
+            )
+        if found and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(f"plate model '{self.name}': {found[0]}. Only one is used.", stacklevel=1)
+
+    def _share_moved(self, disagreements: list[Disagreement], age_ma: int) -> float:
+        """The share of the surface whose velocity depends on which sequence of each pair is left out."""
+        velocities, anchor = [], self.rotations.get_default_anchor_plate_id()
+        for side in (0, 1):
+            left_out = {id(each.features[side]) for each in disagreements}
+            kept = [feature for feature in self._sequences if id(feature) not in left_out]
+            rotations = pygplates.RotationModel(kept, default_anchor_plate_id=anchor)
+            snapshot = pygplates.TopologicalSnapshot(self.features, rotations, age_ma)
+            velocities.append(np.nan_to_num(_probed_velocities(snapshot)))
+        return float(np.mean(np.linalg.norm(velocities[0] - velocities[1], axis=1) > _TELLING_CM_YR))
 
 
 class ResolvedPlates:
@@ -74,7 +101,7 @@ class ResolvedPlates:
             raise PlateFault(
                 f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma.", age_ma
             )
-        points = _even_points(2000)
+        points = even_points()
         velocity, holes = self._sample(points)
         self.hole_fraction = float(holes.mean())
         if self.hole_fraction > LARGEST_HOLE_FRACTION:
@@ -178,7 +205,14 @@ def normalised(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _even_points(count: int) -> np.ndarray:
+def _probed_velocities(snapshot: pygplates.TopologicalSnapshot) -> np.ndarray:
+    """In cm/yr at `even_points`, with NaN in a hole."""
+    points, unit = pygplates.MultiPointOnSphere(even_points()), pygplates.VelocityUnits.cms_per_yr
+    vectors = snapshot.get_point_velocities(points, velocity_units=unit)
+    return np.array([(np.nan,) * 3 if vector is None else vector.to_xyz() for vector in vectors])
+
+
+def even_points(count: int = _PROBES) -> np.ndarray:
     """A Fibonacci lattice on the unit sphere."""
     index = np.arange(count) + 0.5
     z, longitude = 1 - 2 * index / count, index * np.pi * (3 - np.sqrt(5))

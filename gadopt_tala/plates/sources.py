@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import gzip
 import hashlib
 import os
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -18,11 +16,13 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..foundations.native import cache_folder
 from ..foundations.parallel import on_first_rank
+from ..foundations.text import read_bytes
 from .download import LAYERS, download
 from .names import is_model_name
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 _SUFFIXES = (".rot", ".grot", ".gpml", ".gpmlz", ".gpml.gz")
+_LARGEST_MB = 1000
 
 
 class Reconstruction(Protocol):
@@ -110,13 +110,13 @@ def _published_files(name: str, cache: Path) -> list[Path]:
 
 def checked_hash(path: Path) -> str:
     """A file's SHA-256. It also checks that the file is whole, since pygplates reads half a file without a word."""
+    content = read_bytes(path, "plate model's file", _LARGEST_MB)
     try:
-        content = path.read_bytes()
         if ".gpml" in path.name.lower():
-            expat.ParserCreate().Parse(gzip.decompress(content) if path.name.lower().endswith("z") else content, True)
-    except (OSError, EOFError, zlib.error, expat.ExpatError) as error:
-        raise InputError(f"the plate model's file {path} is damaged or unreadable: {error}") from error
-    return hashlib.sha256(content).hexdigest()
+            expat.ParserCreate().Parse(content, True)
+    except expat.ExpatError as error:
+        raise InputError(f"the plate model's file {path} is damaged: {error}") from error
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _read(name: str, hashes: dict[str, str]) -> PlateFeatures:

@@ -67,11 +67,22 @@ class Coordinate:
     @property
     def knows_the_cmb(self) -> bool:
         """Whether it stops at the CMB or jumps there, as no other column would by chance."""
-        return abs(self.gaps_km[1]) < 150 or (abs(self.depths_km - THICKNESS_KM) < SAME_DEPTH_KM).sum() == 2
+        is_by_chance = self.kind in ("depth", "height") and self.gaps_km[0] > 150  # any column may end at 0 or 1
+        stops_there = abs(self.gaps_km[1]) < 150 and not is_by_chance
+        return stops_there or (abs(self.depths_km - THICKNESS_KM) < SAME_DEPTH_KM).sum() == 2
+
+    @property
+    def covered_km(self) -> float:
+        """How much of the mantle's thickness it covers."""
+        return THICKNESS_KM - sum(max(gap, 0) for gap in self.gaps_km)
 
     @property
     def reaches_the_centre(self) -> bool:
         return bool(abs(np.nanmax(self.depths_km) - SURFACE_KM) < 150)
+
+    @property
+    def is_a_whole_earth(self) -> bool:
+        return self.reaches_the_centre and (self.spans_the_mantle or self.knows_the_cmb)
 
     def agrees_with(self, other: Coordinate) -> bool:
         return not (abs(self.depths_km - other.depths_km) > 2 * SAME_DEPTH_KM).any()
@@ -119,10 +130,19 @@ def candidates(table: Table, settings: ProfileSettings) -> list[Coordinate]:
         found += readings_of(
             table, column, [settings.coordinate] if settings.coordinate else by_name[column] or COORDINATES
         )
+    stated = [each for each in found if _states_its_unit(table, each) and each.covered_km > LARGEST_GAP_KM]
+    found = [each for each in found if not stated or any(map(each.agrees_with, stated))]
     best = [reading for reading in found if reading.misfit == min(other.misfit for other in found)]
+    if best and not best[0].spans_the_mantle:  # then the smallest gap does not tell which scale the column is on
+        rivals = [each for each in found if each.column == best[0].column and each not in best]
+        best += [each for each in rivals if each.covered_km > max(best[0].covered_km, LARGEST_GAP_KM) / 10]
     if all(by_name[reading.column] for reading in best):  # a scale that has no unit is the less certain
         best = [reading for reading in best if reading.has_unit] or best
     return [each for index, each in enumerate(best) if not any(map(each.agrees_with, best[:index]))]
+
+
+def _states_its_unit(table: Table, reading: Coordinate) -> bool:
+    return reading.has_unit and kinds_by_name(table.names[reading.column]) == [reading.kind]
 
 
 def objection(table: Table, chosen: Coordinate, settings: ProfileSettings) -> tuple[str, str] | None:
@@ -132,6 +152,8 @@ def objection(table: Table, chosen: Coordinate, settings: ProfileSettings) -> tu
         is_rival = column != chosen.column and kinds_by_name(other) and column + 1 != settings.value_column
         if is_rival and not (settings.coordinate_column or settings.coordinate):
             rivals = [rival for rival in readings_of(table, column) if rival.spans_the_mantle]
+            if _states_its_unit(table, chosen) and not any(rival.has_unit for rival in rivals):
+                continue  # a nondimensional column may be on any scale
             if rivals and not any(map(chosen.agrees_with, rivals)):
                 return f"{label} and {table.label(column)} give different depths", "coordinate_column"
     if settings.coordinate:

@@ -25,9 +25,13 @@ Rows = dict[int, list[str]]
 """The cells of each line, by its number."""
 
 
-def read_table(path: Path, makes_sense: Callable[[Table], bool], role: str = "profile") -> Table:
+def read_table(path: Path, makes_sense: Callable[[Table], bool], role: str = "profile", largest_mb: int = 2) -> Table:
+    return table_in(read_text(path, role, largest_mb), path, makes_sense)
+
+
+def table_in(text: str, path: Path, makes_sense: Callable[[Table], bool]) -> Table:
     """A table that is wider than it is long is read sideways, if it `makes_sense` that way."""
-    text = read_text(path, role).replace("\u2212", "-")
+    text = text.replace("\u2212", "-")
     text = re.sub("[\u200b\u200e\u200f]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
         names, rows = _from_json(text, path)

@@ -15,10 +15,11 @@ from typing import NoReturn
 import numpy as np
 
 from ..errors import InputError
+from ..foundations.ranges import RANGES
 from . import coordinate as coordinates
 from .coordinate import LARGEST_GAP_KM, SAME_DEPTH_KM, THICKNESS_KM, Coordinate
 from .layout import read_table
-from .quantities import QUANTITIES, is_earthlike, is_upside_down, quantities_named, words_of
+from .quantities import QUANTITIES, is_earthlike, is_upside_down, quantities_named, unit_by_size, words_of
 from .settings import ProfileSettings
 from .table import Table
 
@@ -123,7 +124,7 @@ class _Reading:
         description = (
             f"{self._settings.profile}: {table.label(place.column)} is {place.kind}, {table.label(column)} is the "
             f"{self._quantity.replace('_', ' ')} {unit}; {len(rows)} {joined} cover depths of {span}, "
-            f"with values from {values.min():.4g} to {values.max():.4g} {QUANTITIES[self._quantity].unit}."
+            f"with values from {values.min():.4g} to {values.max():.4g} {RANGES[self._quantity].unit}."
         )
         return RadialProfile(depths, values, description)
 
@@ -141,7 +142,7 @@ class _Reading:
             pairs = [pair for pair in pairs if is_earthlike(self._quantity, *self._curve(*pair))] or pairs
         pairs = [pair for pair in pairs if not is_upside_down(self._quantity, *self._curve(*pair))] or pairs
         pairs = [pair for pair in pairs if pair[0].knows_the_cmb] or pairs
-        pairs = [pair for pair in pairs if pair[0].reaches_the_centre] or pairs
+        pairs = [pair for pair in pairs if pair[0].is_a_whole_earth] or pairs
         place, column = pairs[0]
         if len(places := list(dict.fromkeys(place for place, _ in pairs))) > 1:
             options = " or ".join(f"{table.noun} {each.column + 1} as {each.kind}" for each in places)
@@ -181,8 +182,8 @@ class _Reading:
         if named:
             return None if self._quantity in named else named[0]
         upper, lower = np.interp([200, 2700], *self._curve(place, column))
-        upper, lower = (upper / 1000, lower / 1000) if upper > 1000 else (upper, lower)
-        is_shear_speed = 4.2 < upper < 4.8 and 6.9 < lower < 7.5
+        upper, lower = (upper, lower) if upper > 1000 else (1000 * upper, 1000 * lower)
+        is_shear_speed = upper in RANGES["shallow vs"] and lower in RANGES["deep vs"]
         return "speed of shear waves" if is_shear_speed and self._quantity != "conductivity" else None
 
     def _joined(self, place: Coordinate, depths: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
@@ -233,7 +234,7 @@ class _Reading:
             self._doubts[problem] = remedy
 
     def _in_si(self, raw: np.ndarray, column: int) -> tuple[np.ndarray, str]:
-        settings, name, quantity = self._settings, self._table.names[column].lower(), QUANTITIES[self._quantity]
+        settings, name = self._settings, self._table.names[column].lower()
         words = words_of(name)
         is_log = "log" in words if settings.log10 is None else settings.log10
         may_be_log = "ln" in words or (self._quantity == "viscosity" and raw.min() > 15 and raw.max() < 28)
@@ -241,12 +242,12 @@ class _Reading:
             self._doubts["the values could be logarithms"] = "log10 or unit"
         values, how = (10 ** np.minimum(raw, 300), "as log10 of a value ") if is_log else (raw, "")
         if settings.unit is not None:
-            return settings.unit * values, f"{how}in units of {settings.unit:g} {quantity.unit}"
+            return settings.unit * values, f"{how}in units of {settings.unit:g} {RANGES[self._quantity].unit}"
         if factor := re.search(r"(?:1e|10\^|10\*\*)\{?\(?([-+]?\d+)", name):
             values, how = values * 10.0 ** int(factor[1]), f"{how}times 1e{int(factor[1])} "
         if self._quantity == "reference_temperature" and {"c", "celsius", "degc"} & set(words):
             return values + 273.15, "in °C"
-        reading = quantity.reading(values)
+        reading = unit_by_size(self._quantity, values, name)
         if reading is None and "value_column" not in self._doubts.values():
             self._doubts[f"the unit of values around {np.median(values):.3g} is not clear"] = "unit"
         return (reading[0] * values, how + reading[1]) if reading else (values, "")
