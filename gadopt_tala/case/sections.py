@@ -141,7 +141,7 @@ class InitialSettings(Section):
     tomography_below_km: float = setting(
         0.0, "Its anomalies above this depth are left out.", at_least=0, below=MANTLE_KM, fixed=True
     )
-    tomography_variable: str | None = setting(None, "In a NetCDF file that leaves a doubt, the variable to read.")
+    tomography_variable: str | None = setting(None, "If the file leaves a doubt, the variable or column to read.")
     tomography_unit: str | None = setting(None, "If the file leaves a doubt.", choices=UNITS)
 
 
