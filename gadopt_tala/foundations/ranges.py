@@ -60,8 +60,9 @@ RANGES = {
     "geoid": Range(0.01, 1000, "m"),
     "flattening over an ellipsoid": Range(-1, 1, "m"),
     "radius of a gravity model": Range(6_378_000, 6_378_200, "m"),
-    # Residual topography: the median of its absolute value, and any one point.
-    "typical residual topography": Range(10, 3000, "m"),
+    # Residual topography: the median of its absolute value, its mean, and any one point.
+    "typical residual topography": Range(10, 5000, "m"),
+    "mean residual topography": Range(-2500, 2500, "m"),
     "residual topography": Range(-11000, 11000, "m"),
     # Seafloor ages: a grid's median, and the negative ages that interpolation can leave at a ridge.
     "seafloor age": Range(1, 1000, "Myr"),

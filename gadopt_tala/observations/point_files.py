@@ -41,6 +41,7 @@ def as_grid_file(text: str, path: Path) -> Iterator[GridFile]:
         _refuse(path, f"has two columns of the same name, among {', '.join(names)}")
     axes = [_axis_column(names, kind, path) for kind in _AXES]
     points, order = _grid_of(values[:, axes], path)
+    _require_plain_depths(points[0], text, path)
     with netCDF4.Dataset("rows", "w", memory=0) as dataset:
         for column, along in zip(axes, points, strict=True):
             dataset.createDimension(names[column], len(along))
@@ -132,6 +133,14 @@ def _grid_of(places: np.ndarray, path: Path) -> tuple[list[np.ndarray], np.ndarr
             f"latitudes and {len(points[2])} longitudes. Every point needs a row, with NaN if it has no value",
         )
     return points, order
+
+
+def _require_plain_depths(depths: np.ndarray, text: str, path: Path) -> None:
+    """Beside a depth that is written as 700, one that is written as 1.500 may have a point between its thousands."""
+    if depths[-1] < 1000 and f"{depths[-1]:.3f}" not in text:
+        for depth in depths[(depths >= 1) & (depths < 3)]:
+            if re.search(rf"(?<![\d.]){re.escape(f'{depth:.3f}')}(?!\d)", text):
+                _refuse(path, f"has a depth of {depth:.3f}. Write it as {1000 * depth:.0f} or as {depth:.4f}")
 
 
 def _refuse(path: Path, problem: str) -> NoReturn:

@@ -25,6 +25,7 @@ _NOT_A_HEIGHT = (
     r"|grav\w*|mgal|geoid|thick\w*|sed|sediments?|corr|correction"
 )
 _NOT_A_RESIDUAL = r"obs\w*|total|pred\w*|bathy\w*|depths?|basement"
+_SPELLINGS = {"km": r"km|kilomet\w+", "m": r"m|met(er|re)s?"}
 _SET_THE_COLUMN = "Name the column of the heights with --topography-column, or with column= in Python"
 _SET_THE_UNIT = "Give their unit with --topography-unit, or with unit= in Python"
 
@@ -51,9 +52,17 @@ def read_spots(path: Path, column: int | str | None = None, unit: str | None = N
     for row, index in np.argwhere(~np.isfinite(table.values[:, columns])):
         where = table.where(row, columns[index])
         raise InputError(f"the {_ROLE} {path}, {where}: {table.label(columns[index])} holds no finite number.")
+    *others, last = table.values[:, columns]
+    if len(others) > 1 and last.all() and np.allclose(last, np.sum(others, axis=0), rtol=1e-3):
+        raise InputError(
+            f"the {_ROLE} {path}, {table.where(-1, height)}: this row is the total of the others. Remove it."
+        )
     rows = np.flatnonzero(~np.isin(table.values[:, height], FILL_VALUES))
     latitudes, longitudes, values = table.values[rows][:, columns].T
-    unit = _checked_unit(path, table, height, rows, unit)
+    if not values.any():
+        _refuse(path, f"has no heights in {table.label(height)}. {_SET_THE_COLUMN}")
+    unit = unit or _unit_of(path, table, height, values)
+    _require_plausible(path, table, height, rows, unit)
     is_depth = _is_named(table.names[height], "depths?")
     description = (
         f"Residual topography: {path.name}, read as {len(rows)} points, with latitude, longitude and "
@@ -71,7 +80,7 @@ def _place_columns(path: Path, table: Table) -> list[int]:
         for pattern in (r"\W*lat", r"\W*(lon|lng)")
         for column in [each for each, name in enumerate(table.names) if re.match(pattern, name.lower())][:1]
     ]
-    largest = abs(np.nan_to_num(table.values)).max(axis=0)
+    largest = abs(np.nan_to_num(table.values, posinf=0, neginf=0)).max(axis=0)
     if len(place) < 2:
         if largest[:2].max() <= 90:
             raise InputError(f"in the {_ROLE} {path}, either column could be the latitude. Name them in a first line.")
@@ -109,28 +118,30 @@ def _given_column(path: Path, table: Table, spare: list[int], given: int | str) 
     _refuse(path, f"has no column {given!r} beside those of the place. It has {', '.join(map(table.label, spare))}")
 
 
-def _checked_unit(path: Path, table: Table, column: int, rows: np.ndarray, given: str | None) -> str:
-    """Return the unit that is given or stated, or else the one that gives the heights a plausible size."""
-    values, label, usual = table.values[rows, column], table.label(column), RANGES["typical residual topography"]
-    if not values.any():
-        _refuse(path, f"has no heights in {label}. {_SET_THE_COLUMN}")
+def _unit_of(path: Path, table: Table, column: int, values: np.ndarray) -> str:
+    """Return the unit that the header states, or else the one that gives the heights a plausible size."""
+    name, usual = table.names[column], RANGES["typical residual topography"]
     size = float(np.median(abs(values[values != 0])))
-    spellings = {"km": r"km|kilomet\w+", "m": r"m|met(er|re)s?"}
-    stated = [unit for unit, pattern in spellings.items() if _is_named(table.names[column], pattern)]
-    fitting = [given] if given else [unit for unit in stated or HEIGHT_UNITS if size * HEIGHT_UNITS[unit] in usual]
-    if len(fitting) != 1 or (not given and _is_named(table.names[column], "[cm]m|ft|feet")):
+    stated = [unit for unit, pattern in _SPELLINGS.items() if _is_named(name, pattern)]
+    found = stated or [unit for unit, metres in HEIGHT_UNITS.items() if size * metres in usual]
+    if len(found) != 1 or _is_named(name, "[cm]m|ft|feet"):
         _refuse(
-            path,
-            f"has values of about {size:.3g} {''.join(stated[:1]) or 'in no known unit'} in {label}, where residuals "
-            f"are typically {usual}. {_SET_THE_UNIT}, or another column with --topography-column or column=",
+            path, f"has values of about {size:.3g} in {table.label(column)}, not clearly in m or km. {_SET_THE_UNIT}"
         )
+    return found[0]
+
+
+def _require_plausible(path: Path, table: Table, column: int, rows: np.ndarray, unit: str) -> None:
+    values = table.values[rows, column]
     worst = int(abs(values).argmax())
-    if values[worst] * HEIGHT_UNITS[fitting[0]] not in RANGES["residual topography"]:
-        where = table.where(rows[worst], column)
+    if values[worst] * HEIGHT_UNITS[unit] not in RANGES["residual topography"]:
         raise InputError(
-            f"the {_ROLE} {path}, {where}: no height is {values[worst]:g} {fitting[0]}. Correct or remove the line."
+            f"the {_ROLE} {path}, {table.where(rows[worst], column)}: no height is {values[worst]:g} {unit}. "
+            "Correct the line, or give another unit with --topography-unit, or with unit= in Python."
         )
-    return fitting[0]
+    if values.mean() * HEIGHT_UNITS[unit] not in RANGES["mean residual topography"]:
+        mean = f"{values.mean():.3g} {unit}"
+        _refuse(path, f"has a mean of {mean} in {table.label(column)}, so that is no residual. {_SET_THE_COLUMN}")
 
 
 def _is_named(name: str, pattern: str) -> bool:

@@ -37,7 +37,8 @@ def test_the_residual_is_found_among_other_columns(tmp_path, header, row, end):
         ("lat,lon,residual A,residual B (m)", "{lat},{lon},{down},{m}", "topography-column", {"column": "Residual B"}),
         ("", "{lat} {lon} {down} {m}", "topography-column", {"column": 4}),
         ("lat,lon,observed topography", "{lat},{lon},{m}", "topography-column", {"column": "3"}),
-        ("lat,lon,residual (m)", "{lat},{lon},{km}", "topography-unit", {"unit": "km"}),
+        ("lat,lon,residual (ft)", "{lat},{lon},{km}", "topography-unit", {"unit": "km"}),
+        ("lat,lon,elevation,misfit", "{lat},{lon},-4{i}00,{m}", "no residual.*topography-column", {"column": "misfit"}),
         ("lat,lon,residual (km)", "{lat},{lon},{m}", "topography-unit", {"unit": "m"}),
     ],
 )
@@ -47,10 +48,16 @@ def test_a_doubt_names_the_setting_that_settles_it(tmp_path, header, row, cause,
     assert heights(tmp_path, header, row, **hints) == pytest.approx(HEIGHTS)
 
 
+def test_a_stated_unit_is_trusted(tmp_path):
+    assert heights(tmp_path, "lat,lon,residual (m)", "{lat},{lon},{km}") == [height / 1000 for height in HEIGHTS]
+
+
 def test_what_no_setting_settles_is_refused(tmp_path):
     with pytest.raises(tala.InputError, match="line 6: no height is 999 km"):
         heights(tmp_path, "lat,lon,z", "{lat},{lon},{km}", "5,100,999\n")
     with pytest.raises(tala.InputError, match=r"has no column 'lat' beside .* column 3 \('z'\)"):
         heights(tmp_path, "lat,lon,z", "{lat},{lon},{km}", column="lat")
+    with pytest.raises(tala.InputError, match="line 6: this row is the total"):
+        heights(tmp_path, "id,lat,lon,z", "{i},{lat},{lon},{km}", "Total,36.65,83.85,1.36\n")
     with pytest.raises(tala.InputError, match="number its rows"):
         heights(tmp_path, "", "{i} {lon} {lat} {km}", column=4)

@@ -64,6 +64,7 @@ def test_geocsv_declares_a_missing_value(tmp_path):
         (PLAIN[: PLAIN.rindex("\n", 0, -200) + 1], "is truncated, or is no grid"),
         (PLAIN[:-4], "truncated within its last number"),
         (PLAIN + "0 0 50 1\n", "more than one row for longitude 0, latitude 0 and depth 50"),
+        (PLAIN.replace(" 1500.0 ", " 1.500 ").replace(" 2850.0 ", " 2.850 "), "Write it as 1500 or"),
         (rows("", "{x} {y} {d} {v} {p}"), "Name them in a first line"),
     ],
     ids=lambda value: value[:20],
