@@ -79,18 +79,16 @@ class Optimiser:
     def run(self, lower: np.ndarray, upper: np.ndarray) -> Ending | None:
         """Return why it has ended by itself, or None if `accept` has stopped it."""
         while True:
-            before = self.history[-1]
             reason = self._solve(lower, upper)
             if self._error is not None:
                 raise self._error
             if self._is_stopped or self._ending:
                 return self._ending
             # TAO drops a search that finds no point flat enough, even if it has found lower ones.
-            trials = [trial for trial in self._trials if trial and trial.value < self.history[-1].value]
-            if trials:
-                self._take(min(trials, key=lambda trial: trial.value))
-            elif self._trials or self.history[-1] is before:
+            best = min(filter(None, self._trials), key=lambda trial: trial.value, default=self.history[-1])
+            if self.history[-1].value - best.value <= self._least_gain():
                 return self._without_progress(reason)
+            self._take(best)
             if self._is_stopped:
                 return None
 
@@ -120,7 +118,7 @@ class Optimiser:
         if not self._trials:
             return Ending(True, "no control can lower the objective within its bounds")
         failed = f", and {self._trials.count(None)} of them failed" * (None in self._trials)
-        return Ending(False, f"{len(self._trials)} trials found no lower value{failed} (TAO's reason is {reason})")
+        return Ending(False, f"{len(self._trials)} trials found no value that is lower by the tolerance{failed} (TAO's reason is {reason})")
 
     def _value_and_gradient(self, tao: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
         del tao
@@ -146,10 +144,11 @@ class Optimiser:
 
     def _promises_too_little(self, x: np.ndarray) -> bool:
         """Of an iteration's first trial. Only once the optimiser knows a curvature does its length mean anything."""
-        last = self.history[-1]
-        promise = abs(float(total(self._comm, last.gradient @ (x - last.x))))
-        size = max(abs(last.value), self._tolerance * self._unit)
-        return len(self.history) > 1 and promise < self._tolerance * size
+        promise = abs(float(total(self._comm, self.history[-1].gradient @ (x - self.history[-1].x))))
+        return len(self.history) > 1 and promise < self._least_gain()
+
+    def _least_gain(self) -> float:
+        return self._tolerance * max(abs(self.history[-1].value), self._tolerance * self._unit)
 
     def _test(self, tao: PETSc.TAO) -> None:
         """TAO's test of convergence, which follows each iteration."""

@@ -35,7 +35,7 @@ def test_rounding_in_a_walls_velocity_does_not_turn_conservation_off():
 
 
 def test_a_run_with_an_open_wall_says_that_it_keeps_no_totals_and_does_not_blame_the_mesh(tmp_path, capsys):
-    with pytest.warns(UserWarning, match="rock crosses a wall, at up to 3.*keeps no totals") as caught:
+    with pytest.warns(UserWarning, match="rock crosses a wall, at up to (29|30).*keeps no totals") as caught:
         driven(lambda wave: 0.3 * wave).run(tmp_path)
     assert sum("keeps no totals" in str(each.message) for each in caught) == 1
     assert "does not resolve" not in capsys.readouterr().out

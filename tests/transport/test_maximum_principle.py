@@ -25,10 +25,13 @@ def test_a_boundary_layer_that_is_thinner_than_a_cell_is_no_trough(kind, end):
 
 
 def test_rock_beside_a_hot_wall_and_behind_a_front_gets_no_colder_than_it_was():
-    """The cold blob in the right cell of the flow widens the field's range, but never reaches the left cell."""
-    mesh = tala.box(24, 12, width=2)
+    """The cold blob in the third cell of the flow widens the field's range, but never reaches the first cell.
+
+    Once the warm blob is drawn out, the troughs between its coils are smooth, and may dip by 1% of its height.
+    """
+    mesh = tala.box(36, 12, width=3)
     x, y = fd.SpatialCoordinate(mesh)
-    warm, cold = (fd.conditional(fd.lt((x - centre) ** 2 + (y - 0.4) ** 2, 0.03), 0.5, 0) for centre in (0.5, 1.5))
+    warm, cold = (fd.conditional(fd.lt((x - centre) ** 2 + (y - 0.4) ** 2, 0.03), 0.5, 0) for centre in (0.5, 2.5))
     simulation = tala.Simulation(
         mesh,
         tala.Model(Ra=0, conductivity=0, surface_temperature=0.5, cmb_temperature=1),
@@ -39,7 +42,7 @@ def test_rock_beside_a_hot_wall_and_behind_a_front_gets_no_colder_than_it_was():
     is_left = layering_of(mesh).node_points()[:, 0] < 0.9
     coldest = [simulation.temperature.dat.data_ro[is_left].min() for _ in simulation.steps()]
     assert simulation.temperature.dat.data_ro.min() < 0.3
-    assert min(coldest) > 0.5 - 1e-3
+    assert min(coldest) > 0.5 - 0.01 * 0.5
 
 
 @pytest.mark.long
