@@ -118,7 +118,8 @@ class Optimiser:
         if not self._trials:
             return Ending(True, "no control can lower the objective within its bounds")
         failed = f", and {self._trials.count(None)} of them failed" * (None in self._trials)
-        return Ending(False, f"{len(self._trials)} trials found no value that is lower by the tolerance{failed} (TAO's reason is {reason})")
+        found = f"{len(self._trials)} trials found no value that is lower by the tolerance"
+        return Ending(False, f"{found}{failed} (TAO's reason is {reason})")
 
     def _value_and_gradient(self, tao: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
         del tao

@@ -183,15 +183,22 @@ class Inversion(Job):
     def _take_up(self, last: saved.Saved) -> None:
         """Run the last iterate again, since changed data and weights show only in the terms' values.
 
-        These may differ as much as they do with the ranks.
+        These may differ as much as they do with the ranks, and by more if the model has been corrected since.
         """
-        self._problem.value(self._variables.values(last.history[-1].x))
-        for name, now in self._problem.parts.items():
-            if not math.isclose(now, last.row[name], rel_tol=0.02, abs_tol=1e-5 * abs(last.first_value)):
-                raise InputError(
-                    f"the term '{name}' differs from that of the inversion in {self.folder.path} ({last.row[name]:.4g} "
-                    f"then, {now:.4g} now), so it cannot be resumed. Choose another folder, or overwrite this one."
-                )
+        problem, x = self._problem, last.history[-1].x
+        is_corrected = last.scheme < saved.SCHEME
+        problem.value(self._variables.values(x))
+        for name, now in problem.parts.items():
+            if math.isclose(now, last.row[name], rel_tol=0.02, abs_tol=1e-5 * abs(last.first_value)):
+                continue
+            change = f"the term '{name}' differs from that of the inversion in {self.folder.path} "
+            change += f"({last.row[name]:.4g} then, {now:.4g} now)"
+            if not is_corrected or problem.terms[name].at == "start":
+                raise InputError(f"{change}, so it cannot be resumed. Choose another folder, or overwrite this one.")
+            self.progress.say(f"Note: {change}. An earlier version wrote it, and transport has been corrected since.")
+        if is_corrected:
+            gradient = self._variables.gradient(x, problem.derivatives())
+            self._last = last.moved_to(Iterate(x, sum(problem.parts.values()), gradient))
         self.begin_writing()
         if not on_first_rank(self.comm, lambda: table.count_rows(self.folder.path)):
             self.progress.say(f"Note: {table.ITERATIONS} is missing or empty, so it starts again with this iteration.")

@@ -22,6 +22,9 @@ from .optimiser import Iterate
 from .problem import Problem
 from .variables import Variables
 
+SCHEME = 2
+"""Raise it when a correction of the model changes the values of objectives. A checkpoint that names none has 1."""
+
 
 @dataclass(frozen=True)
 class Saved:
@@ -29,6 +32,13 @@ class Saved:
     """The last of iterations.csv."""
     first_value: float
     history: Sequence[Iterate]
+    scheme: int = SCHEME
+
+    def moved_to(self, last: Iterate) -> Saved:
+        """Return it with a new value and gradient at its last iterate. The others follow, which keeps the curvature."""
+        rise, turn = last.value - self.history[-1].value, last.gradient - self.history[-1].gradient
+        history = [Iterate(each.x, each.value + rise, each.gradient + turn) for each in self.history[:-1]]
+        return Saved(self.row, self.first_value, [*history, last])
 
 
 def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables, saved: Saved) -> None:
@@ -42,6 +52,7 @@ def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables,
         field.dat.data_wo[:] = values
     iterates = [[each.x[nodes:].tolist(), each.value, each.gradient[nodes:].tolist()] for each in saved.history]
     numbers = {"row": saved.row, "first_value": saved.first_value, "step_sizes": problem.sizes, "iterates": iterates}
+    numbers["scheme"] = saved.scheme
     write_checkpoint(path, dataclasses.replace(snapshot, step=int(saved.row["iteration"])), fields, numbers)
 
 
@@ -69,7 +80,7 @@ def load(checkpoint: Checkpoint, problem: Problem) -> Saved:
         Iterate(vector(f"variables_{index}", x), value, vector(f"gradient_{index}", gradient))
         for index, (x, value, gradient) in enumerate(numbers["iterates"])
     ]
-    return Saved(numbers["row"], numbers["first_value"], history)
+    return Saved(numbers["row"], numbers["first_value"], history, numbers.get("scheme", 1))
 
 
 def _reaches_the_end(sizes: list[float], stepper: Stepper) -> bool:

@@ -60,7 +60,7 @@ class Job:
         for line in (line for part in stepper.parts for line in part.introduction()):
             say(line)
         if checkpoint and self.folder.protect_checkpoints(checkpoint.step, self.checkpoints.keep):
-            say(f"All checkpoints so far stay, since checkpoint.keep = {self.checkpoints.keep} is less than before.")
+            say(f"All checkpoints so far stay. Of the later ones, checkpoint.keep = {self.checkpoints.keep} are kept.")
         hashes = plates.model.file_hashes if plates else {}
         notes = {"written_by": __version__, "ranks": self.comm.size, "plate_files_sha256": hashes}
         self._beginning = (checkpoint.step if checkpoint else None, identity, notes, as_toml(sections))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from runs import KEYS
 
-from gadopt_tala.case.launch import run_case
+from gadopt_tala.case.launch import SetUp
 from gadopt_tala.case.read import declarations, read_case
 from gadopt_tala.run.loop import Run
 
@@ -44,7 +44,7 @@ PROFILES |= {"gravity": 11, "internal_heating": 1e-10, "viscosity": 1e22}
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the phase transition")
-def test_every_physical_key_has_an_effect(tmp_path, monkeypatch):
+def test_every_physical_key_has_an_effect(tmp_path):
     keys = [f"{section}.{name}={value}" for section, changes in CHANGES.items() for name, value in changes.items()]
     for quantity, value in PROFILES.items():
         (tmp_path / quantity).write_text(f"0 {value}\n2891 {1.1 * value}\n")
@@ -53,24 +53,21 @@ def test_every_physical_key_has_an_effect(tmp_path, monkeypatch):
         key.partition("=")[0] for key in keys
     }
 
-    def first_step(run, stepper, *_):
-        """In place of the loop with its output, whose kernels would be compiled anew for each key."""
-        list(stepper.steps())
-        state = stepper.state
-        outcomes.append(
-            [np.linalg.norm(field.dat.data_ro) for field in (state.velocity, state.temperature, state.pressure)]
-        )
+    def outcomes(*keys):
+        """After the first Stokes solve, and then after a step."""
+        case = read_case(None, [*KEYS, "time.steps=1", "solver.preset=direct", *keys])
+        with Run(tmp_path / "run", fd.COMM_WORLD, False, case.output, case.checkpoint) as run:
+            simulation = SetUp(case, fd.COMM_WORLD).simulation(run, needs_start=True)
+        fields = simulation.velocity, simulation.temperature, simulation.pressure
+        simulation.solve_stokes()
+        yield [np.linalg.norm(field.dat.data_ro) for field in fields]
+        list(simulation.steps())
+        yield [np.linalg.norm(field.dat.data_ro) for field in fields]
 
-    def outcome(*keys):
-        run_case(
-            read_case(None, [*KEYS, "time.steps=1", "solver.preset=direct", *keys]),
-            tmp_path / "run",
-            False,
-            fd.COMM_WORLD,
-        )
-        return outcomes.pop()
+    def has_effect(key):
+        """A key that changes the first flow needs no step, and so none of the energy equation's kernels."""
+        return any(not np.allclose(*pair, rtol=1e-7) for pair in zip(outcomes(key), plain, strict=True))
 
-    outcomes = []
-    monkeypatch.setattr(Run, "complete", first_step)
-    plain = outcome()
-    assert [key for key in keys if np.allclose(outcome(key), plain, rtol=1e-7)] == []
+    plain = list(outcomes())
+    assert not has_effect("output.map_depth_km=100")
+    assert [key for key in keys if not has_effect(key)] == []

@@ -179,6 +179,21 @@ def test_todays_tomography_at_another_age_is_mentioned(tmp_path, keys, capsys):
         assert capsys.readouterr().out.count("holds today's Earth, but each trial ends at 3 Ma") == count
 
 
+@pytest.mark.parametrize("weight", [1, 1.1])
+def test_a_released_inversion_goes_on_even_if_its_objective_has_moved(tmp_path, capsys, weight):
+    """The folder must never be written anew: it stands for what users have on their disks.
+
+    Its fields are too smooth to feel the limiter, so the weight stands in for a correction of the model.
+    """
+    folder = shutil.copytree(launching.ROOT / "tests/data/inversion-format-2", tmp_path / "past")
+    before = rows(folder)["objective"]
+    assert tala.read_snapshot(folder).step == 3
+    tala.invert(twins.objective(steps=6, weight=weight), folder, iterations=5)
+    assert ("transport has been corrected since" in capsys.readouterr().out) == (weight != 1)
+    np.testing.assert_array_equal(rows(folder)["objective"][:4], before)
+    assert rows(folder)["objective"][5] < 0.95 * weight * before[-1]
+
+
 def test_a_lost_table_of_iterations_starts_again(unbroken, tmp_path, capsys):
     folder = shutil.copytree(unbroken[0], tmp_path / "copy")
     (folder / ITERATIONS).unlink()
