@@ -76,5 +76,5 @@ def _sampled(mesh, function, degree):
 
 
 def _error(computed, exact, measure):
-    squares = (fd.assemble(field**2 * measure(degree=7)) for field in (computed - exact, exact))
+    squares = (fd.assemble((fd.Constant(share) * computed - exact) ** 2 * measure(degree=7)) for share in (1, 0))
     return float(np.sqrt(np.divide(*squares)))

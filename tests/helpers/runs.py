@@ -1,8 +1,10 @@
+from pathlib import Path
 from unittest import mock
 
 import firedrake as fd
 from launching import ANNULUS, statistics
 
+from gadopt_tala.case.inversion import invert_case
 from gadopt_tala.case.launch import run_case
 from gadopt_tala.case.read import read_case
 
@@ -14,6 +16,12 @@ def run(folder, *keys, overwrite=False):
     with mock.patch("gadopt_tala.run.loop.draw_summary"):
         run_case(read_case(None, [*KEYS, *keys]), folder, overwrite, fd.COMM_WORLD)
     return statistics(folder)
+
+
+def invert(folder, *keys):
+    """An inversion of a case, likewise without its picture."""
+    with mock.patch("gadopt_tala.inversion.run.draw_inversion"):
+        invert_case(read_case(None, keys, is_inversion=True), Path(folder), False, fd.COMM_WORLD)
 
 
 def contents(folder):

@@ -16,7 +16,6 @@ import twins
 from images import assert_shows_a_field
 
 import gadopt_tala as tala
-from gadopt_tala.case.inversion import invert_case
 from gadopt_tala.case.read import read_case
 from gadopt_tala.inversion.problem import Problem
 from gadopt_tala.mesh.layering import layering_of
@@ -122,7 +121,7 @@ def keys(tmp_path):
 
 
 def invert(folder, keys):
-    invert_case(read_case(None, keys, is_inversion=True), folder, False, fd.COMM_WORLD)
+    runs.invert(folder, *keys)
     return rows(folder)
 
 
@@ -227,7 +226,7 @@ def test_a_resume_from_every_iteration_on_other_ranks_repeats_the_unbroken_inver
         for later in range(first + 1, 8):
             (tmp_path / f"{first}/checkpoints/step-{later:07d}.h5").unlink()
         last = f"inversion.iterations={first + 1}"
-        resident.tala("invert", "--output", tmp_path / str(first), "--set", *keys, last, ranks=2)
+        resident.on_ranks(2, runs.invert, tmp_path / str(first), *keys, last)
     resumed = [rows(tmp_path / str(first))["objective"][first + 1] for first in range(7)]
     np.testing.assert_allclose(resumed, expected[1:], rtol=0.01)
 
