@@ -92,7 +92,8 @@ def make_venv() -> None:
     (next(VENV.glob("lib/python*/site-packages")) / "firedrake-stack.pth").write_text(links(), encoding="utf-8")
     (VENV / "constraints.txt").write_text(constraints())
     add_mpiexec()
-    pip = VENV / "bin/python", "-E", "-m", "pip", "install", "--no-cache-dir", "--no-compile"
+    os.environ["PIP_NO_CACHE_DIR"] = "1"  # the flag would not reach the pip that pip starts
+    pip = VENV / "bin/python", "-E", "-m", "pip", "install", "--no-compile"
     logged(*pip, "-c", VENV / "constraints.txt", "-e", f"{CHECKOUT}[test]")
     # pip would make the bytecode on one core, and for the packages' own tests too. A file that fails is never imported.
     subprocess.run(
