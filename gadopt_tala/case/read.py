@@ -127,9 +127,8 @@ def _todays_plates(values: dict[str, Any]) -> dict[str, Any]:
 
 def _true_speeds(values: dict[str, Any]) -> dict[str, Any]:
     """The plates are slowed only so as not to force the convection over time, which a run without steps has not."""
-    has_no_step = values.get("time.steps") == 0 or values.get("plates.start_age_ma") == values.get(
-        "plates.end_age_ma", 0
-    )
+    start_ma, end_ma = values.get("plates.start_age_ma"), values.get("plates.end_age_ma", 0)
+    has_no_step = values.get("time.steps") == 0 or start_ma == end_ma
     return {"plates.speed_factor": Default(1.0)} if has_no_step and values.get("plates.model") != "none" else {}
 
 

@@ -115,8 +115,8 @@ class Optimiser:
         return reason
 
     def _without_progress(self, reason: str) -> Ending:
-        if not self._trials:
-            return Ending(True, "no control can lower the objective within its bounds")
+        if not self._trials:  # as at a zero gradient, or at a limit that one of TAO's options sets
+            return Ending(reason.startswith("CONVERGED"), f"TAO ended with the reason {reason}")
         failed = f", and {self._trials.count(None)} of them failed" * (None in self._trials)
         found = f"{len(self._trials)} trials found no value that is lower by the tolerance"
         return Ending(False, f"{found}{failed} (TAO's reason is {reason})")

@@ -296,9 +296,7 @@ def _identity_of(problem: Problem) -> dict[str, Any]:
     }
     # Every trial takes the first one's steps, so what chose those cannot change.
     stepping, plates = problem.stepper.stepping, problem.stepper.plates
-    names = (
-        ["transport"] if problem.given_sizes is not None else declarations_of(stepping).keys() - {"wall_limit_minutes"}
-    )
+    names = declarations_of(stepping).keys() - {"wall_limit_minutes"} if problem.given_sizes is None else {"transport"}
     timing = {f"time.{name}": getattr(stepping, name) for name in sorted(names)}
     if plates:
         timing |= {"plates.speed_factor": plates.model.speed_factor, "plates.end_age_ma": plates.model.end_age_ma}

@@ -93,11 +93,7 @@ def _reaches_the_end(sizes: list[float], stepper: Stepper) -> bool:
 
 def keep_plate_speed(final_state: Path, stepper: Stepper) -> None:
     """An older inversion without steps had the plates at half speed by default. It goes on so. Collective."""
-    if (
-        stepper.plates
-        and isinstance(stepper.plates.model.speed_factor, Default)
-        and stepper.plates.model.speed_factor == 1
-    ):
+    plates = stepper.plates.model if stepper.plates else None
+    if plates and isinstance(plates.speed_factor, Default) and plates.speed_factor == 1:
         checkpoint = newest_checkpoint(final_state, stepper.layering.comm, lambda message: None)
-        if checkpoint:
-            stepper.plates.model.speed_factor = checkpoint.history["speed_factor"]
+        plates.speed_factor = checkpoint.history["speed_factor"] if checkpoint else plates.speed_factor

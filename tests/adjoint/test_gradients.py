@@ -74,6 +74,7 @@ def test_the_gradient_on_the_default_solvers_with_rock_that_yields_by_its_pressu
     assert slope == pytest.approx(difference, rel=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("transport", ["conservative", "plain"])
 def test_nodes_that_are_raised_to_the_lowest_temperature(transport):
     mesh, lowest = tala.box(12, 12, grading=2), fd.Constant(0.01)

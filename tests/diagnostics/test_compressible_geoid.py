@@ -60,6 +60,7 @@ def radial_geoid_m(approximation):
     return (loaded - free @ np.linalg.solve(free[:3], loaded[:3]))[3]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("approximation", ["tala", "ala"])
 def test_the_geoid_of_a_compressible_mantle(approximation):
     def temperature(x):
@@ -81,6 +82,7 @@ def test_the_geoid_of_a_compressible_mantle(approximation):
     assert abs(uniform / expected - 1) > 0.03
 
 
+@pytest.mark.long
 def test_dense_rock_gives_the_geoid_of_cold_rock():
     """Of the same density. In degree 4, the weight of the mean composition would leave a trace of the cubed sphere."""
 

@@ -128,6 +128,7 @@ def test_heat_flow_and_profile_of_a_conducting_shell():
     )
 
 
+@pytest.mark.long
 def test_each_boundary_feels_its_own_gravity_and_density_none(tmp_path):
     """The same flow under gravity that doubles with depth, where the expansivity halves."""
     model = tala.Model(Ra=SCALES.Ra, Pe=SCALES.Pe, scales=SCALES, cmb_temperature=0)

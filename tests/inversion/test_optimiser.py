@@ -5,7 +5,8 @@ import pytest
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from gadopt_tala.inversion.optimiser import PAIRS, Iterate, Optimiser
+from gadopt_tala.foundations.krylov import default_options
+from gadopt_tala.inversion.optimiser import PAIRS, PREFIX, Iterate, Optimiser
 
 STIFFNESS, BEST = np.geomspace(1, 100, 40), np.sin(np.arange(40))
 LOWER, UPPER = np.full(40, -np.inf), np.full(40, 0.5)
@@ -127,3 +128,11 @@ def test_a_bound_that_other_ranks_round_otherwise_still_holds_the_iterate(roundi
     assert (history[-1].x == UPPER).any()
     resumed = run(4, history=history, upper=UPPER * (1 + rounding))[1]
     np.testing.assert_allclose(resumed[-1].x, unbroken[-1].x, atol=1e-9)
+
+
+def test_only_a_true_minimum_counts_as_converged_when_tao_ends_by_itself():
+    at_the_minimum, _, _ = run(9, history=[bowl(np.minimum(BEST, 0.5))])
+    assert at_the_minimum.has_converged
+    with default_options(PREFIX, {"tao_max_it": 2}):
+        at_a_limit, accepted, _ = run(9)
+    assert (at_a_limit.has_converged, "DIVERGED_MAXITS" in at_a_limit.reason, len(accepted)) == (False, True, 2)

@@ -52,6 +52,7 @@ def test_prolongation_gives_firedrakes_coarse_matrix(degree):
     assert_close(P @ A @ P.T, expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["shell", "prisms"])
 def test_prolongation_on_the_sphere_is_firedrakes_point_evaluation(kind):
     """Up to the distance between the two curved meshes, which is of third order."""

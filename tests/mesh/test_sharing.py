@@ -19,6 +19,7 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif("Open MPI" not in MPI.Get_library_version(), reason="it switches off a component of Open MPI")
 def test_ranks_that_cannot_share_memory_keep_copies_and_say_so_only_for_a_large_mesh():
     result = launching.python("-c", SCRIPT, ranks=2, env={"OMPI_MCA_osc": "^sm"})

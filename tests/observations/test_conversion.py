@@ -58,6 +58,7 @@ def test_what_cannot_be_converted_is_refused():
             make()
 
 
+@pytest.mark.long
 def test_a_case_starts_from_tomography_under_todays_plates_and_resumes(tmp_path):
     (tmp_path / "scaling").write_text("depth_km dlnrho/dlnVs\n0 0.1\n2891 0.3\n")
     keys = [f"initial.tomography={observed.write_ab(tmp_path / 'model.ab')}", "initial.tomography_below_km=400"]

@@ -7,7 +7,9 @@ from launching import ROOT, last_json, python
 from scripts import benchmark
 
 
-@pytest.mark.parametrize("case", ["free-slip", "no-slip", "compressible"])
+@pytest.mark.parametrize(
+    "case", ["free-slip", *(pytest.param(case, marks=pytest.mark.long) for case in ("no-slip", "compressible"))]
+)
 @pytest.mark.parametrize(
     ("kind", "level"),
     [

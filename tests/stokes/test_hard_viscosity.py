@@ -45,6 +45,7 @@ def test_only_a_jump_across_a_cell_is_averaged():
     assert (changed.tolist(), onset) == ([24, 25, 26], 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("preset", ["direct", "fast"])
 def test_newton_reaches_picards_answer_sooner_with_a_yield_stress_that_follows_the_pressure(preset):
     mesh = tala.box(8, 8)

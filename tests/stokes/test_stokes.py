@@ -230,6 +230,7 @@ def test_a_high_contrast_switches_to_float64_and_says_so():
         assert_same(solution(model=model, relative_tolerance=1e-7), direct(model=model), 1e-3)
 
 
+@pytest.mark.long
 def test_viscosity_fields_agree_where_the_mesh_resolves_the_law():
     model = dataclasses.replace(MODEL, viscosity=lambda state: fd.exp(2 * state.depth))
     assert_same(solution(model=model, viscosity_field="log-linear"), direct(model=model), 1e-3)
@@ -238,6 +239,7 @@ def test_viscosity_fields_agree_where_the_mesh_resolves_the_law():
         assert 1e-3 < error / np.linalg.norm(direct(model=model)[0]) < 3e-2
 
 
+@pytest.mark.long
 def test_power_law_couette_flow_and_a_nonlinear_failure():
     """With η ∝ ε^(1/n − 1) between cylinders, the angular velocity is linear in r^(−2n). Here n = 3."""
     x = fd.SpatialCoordinate(mesh_of("annulus"))
