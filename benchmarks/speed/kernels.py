@@ -26,6 +26,7 @@ import gadopt_tala as tala
 
 VARIANTS = {
     "usual": contextlib.nullcontext,
+    "usual again": contextlib.nullcontext,  # which shows the noise
     "numbers compiled in": lambda: mock.patch("gadopt_tala.matrix_free.lanes.lifted", lambda form: form),
 }
 for compiler in filter(None, arguments.compilers):
@@ -39,9 +40,9 @@ def steps():
 
 
 runs, seconds = {name: steps() for name in VARIANTS}, {name: [] for name in VARIANTS}
-for _ in range(arguments.steps):
-    for name, variant in VARIANTS.items():
-        with variant():
+for step in range(arguments.steps):
+    for name in np.roll(list(VARIANTS), step):
+        with VARIANTS[name]():
             seconds[name].append(next(runs[name]).seconds)
 results = {name: np.median(np.divide(seconds["usual"], times)[2:]) for name, times in seconds.items()}
 rows = [[name, round(np.median(seconds[name][2:]), 3), round(ratio, 3)] for name, ratio in results.items()]
