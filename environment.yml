@@ -10,7 +10,6 @@
 name: gadopt_tala
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - _openmp_mutex=4.5=8_kmp_llvm
   - _python_abi3_support=1.0=hd8ed1ab_3
