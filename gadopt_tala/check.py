@@ -60,7 +60,7 @@ def _petsc(comm: Any) -> str:
     from firedrake.petsc import PETSc
 
     from .foundations.krylov import Krylov
-    from .multigrid.coarse import DIRECT
+    from .numerics.multigrid.coarse import DIRECT
 
     _require(PETSc.ScalarType is np.float64, "PETSc must be built for real numbers in double precision")
     _require(PETSc.Sys.hasExternalPackage("mumps"), "PETSc was built without MUMPS")
@@ -75,8 +75,8 @@ def _petsc(comm: Any) -> str:
 def _hdf5(comm: Any) -> str:
     import h5py
 
+    from .foundations.files import parallel_hdf5, writing
     from .foundations.parallel import on_first_rank
-    from .output.files import parallel_hdf5, writing
 
     def scratch() -> str:
         with writing(Path.cwd()):
@@ -102,8 +102,8 @@ def _compiler(comm: Any) -> str:
     import numpy as np
 
     from .foundations import native
-    from .matrix_free.operators import Vector
-    from .mesh.shapes import box
+    from .numerics.matrix_free.operators import Vector
+    from .numerics.mesh.shapes import box
 
     width = native.simd_bytes()
     test = fd.TestFunction(fd.FunctionSpace(box(4 * comm.size, 3, width=2, comm=comm), "CG", 2))
@@ -114,8 +114,8 @@ def _compiler(comm: Any) -> str:
 def _plates(comm: Any) -> str:
     import numpy as np
 
-    from .plates.quiet import import_gplately
-    from .plates.velocity import PlateVelocity
+    from .earth.plates.quiet import import_gplately
+    from .earth.plates.velocity import PlateVelocity
 
     import_gplately()
     velocity = PlateVelocity(start_age_ma=10, comm=comm).velocity_cm_yr(np.array([[1.0, 0, 0]]), 10)

@@ -16,10 +16,10 @@ from . import __version__
 from .case import reference
 from .case.read import read_case, read_scaling
 from .case.sections import Case
+from .earth.observations.settings import HEIGHT_UNITS, UNITS
 from .errors import InputError, SolverError
 from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
-from .observations.settings import HEIGHT_UNITS, UNITS
 
 
 def main() -> int:
@@ -129,7 +129,7 @@ def _invert(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     _start_firedrake()
-    from .pictures.gallery import draw_gallery
+    from .results.pictures.gallery import draw_gallery
 
     draw_gallery(arguments.folder, arguments.depth_km, arguments.netcdf)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Iterator
 
@@ -10,31 +9,27 @@ import firedrake as fd
 from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
-from .diagnostics.snapshot import Snapshot
-from .energy.initial import initial_temperature as default_temperature
-from .energy.initial import remove_top_boundary_layer
-from .energy.part import Heat
-from .energy.resolution import check_thickness, check_transitions
-from .energy.settings import TimeSettings
-from .energy.step_size import end_time, longest_step
+from .earth.plates.velocity import PlateVelocity
+from .earth.seafloor.settings import LithosphereSettings
 from .errors import InputError
-from .foundations.timing import timed
 from .foundations.waiting import wait_politely
-from .lithosphere.settings import LithosphereSettings
-from .mesh.layering import layering_of
-from .output.settings import CheckpointSettings, OutputSettings
+from .numerics.mesh.layering import layering_of
+from .numerics.stokes.settings import SolverSettings
+from .numerics.transport.regridding import on_mesh
+from .parts.flow.boundaries import Boundary, FreeSlip, NoSlip
+from .parts.flow.solver import StokesReport
+from .parts.heat.initial import initial_temperature as default_temperature
+from .parts.heat.resolution import check_thickness, check_transitions
+from .parts.heat.settings import InitialSettings
 from .parts.states import state_on
-from .physics.model import Model, require_scales
-from .plates.part import Plates
-from .plates.velocity import PlateVelocity
+from .physics.model import Model
+from .results.diagnostics.snapshot import Snapshot
+from .results.output.settings import CheckpointSettings, OutputSettings
+from .run.assembly import assemble
 from .run.loop import Run
-from .run.stepper import Step, Stepper
-from .stokes.boundaries import Boundary, FreeSlip, NoSlip, WallVelocity
-from .stokes.part import Flow
-from .stokes.prescribed import PrescribedFlow
-from .stokes.settings import SolverSettings
-from .stokes.solver import StokesReport, StokesSolver
-from .transport.regridding import on_mesh
+from .run.settings import TimeSettings
+from .run.step_size import end_time, longest_step
+from .run.stepper import Step
 
 
 class Simulation:
@@ -86,60 +81,26 @@ class Simulation:
         check_transitions(model, layering)
         if initial_temperature is None:
             self.temperature = default_temperature(mesh, model)
-            if lithosphere and lithosphere.initial_lid is not False:
-                remove_top_boundary_layer(self.temperature, model)
-                lithosphere = dataclasses.replace(lithosphere, initial_lid=True)
+            if lithosphere:
+                from .parts.lithosphere import starting_with_lid
+
+                lithosphere = starting_with_lid(lithosphere, self.temperature, model, InitialSettings.boundary_layer_km)
         else:
             self.temperature = on_mesh(initial_temperature, mesh, "temperature")
-        state = state_on(layering, self.temperature, time)
-        self.velocity, self.pressure, self.time = state.velocity, state.pressure, state.time
-        rock = self._lookup = None
-        if model.compositions:
-            from .composition.part import Compositions
-
-            with timed("start-up"):
-                rock = Compositions(model, state)
-            state = dataclasses.replace(state, composition={name: each.bounded for name, each in rock.fields.items()})
-        self.composition = rock.compositions() if rock else {}
-        if model.thermal_density is not None:
-            from .minerals.part import ThermalDensity
-
-            state = dataclasses.replace(state, thermal_density=fd.Function(self.temperature.function_space()))
-            self._lookup = ThermalDensity(model, state)
-        plates = None
-        top: Boundary | WallVelocity
-        if isinstance(surface, PlateVelocity):
-            plates = Plates(surface, layering, require_scales(model, "a run with plates"))
-            top = WallVelocity(plates.velocity)
-        else:
-            top = surface
-        lid = self._lid = None
-        if lithosphere and plates:
-            from .lithosphere.part import Lithosphere
-
-            lid = self._lid = Lithosphere(lithosphere, model, state, plates)
-        with timed("start-up"):
-            settings = SolverSettings(preset=solver) if isinstance(solver, str) else solver
-            stokes: StokesSolver | PrescribedFlow = (
-                StokesSolver(model, state, cmb, top, settings)
-                if flow is None
-                else PrescribedFlow(model, state, flow, settings)
-            )
-        motion = Flow(model, state, stokes, walls={"surface": self.surface, "cmb": cmb})
-        self.state = motion.state
-        """The fields, to write forms and diagnostics with."""
-        heat = Heat(
+        self._stepper = assemble(
             model,
-            self.state,
-            stepping.transport,
-            motion.earlier_velocity,
-            motion.obeys_density,
-            stokes.viscosity.update,
-            passengers=list(rock.fields.values()) if rock else [],
-            relaxation=lid.relaxation if lid else None,
+            state_on(layering, self.temperature, time),
+            surface=surface,
+            cmb=cmb,
+            solver=SolverSettings(preset=solver) if isinstance(solver, str) else solver,
+            stepping=stepping,
+            flow=flow,
+            lithosphere=lithosphere,
         )
-        others, followers = [part for part in (rock, lid) if part], [self._lookup] if self._lookup else []
-        self._stepper = Stepper(model, stepping, motion, heat, plates, others, followers)
+        self.state = self._stepper.state
+        """The fields, to write forms and diagnostics with."""
+        self.velocity, self.pressure, self.time = self.state.velocity, self.state.pressure, self.state.time
+        self.composition = self._stepper.compositions()
 
     @property
     def solver(self) -> SolverSettings:
@@ -174,10 +135,8 @@ class Simulation:
 
     def solve_stokes(self) -> StokesReport:
         """Solve for velocity and pressure at the present temperature, starting from their present values."""
-        if self._lid and self.step is None:
-            self._lid.start()
-        if self._lookup:
-            self._lookup.update()
+        for part in self._stepper.parts:
+            part.synchronise()
         return self._stepper.flow.solver.solve()
 
     def steps(self, until: int | None = None) -> Iterator[Step]:
@@ -203,8 +162,3 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """A copy of the present state, for diagnostics and pictures."""
         return self._stepper.snapshot()
-
-
-def stepper_of(simulation: Simulation) -> Stepper:
-    """Its parts, which are not public."""
-    return simulation._stepper

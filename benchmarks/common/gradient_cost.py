@@ -2,12 +2,10 @@
 
 import time
 
-from gadopt_tala.inversion.objective import problem_of
-
 
 def run_seconds(objective):
     """Of an ordinary run from the first guess, which keeps nothing."""
-    problem, started = problem_of(objective), time.perf_counter()
+    problem, started = objective._problem, time.perf_counter()
     problem.sweep.own_sizes(problem.apply(problem.guesses))
     return time.perf_counter() - started
 

@@ -27,7 +27,7 @@ import firedrake as fd
 import numpy as np
 
 import gadopt_tala as tala
-from gadopt_tala.output.table import ITERATIONS, read_table
+from gadopt_tala.results.output.table import ITERATIONS, read_table
 
 STEPS, INVERTED, SIZE = 80, 10, 4e-6
 mesh = tala.box(arguments.cells, arguments.cells)

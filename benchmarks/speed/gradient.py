@@ -19,7 +19,6 @@ from gradient_cost import run_seconds, timed_gradient
 
 import gadopt_tala as tala
 from gadopt_tala.foundations import timing
-from gadopt_tala.inversion.objective import problem_of
 
 shape = tala.spherical_shell if arguments.geometry == "shell" else tala.annulus
 mesh, plates = shape(arguments.refinement, arguments.layers, grading=3), tala.PlateVelocity(start_age_ma=200)
@@ -50,7 +49,7 @@ forward, before = run_seconds(objective), dict(timing.seconds)
 seconds, derivative = timed_gradient(objective)
 results = {"forward_seconds": forward, "ratio": seconds / forward, "peak_gb": mesh.comm.allreduce(peak_bytes()) / 1e9}
 results |= {f"share of {task}": (spent - before.get(task, 0)) / forward for task, spent in timing.seconds.items()}
-step_gb = results["step_gb"] = problem_of(objective).budget.step_gb
+step_gb = results["step_gb"] = objective._problem.budget.step_gb
 budgets = {"tenth": {"memory_gb": 1.001 * (arguments.steps // 10) * step_gb, "disk_gb": 0}, "disk": {"memory_gb": 0}}
 for name in sorted(budgets.keys() & arguments.variants):
     seconds, again = timed_gradient(objective_of(simulation, step_sizes=sizes, **budgets[name]))

@@ -27,7 +27,7 @@ import gadopt_tala as tala
 VARIANTS = {
     "usual": contextlib.nullcontext,
     "usual again": contextlib.nullcontext,  # which shows the noise
-    "numbers compiled in": lambda: mock.patch("gadopt_tala.matrix_free.lanes.lifted", lambda form: form),
+    "numbers compiled in": lambda: mock.patch("gadopt_tala.numerics.matrix_free.lanes.lifted", lambda form: form),
 }
 for compiler in filter(None, arguments.compilers):
     VARIANTS[compiler] = lambda compiler=compiler: mock.patch.dict(os.environ, GADOPT_TALA_CXX=compiler)

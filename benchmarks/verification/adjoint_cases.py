@@ -8,8 +8,8 @@ import problems
 
 import gadopt_tala as tala
 from gadopt_tala import forms, laws, misfits
-from gadopt_tala.geography.expansion import orders_and_degrees
-from gadopt_tala.observations.tomography import Tomography
+from gadopt_tala.earth.geography.expansion import orders_and_degrees
+from gadopt_tala.earth.observations.tomography import Tomography
 
 
 def waves(mesh, number, length=1.0):

@@ -26,9 +26,9 @@ import dataclasses
 import numpy as np
 
 import gadopt_tala as tala
-from gadopt_tala.diagnostics.geoid import geoid_coefficients
-from gadopt_tala.geography.expansion import cross_power, cut
-from gadopt_tala.observations.reading import read_geoid
+from gadopt_tala.earth.geography.expansion import cross_power, cut
+from gadopt_tala.earth.observations.geoid_files import read_geoid
+from gadopt_tala.results.diagnostics.geoid import geoid_coefficients
 
 CUT_KM, MANTLE, CORE = 275, 4448.8, 11601.01
 SKIN_KM = 8

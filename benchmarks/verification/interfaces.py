@@ -27,9 +27,9 @@ from firedrake.petsc import PETSc
 from scipy.spatial import KDTree
 
 import gadopt_tala as tala
-from gadopt_tala.mesh.layering import layering_of
-from gadopt_tala.mesh.locate import Locator
-from gadopt_tala.transport.sharpening import profile
+from gadopt_tala.numerics.mesh.layering import layering_of
+from gadopt_tala.numerics.mesh.locate import Locator
+from gadopt_tala.numerics.transport.sharpening import profile
 
 mesh, now, size = tala.box(arguments.cells, arguments.cells), fd.Constant(0), arguments.period / arguments.steps
 (x, z), layering, side = fd.SpatialCoordinate(mesh), layering_of(mesh), 2 * arguments.cells + 1

@@ -37,9 +37,9 @@ import numpy as np
 from earth_runs import mesh_named
 
 import gadopt_tala as tala
-from gadopt_tala.output.table import ITERATIONS, read_table
+from gadopt_tala.numerics.transport.regridding import on_mesh
 from gadopt_tala.physics.scales import SECONDS_PER_YEAR
-from gadopt_tala.transport.regridding import on_mesh
+from gadopt_tala.results.output.table import ITERATIONS, read_table
 
 
 class Box:

@@ -32,9 +32,9 @@ import gadopt_tala as tala
 from gadopt_tala.case.inversion import invert_case
 from gadopt_tala.case.launch import run_case
 from gadopt_tala.case.read import read_case
-from gadopt_tala.diagnostics.harmonics import coefficients_of
-from gadopt_tala.geography.expansion import cross_power
-from gadopt_tala.observations.settings import ScalingSettings
+from gadopt_tala.earth.geography.expansion import cross_power
+from gadopt_tala.earth.observations.settings import ScalingSettings
+from gadopt_tala.results.diagnostics.harmonics import coefficients_of
 
 DEPTHS_KM = [500, 1000, 1500, 2000, 2500, 2750]
 comm, age = fd.COMM_WORLD, arguments.age_ma

@@ -9,27 +9,27 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from ..adjoint.refusals import NoGradient, require_plain_solver
-from ..diagnostics.reference import temperature_range
+from ..earth.geography.expansion import cut, max_degree_of
+from ..earth.observations.geoid_files import read_geoid
+from ..earth.plates.velocity import PlateVelocity
+from ..foundations.files import write_whole
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
-from ..geography.expansion import cut, max_degree_of
 from ..inversion import misfits
 from ..inversion.controls import AdjustableProfile, Control
 from ..inversion.geoid import GeoidMisfit
-from ..inversion.objective import Objective, problem_of
+from ..inversion.objective import Objective
 from ..inversion.run import Inversion
 from ..inversion.terms import Functional, Term
-from ..mesh.layering import layering_of
-from ..mesh.radii import MANTLE_KM
-from ..observations.comparison import common_degree
-from ..observations.reading import read_geoid
-from ..output.files import write_whole
-from ..output.folder import VISCOSITY
+from ..numerics.mesh.layering import layering_of
+from ..numerics.mesh.radii import MANTLE_KM
+from ..parts.flow.part import require_plain_solver
+from ..parts.reference import temperature_range
 from ..physics.laws import DepthLaw
 from ..physics.scales import Scales
-from ..plates.velocity import PlateVelocity
+from ..results.comparisons.fits import common_degree
+from ..results.output.folder import VISCOSITY
 from ..simulation import Simulation
 from .launch import SetUp
 from .sections import Case
@@ -40,7 +40,7 @@ _MOST_FACTOR = 1e3
 
 def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     """All that can be refused is looked at before the mesh is built. Collective."""
-    _require_gradient(case)
+    require_plain_solver(case.solver)
     settings = case.inversion
     viscosity = _Viscosity(settings.viscosity_interfaces_km) if settings.controls != "temperature" else None
     set_up = SetUp(case, comm, viscosity.adjusted) if viscosity else SetUp(case, comm)
@@ -53,7 +53,7 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
         with timed("start-up"):
             terms = data.terms(simulation)
         objective = Objective(simulation, terms, controls, memory_gb=settings.memory_gb, disk_gb=settings.disk_gb)
-        run.complete(problem_of(objective), settings, [*set_up.sections, settings], set_up.identity)
+        run.complete(objective._problem, settings, [*set_up.sections, settings], set_up.identity)
         if viscosity:
             on_first_rank(comm, lambda: write_whole(run.folder.path / VISCOSITY, viscosity.as_table()))
             run.progress.say(f"For a forward run, set viscosity.profile to {run.folder.path / VISCOSITY}")
@@ -139,11 +139,3 @@ class _Data:
                     simulation, guess, weight=settings.damping * length**2, relative_to=fit
                 )
         return terms
-
-
-def _require_gradient(case: Case) -> None:
-    require_plain_solver(case.solver)
-    if case.compositions:
-        raise NoGradient("a model with compositions")
-    if case.lithosphere.ages:
-        raise NoGradient("a model with lithosphere", "Leave out lithosphere.ages.")

@@ -13,35 +13,36 @@ from firedrake import Function
 from mpi4py import MPI
 
 from .. import __version__
-from ..diagnostics.snapshot import Snapshot
-from ..energy.initial import initial_temperature, remove_top_boundary_layer
-from ..energy.step_size import end_time
+from ..earth.plates.settings import PlateSettings
+from ..earth.plates.velocity import PlateVelocity, require_span
+from ..earth.profiles.coordinate import SURFACE_KM
+from ..earth.profiles.reader import RadialProfile, digest_of
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
-from ..mesh.layering import layering_of
-from ..mesh.resources import require_fit
-from ..mesh.shapes import mesh_for
-from ..output.folder import read_snapshot
+from ..numerics.mesh.layering import layering_of
+from ..numerics.mesh.resources import require_fit
+from ..numerics.mesh.shapes import mesh_for
+from ..numerics.stokes.direct import require_small_enough
+from ..parts.flow.boundaries import Boundary, FreeSlip, NoSlip
+from ..parts.heat.initial import initial_temperature
 from ..physics.earth import earth_model
 from ..physics.laws import DepthLaw
 from ..physics.model import Model
 from ..physics.scales import Scales
-from ..plates.settings import PlateSettings
-from ..plates.velocity import PlateVelocity, require_span
-from ..profiles.coordinate import SURFACE_KM
-from ..profiles.reader import RadialProfile, digest_of
+from ..results.diagnostics.snapshot import Snapshot
+from ..results.output.folder import read_snapshot
+from ..results.output.migration import ABSENT_FROM_A_CASE
 from ..run.job import Job
 from ..run.loop import Run
-from ..simulation import Simulation, stepper_of
-from ..stokes.boundaries import Boundary, FreeSlip, NoSlip
-from ..stokes.direct import require_small_enough
+from ..run.step_size import end_time
+from ..simulation import Simulation
 from .model import model_for, read_profiles
 from .sections import Case
 
 if TYPE_CHECKING:
-    from ..observations.conversion import SpeedScaling
-    from ..observations.tomography import Tomography
+    from ..earth.observations.conversion import SpeedScaling
+    from ..earth.observations.tomography import Tomography
 
 _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
@@ -51,7 +52,7 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     set_up = SetUp(case, comm)
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
         simulation = set_up.simulation(run, needs_start=not run.folder.holds_run)
-        run.complete(stepper_of(simulation), set_up.sections, set_up.identity)
+        run.complete(simulation._stepper, set_up.sections, set_up.identity)
 
 
 class SetUp:
@@ -70,8 +71,8 @@ class SetUp:
         self.descriptions = [profile.description for profile in profiles.values()]
         self.model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1], adjusted)
         if path := case.minerals.table:
-            from ..minerals import model as minerals
-            from ..minerals import table as tables
+            from ..earth.minerals import model as minerals
+            from ..earth.minerals import table as tables
 
             table = on_first_rank(comm, lambda: tables.read_mineral_table(path))
             self.model = minerals.with_minerals(self.model, case.mesh.radii, table, case.minerals)
@@ -84,7 +85,7 @@ class SetUp:
 
     def tomography(self, path: str) -> tuple[Tomography, SpeedScaling]:
         """Each file is read, and described, once."""
-        from ..observations.reading import read_tomography
+        from ..earth.observations.reading import read_tomography
         from .observed import scaling_for
 
         if path not in self._tomographies:
@@ -98,7 +99,7 @@ class SetUp:
 
     def digests_of(self, path: str) -> list[Any]:
         """Of that tomography, and of the scaling."""
-        from ..observations import conversion, tomography
+        from ..earth.observations import conversion, tomography
 
         speeds, scaling = self.tomography(path)
         return [tomography.digest_of(speeds), conversion.digest_of(scaling)]
@@ -125,7 +126,7 @@ class SetUp:
             run.progress.say("\n".join([_introduction(case, plates, comm), *self.descriptions]))
             mesh = mesh_for(case.mesh, comm)
             if new.tomography and needs_start:
-                from ..observations import states
+                from ..results.comparisons import tomography as states
 
                 speeds, scaling = self.tomography(new.tomography)
                 if (degree := states.degree_on(layering_of(mesh), speeds)) < speeds.max_degree:
@@ -137,10 +138,10 @@ class SetUp:
                     mesh, model, boundary_layer_km=new.boundary_layer_km, noise=new.noise, seed=new.seed
                 )
             lithosphere = case.lithosphere if case.lithosphere.ages else None
-            if lithosphere and lithosphere.initial_lid is not False:
-                lithosphere = dataclasses.replace(lithosphere, initial_lid=True)
-                if not saved:
-                    remove_top_boundary_layer(start, model, new.boundary_layer_km)
+            if lithosphere:
+                from ..parts.lithosphere import starting_with_lid
+
+                lithosphere = starting_with_lid(lithosphere, start, model, 0 if saved else new.boundary_layer_km)
         return Simulation(
             mesh,
             model,
@@ -167,9 +168,9 @@ def _continuing(model: Model, snapshot: Snapshot, path: str) -> tuple[Model, Fun
 def _identity(case: Case, profiles: dict[str, RadialProfile]) -> dict[str, Any]:
     """The keys that must not change on a resume. Files count by their content, so they may move."""
     identity = {key: value for section in case.sections for key, value in fixed_values(section).items()}
+    identity |= ABSENT_FROM_A_CASE
     identity["boundary.surface"] = case.boundary.surface or "no-slip"
     identity["plates.model = none"] = case.plates.model == "none"
-    identity["minerals.table"] = identity["initial.tomography"] = []
     for quantity in ("viscosity", *case.profiles):
         identity[f"{quantity}.profile"] = [digest_of(profiles[quantity])] if quantity in profiles else []
     return identity

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..earth.profiles.fitting import fitted, significant
+from ..earth.profiles.reader import RadialProfile, read_profile
+from ..earth.profiles.settings import ProfileSettings
 from ..errors import InputError
 from ..foundations.settings import declarations_of, name_of
-from ..mesh.radii import MANTLE_KM
+from ..numerics.mesh.radii import MANTLE_KM
 from ..physics import laws
 from ..physics.composition import Composition
 from ..physics.earth import BASE_VISCOSITY, earth_model
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..physics.transitions import PhaseTransition, earth_transitions
-from ..profiles.fitting import fitted, significant
-from ..profiles.reader import RadialProfile, read_profile
-from ..profiles.settings import ProfileSettings
 from .sections import Case, CompositionSettings
 
 

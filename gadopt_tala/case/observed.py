@@ -8,21 +8,23 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from ..earth.minerals.table import read_mineral_table
+from ..earth.observations.conversion import SpeedScaling
+from ..earth.observations.emc import write_tomography
+from ..earth.observations.geoid_files import read_geoid
+from ..earth.observations.reading import read_tomography
+from ..earth.observations.settings import ScalingSettings
+from ..earth.observations.spots import read_spots
 from ..errors import InputError
+from ..foundations.files import write_whole
 from ..foundations.parallel import on_first_rank
 from ..foundations.waiting import wait_politely
-from ..mesh.layering import layering_of
-from ..minerals.table import read_mineral_table
-from ..observations.comparison import Comparison, against_geoid, against_spots, compare_tomography
-from ..observations.conversion import SpeedScaling
-from ..observations.emc import write_tomography
-from ..observations.reading import read_geoid, read_spots, read_tomography
-from ..observations.settings import ScalingSettings
-from ..observations.states import degree_on, tomography_of
-from ..output.files import write_whole
-from ..output.folder import read_snapshot
-from ..pictures import panels
-from ..pictures.comparison import plot_comparison
+from ..numerics.mesh.layering import layering_of
+from ..results.comparisons.fits import Comparison, against_geoid, against_spots, compare_tomography
+from ..results.comparisons.tomography import degree_on, tomography_of
+from ..results.output.folder import read_snapshot
+from ..results.pictures import panels
+from ..results.pictures.comparison import plot_comparison
 from .model import profile_for
 
 FOLDER = Path("plots", "comparison")

@@ -11,16 +11,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..earth.observations.settings import ScalingSettings
+from ..earth.plates.settings import PlateSettings
 from ..errors import InputError
 from ..foundations.settings import Declaration, Default, declarations_of
 from ..foundations.text import read_text
 from ..inversion.settings import InversionSettings
-from ..lithosphere.settings import SOURCES
-from ..observations.settings import ScalingSettings
-from ..plates.names import is_model_name
-from ..plates.settings import PlateSettings
-from .idle import refuse_idle_keys, refuse_idle_scaling
-from .sections import FAMILIES, PATH_KEYS, PROFILE_SECTIONS, SECTIONS, Case
+from ..numerics.stokes.settings import SolverSettings
+from .sections import FAMILIES, PROFILE_SECTIONS, SECTIONS, Case
 
 DEFAULT_END_MYR = 200.0
 """How long a case runs if it has neither plates nor an end."""
@@ -76,7 +74,10 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
         sections[f"{family}s"] = [kind(name=name, **given) for name, given in members.items()]
     case = Case(**sections, profiles=profiles)
     case = dataclasses.replace(case, mesh=case.mesh.resolved())
-    refuse_idle_keys(case, values)
+    resolved = {"mesh": case.mesh, "solver": case.solver.resolved()}
+    _refuse_idle_keys(
+        values, sections | profiles | resolved, {"solver": SolverSettings(preset=case.solver.preset).resolved()}
+    )
     ends = (case.time.steps, case.time.end_myr, case.time.end, case.time.steady_tolerance)
     if case.plates.model == "none" and all(end is None for end in ends):
         case = dataclasses.replace(case, time=dataclasses.replace(case.time, end_myr=DEFAULT_END_MYR))
@@ -97,8 +98,23 @@ def read_scaling(folder: Path, assignments: Iterable[str]) -> ScalingSettings:
     }
     values = _table_for_speeds(values | given) | values | given
     settings = ScalingSettings(**{key.partition(".")[2]: values[key] for key in values if key.startswith("scaling.")})
-    refuse_idle_scaling(settings, given)
+    _refuse_idle_keys(given, {"scaling": settings}, {})
     return settings
+
+
+def _refuse_idle_keys(given: dict[str, Any], sections: dict[str, Any], presets: dict[str, Any]) -> None:
+    """Refuse a changed setting that another leaves without effect. Rules on other sections than these do not count."""
+    known = declarations()
+    for key, value in given.items():
+        heading, _, name = key.partition(".")
+        if heading in FAMILIES or value == getattr(presets.get(heading, SECTIONS[heading]), name):
+            continue
+        for rule in known[key].rules:
+            others = [(other if "." in other else f"{heading}.{other}").split(".") for other in rule.keys]
+            if all(section in sections for section, _ in others):
+                values = {f"{section}.{other}": getattr(sections[section], other) for section, other in others}
+                if objection := rule.objection(values):
+                    raise InputError(f"{key} would have no effect, because {objection}.")
 
 
 def _assigned(assignments: Iterable[str], known: dict[str, Declaration]) -> dict[str, Any]:
@@ -211,16 +227,14 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
         raise InputError(
             f"{origin}{key} must be {declaration.allowed}, not {list(value) if declaration.kind is tuple else value!r}."
         )
-    if key not in PATH_KEYS:
+    if declaration.path is None:
         return float(value) if declaration.kind is float else value
     if not value:
         raise InputError(f"{origin}{key} is empty.")
     path = folder / Path(value).expanduser()
     if not path.exists() and "\\" in value:  # written on Windows
         path = folder / value.replace("\\", "/")
-    is_name = key in ("plates.model", "inversion.surface_velocity")
-    is_name &= value in ("builtin", "none") or (is_model_name(value) and not path.exists())
-    is_name |= (key == "lithosphere.ages" and value in SOURCES) or (key, value) == ("lithosphere.continents", "none")
+    is_name = value in declaration.path.words or (declaration.path.is_name(value) and not path.exists())
     return value if is_name else str(path.resolve())
 
 

@@ -6,15 +6,15 @@ import json
 import textwrap
 from collections.abc import Iterator
 
+from ..earth.profiles.settings import ProfileSettings
 from ..foundations.settings import declarations_of
-from ..profiles.settings import ProfileSettings
 from .sections import FAMILIES, PROFILE_SECTIONS, SECTIONS
 
 
 def _tables() -> Iterator[tuple[str, str, list[tuple[str, str, str, str]]]]:
     """A title, a summary, and rows of key, default, allowed values and meaning."""
     for name, kind in (SECTIONS | {f"{family}.NAME": kind for family, kind in FAMILIES.items()}).items():
-        if name in PROFILE_SECTIONS[1:]:
+        if name in list(PROFILE_SECTIONS)[1:]:
             continue
         is_shared = name in PROFILE_SECTIONS
         rows = [

@@ -1,1 +1,1 @@
-"""Small things that every other room stands on."""
+"""Small things that every other package stands on."""

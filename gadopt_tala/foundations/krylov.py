@@ -116,7 +116,7 @@ class Krylov:
         finally:
             self.ksp.rtol = before
 
-    def rest(self) -> None:
+    def free_workspace(self) -> None:
         """Free PETSc's work vectors until the next solve."""
         operators = self.ksp.getOperators()
         self.ksp.reset()

@@ -1,4 +1,4 @@
-"""Declare a setting once, with its type, range and meaning. Checks, help and docs follow from that."""
+"""Declare a setting once, with its type, range, meaning and conditions. Checks, help and docs follow from that."""
 
 from __future__ import annotations
 
@@ -7,16 +7,58 @@ import json
 import math
 import re
 import typing
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar
+
+import tomli_w
 
 from ..errors import InputError
 
 
 class Default(float):
     """A number that the user did not give, where giving it would mean more. It is not written to a case file."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition on other settings, under which one has an effect. `needs` and `unless` make one."""
+
+    keys: tuple[str, ...]
+    """One without a dot lies in the setting's own section."""
+    one_of: tuple[str, ...]
+    must_hold: bool
+    because: str
+
+    def objection(self, values: Mapping[str, Any]) -> str:
+        """Given the value of each of the `keys` by its full name, say why the setting has no effect, or nothing."""
+        holding = [key for key, value in values.items() if (value in self.one_of if self.one_of else value)]
+        if bool(holding) == self.must_hold:
+            return ""
+        key = (holding or list(values))[0]
+        state = values[key] if self.one_of or values[key] == 0 else "set" if holding else "not set"
+        return self.because or f"{key} is {state}"
+
+
+def needs(*keys: str, one_of: tuple[str, ...] = (), because: str = "") -> Rule:
+    """A setting has an effect only if one of these keys is set, or has one of some values."""
+    return Rule(keys, one_of, True, because)
+
+
+def unless(*keys: str, one_of: tuple[str, ...] = (), because: str = "") -> Rule:
+    """A setting has no effect if one of these keys is set, or has one of some values."""
+    return Rule(keys, one_of, False, because)
+
+
+@dataclass(frozen=True)
+class FileName:
+    """Marks text that names a file or a folder, relative to the case file."""
+
+    words: tuple[str, ...] = ()
+    """Those that have a meaning of their own."""
+    is_name: Callable[[str], bool] = lambda text: False
+    """Whether a text that is not an existing path stands for something else."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +73,8 @@ class Declaration:
     below: float | None = None
     fixed: bool = False
     """Whether a resumed run must keep it."""
+    rules: tuple[Rule, ...] = ()
+    path: FileName | None = None
     kind: type = object
 
     @property
@@ -68,24 +112,39 @@ class Declaration:
 def setting(
     default: Any,
     meaning: str,
-    *,
+    *rules: Rule,
     choices: tuple[str, ...] = (),
     at_least: float | None = None,
     above: float | None = None,
     at_most: float | None = None,
     below: float | None = None,
     fixed: bool = False,
+    path: FileName | None = None,
 ) -> Any:
     """A field of a `Section`. Where the default is None, the meaning says what that stands for."""
-    declaration = Declaration(meaning, choices, at_least, above, at_most, below, fixed)
+    declaration = Declaration(meaning, choices, at_least, above, at_most, below, fixed, rules, path)
     return dataclasses.field(default=default, metadata={"declaration": declaration})
 
 
-@dataclass(frozen=True, kw_only=True)
+@typing.dataclass_transform(frozen_default=True, kw_only_default=True)
 class Section:
-    """A group of settings, checked when it is made."""
+    """A group of settings, checked when it is made. A subclass is a frozen dataclass, and has a `heading`."""
 
-    _section: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+    _heading: ClassVar[str]
+    _rules: ClassVar[tuple[Rule, ...]]
+    """Those that hold for all of its settings."""
+
+    def __init_subclass__(cls, heading: str = "", rules: tuple[Rule, ...] = ()) -> None:
+        cls._heading, cls._rules = heading or getattr(cls, "_heading", ""), rules
+        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+
+    def __eq__(self, other: object) -> bool:
+        """A `Default` differs from the same number when it is given, since it does not behave the same."""
+        return type(other) is type(self) and _as_compared(self) == _as_compared(other)
+
+    def __hash__(self) -> int:
+        return hash(_as_compared(self))
 
     def __post_init__(self) -> None:
         for name, declaration in declarations_of(self).items():
@@ -96,23 +155,27 @@ class Section:
                 raise InputError(f"{name_of(self)}.{name} must be {declaration.allowed}, not {value!r}.")
 
 
-@dataclass(frozen=True, kw_only=True)
+def _as_compared(section: Section) -> tuple[tuple[Any, bool], ...]:
+    values = (getattr(section, field.name) for field in dataclasses.fields(section))
+    return tuple((value, isinstance(value, Default)) for value in values)
+
+
 class NamedSection(Section):
     """One of any number, under a heading such as [composition.basal]."""
 
     name: str
 
     def __post_init__(self) -> None:
-        require_name(self.name, f"a [{self._section}.NAME]")
+        require_name(self.name, f"a [{self._heading}.NAME]")
         super().__post_init__()
 
 
 def declarations_of(section: Section | type[Section]) -> dict[str, Declaration]:
     hints = typing.get_type_hints(section if isinstance(section, type) else type(section))
+    own = {each.name: each.metadata["declaration"] for each in dataclasses.fields(section) if each.metadata}
     return {
-        field.name: dataclasses.replace(field.metadata["declaration"], kind=_kind_of(hints[field.name]))
-        for field in dataclasses.fields(section)
-        if "declaration" in field.metadata
+        name: dataclasses.replace(each, kind=_kind_of(hints[name]), rules=section._rules + each.rules)
+        for name, each in own.items()
     }
 
 
@@ -129,8 +192,8 @@ def require_name(name: object, owner: str) -> None:
 def name_of(section: Section | type[Section]) -> str:
     """Its heading in a case file."""
     if isinstance(section, NamedSection):
-        return f"{section._section}.{section.name}"
-    return section._section
+        return f"{section._heading}.{section.name}"
+    return section._heading
 
 
 def fixed_values(section: Section) -> dict[str, Any]:
@@ -142,17 +205,12 @@ def fixed_values(section: Section) -> dict[str, Any]:
 
 def as_toml(sections: Iterable[Section]) -> str:
     """A case file with every setting that has a value."""
-    blocks = []
+    document: dict[str, Any] = {}
     for section in sections:
         values = {name: getattr(section, name) for name in declarations_of(section)}
         given = {name: value for name, value in values.items() if not isinstance(value, Default | None)}
-        lines = [f"{name} = {_toml_value(value)}\n" for name, value in given.items()]
-        if lines:
-            heading = ".".join(part if part.isascii() else f'"{part}"' for part in name_of(section).split("."))
-            blocks.append(f"[{heading}]\n" + "".join(lines))
-    return "\n".join(blocks)
-
-
-def _toml_value(value: Any) -> str:
-    """JSON's is TOML's, but for the character DEL, which only TOML needs escaped."""
-    return json.dumps(value, ensure_ascii=False, default=lambda number: number.item()).replace("\x7f", "\\u007f")
+        if given:
+            family, _, name = name_of(section).partition(".")
+            table = json.loads(json.dumps(given, default=lambda number: number.item()))  # without NumPy's types
+            document.setdefault(family, {}).update({name: table} if name else table)
+    return tomli_w.dumps(document)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 
-from ..adjoint.forms import Fields
-from ..adjoint.numbers import Numbers
-from ..adjoint.tape import operation, value_of
-from ..diagnostics.reference import area_shares, lateral_anomalies
+from ..earth.geography.expansion import orders_and_degrees, places_of, projected, synthesised
 from ..errors import InputError
 from ..foundations.parallel import total
-from ..geography.expansion import orders_and_degrees, places_of, projected, synthesised
-from ..mesh.layering import Layering, layering_of
-from ..mesh.radii import node_spans
-from ..observations.states import require_in_mantle
+from ..numerics.differentiation.tape import operation, value_of
+from ..numerics.differentiation.variables import read
+from ..numerics.mesh.lateral import area_shares, lateral_anomalies
+from ..numerics.mesh.layering import Layering, layering_of
+from ..numerics.mesh.radii import node_spans
 from ..physics.model import Model, require_scales
+from ..results.comparisons.tomography import require_in_mantle
 from ..run.stepper import Stepper
 from .terms import Measure, Term
 
@@ -42,14 +42,14 @@ class AnomalyMisfit(Term):
         layering = layering_of(target.function_space().mesh())
         self._spectrum, self._least_recovery = Spectrum(layering, max_degree), least_recovery
         self._target = self._spectrum(target.dat.data_ro)
-        edges, power = node_spans(layering.node_radii), layering.dimension
+        edges, power = node_spans(layering.nodes.radii), layering.dimension
         self._volumes = np.diff(np.minimum(edges, edges[-1] - top) ** power) / np.ptp(edges**power)
         self.variance = float(self._volumes @ _products(self._target, self._target))
         """The misfit of a mantle without anomalies, before `weight`."""
 
-    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        def measure(step: int, fields: Fields) -> Any:
-            temperature, weights = fields[stepper.state.temperature], self.weight * self._volumes
+    def bind(self, stepper: Stepper, controls: Sequence[fd.Constant]) -> Measure:
+        def measure(step: int) -> Any:
+            temperature, weights = read(stepper.state.temperature), self.weight * self._volumes
             ours = self._spectrum(value_of(temperature))
             best = _products(ours, self._target) / np.maximum(_products(ours, ours), 1e-300)
             factors = best.clip(self._least_recovery, 1)

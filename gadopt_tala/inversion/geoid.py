@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 
-from ..adjoint.forms import Derivatives, Fields
-from ..adjoint.numbers import Numbers
-from ..adjoint.refusals import NoGradient
-from ..adjoint.tape import operation
-from ..diagnostics.geoid import Sheets
-from ..diagnostics.reference import area_shares, by_height
-from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
+from ..earth.geography.expansion import (
+    cross_power,
+    max_degree_of,
+    orders_and_degrees,
+    places_of,
+    projected,
+    synthesised,
+)
 from ..errors import InputError
 from ..foundations.parallel import total
-from ..geography.expansion import cross_power, max_degree_of, orders_and_degrees, places_of, projected, synthesised
-from ..matrix_free.operators import Vector
+from ..numerics.differentiation.forms import Derivatives
+from ..numerics.differentiation.tape import operation
+from ..numerics.differentiation.variables import NoGradient, variables_in
+from ..numerics.matrix_free.operators import Vector
+from ..numerics.mesh.lateral import area_shares
+from ..numerics.mesh.nodes import WALLS
+from ..parts.flow.solver import StokesSolver
+from ..parts.reference import by_height
 from ..physics.forms import upward_force
 from ..physics.model import require_scales
+from ..results.diagnostics.geoid import Sheets
+from ..results.diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..run.stepper import Stepper
-from ..stokes.solver import StokesSolver
-from .terms import Measure, Term, fields_of
+from .terms import Measure, Term
 
 
 class GeoidMisfit(Term):
@@ -38,18 +47,17 @@ class GeoidMisfit(Term):
             raise InputError("the observed geoid is zero.")
         self._weight = weight / power
 
-    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        geoid = WeakGeoid(stepper, numbers, max_degree_of(self._observed))
+    def bind(self, stepper: Stepper, controls: Sequence[fd.Constant]) -> Measure:
+        geoid = WeakGeoid(stepper, controls, max_degree_of(self._observed))
 
-        def measure(step: int, fields: Fields) -> Any:
-            point = geoid.derivatives.at(fields)
-            point.load()
+        def measure(step: int) -> Any:
+            point = geoid.derivatives.at()
             residual = geoid.coefficients() - self._observed
 
             def pull(adjoint: float) -> list[Any]:
                 return point.pull(*geoid.transposed(2 * adjoint * self._weight * residual))
 
-            return operation(float(self._weight * cross_power(residual, residual).sum()), point.inputs, pull)
+            return operation(float(self._weight * cross_power(residual, residual).sum()), point.traced, pull)
 
         return measure
 
@@ -60,16 +68,16 @@ class WeakGeoid:
     One is the weight of the rock. The other is the momentum's residual, which at a wall is that of its topography.
     """
 
-    def __init__(self, stepper: Stepper, numbers: Numbers, max_degree: int) -> None:
+    def __init__(self, stepper: Stepper, controls: Sequence[fd.Constant], max_degree: int) -> None:
         model, state, layering, solver = stepper.model, stepper.state, stepper.layering, stepper.flow.solver
         assert isinstance(solver, StokesSolver)
         names, scales = ("gravity", "density"), require_scales(model, "the geoid")
-        if numbers.within(model.at(name, state.depth) for name in names):
+        if set(controls) & set(variables_in(model.at(name, state.depth) for name in names)):
             raise NoGradient("the geoid by a control in the gravity or in the reference density")
         self._comm, self._normals, self._max_degree = layering.comm, layering.normals(2), max_degree
         self._gravity, density = (by_height(model, name, layering) for name in names)
         contrasts = [DENSITY_CONTRASTS_KG_M3[name] for name in ("cmb", "surface")]
-        sheets, radii = Sheets(layering, scales, self._gravity, density, contrasts), layering.node_radii
+        sheets, radii = Sheets(layering, scales, self._gravity, density, contrasts), layering.nodes.radii
         kernels = [
             (degree >= 2) * sheets.geoid_per_mass(max(degree, 2), scales.length_m * radii)
             for degree in range(max_degree + 1)
@@ -80,14 +88,14 @@ class WeakGeoid:
         self._shares = area_shares(layering)
         v, w = multipliers = [fd.Function(field.function_space()) for field in (state.velocity, state.temperature)]
         lightness = upward_force(model, state) / model.at("gravity", state.depth)
-        self._forces = Vector(solver.momentum)
+        self._forces = Vector(solver.problem.momentum)
         self._lightness = Vector(lightness * fd.TestFunction(w.function_space()) * state.dx)
-        tested = ufl.action(solver.momentum, v) + lightness * w * state.dx
-        self.derivatives = Derivatives(tested, fields_of(state), numbers, multipliers)
+        tested = ufl.action(solver.problem.momentum, v) + lightness * w * state.dx
+        self.derivatives = Derivatives(tested, multipliers)
 
     def coefficients(self) -> np.ndarray:
         """At the state's present values. Collective."""
-        loads, walls = self._lightness().reshape(len(self._normals), -1), [0, -1]
+        loads, walls = self._lightness().reshape(len(self._normals), -1), WALLS
         forces = self._forces().reshape(*loads.shape, -1)[:, walls]
         loads[:, walls] += np.einsum("ikc,ic->ik", forces, self._normals) / self._gravity[walls]
         loads -= np.outer(self._shares, total(self._comm, loads.sum(axis=0)))  # or degree 0 would alias
@@ -96,7 +104,7 @@ class WeakGeoid:
 
     def transposed(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two multipliers for the mean of the geoid's product with another field. Collective."""
-        loads, walls = synthesised(self._kernels * coefficients, *places_of(self._normals)).T / (4 * np.pi), [0, -1]
+        loads, walls = synthesised(self._kernels * coefficients, *places_of(self._normals)).T / (4 * np.pi), WALLS
         loads -= total(self._comm, self._shares @ loads)
         forces = np.zeros((*loads.shape, 3))
         forces[:, walls] = (loads[:, walls] / self._gravity[walls])[..., None] * self._normals[:, None]

@@ -13,28 +13,28 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..adjoint.forms import integral
-from ..adjoint.numbers import Numbers
-from ..diagnostics.geoid import geoid_coefficients
-from ..diagnostics.harmonics import degree_with
-from ..diagnostics.reference import lateral_anomalies
-from ..diagnostics.snapshot import Snapshot
-from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3
+from ..earth.geography.expansion import cut, max_degree_of
+from ..earth.observations.conversion import SpeedScaling
+from ..earth.observations.geoid_files import read_geoid
+from ..earth.observations.tomography import Tomography
+from ..earth.plates.velocity import PlateVelocity
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
-from ..geography.expansion import cut, max_degree_of
-from ..mesh.layering import QUADRATURE_DEGREE, Layering, layering_of
-from ..observations.comparison import common_degree
-from ..observations.conversion import SpeedScaling
-from ..observations.reading import read_geoid
-from ..observations.states import temperature_from_tomography
-from ..observations.tomography import Tomography
+from ..numerics.differentiation.forms import integral
+from ..numerics.mesh.lateral import lateral_anomalies
+from ..numerics.mesh.layering import QUADRATURE_DEGREE, Layering, layering_of
+from ..numerics.mesh.nodes import Wall
+from ..numerics.transport.regridding import on_mesh
+from ..parts.flow.boundaries import FreeSlip
 from ..physics.model import require_scales
-from ..plates.velocity import PlateVelocity
+from ..results.comparisons.fits import common_degree
+from ..results.comparisons.tomography import temperature_from_tomography
+from ..results.diagnostics.geoid import geoid_coefficients
+from ..results.diagnostics.harmonics import degree_with
+from ..results.diagnostics.snapshot import Snapshot
+from ..results.diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..run.stepper import Stepper
 from ..simulation import Simulation
-from ..stokes.boundaries import FreeSlip
-from ..transport.regridding import on_mesh
 from .anomalies import AnomalyMisfit
 from .geoid import GeoidMisfit
 from .settings import InversionSettings
@@ -46,8 +46,7 @@ _USUAL = SpeedScaling()
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _TemperatureMisfit(Functional):
-    variance: float
-    """The mean square of the observed anomalies."""
+    observed: fd.Function
 
 
 def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1, relative: bool = False) -> Functional:
@@ -55,9 +54,9 @@ def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1, re
 
     If `relative`, it is divided by that of the observed anomalies, as in a case, so that a mantle without any gives 1.
     """
-    variance = _variance(on_mesh(observed, simulation.mesh, "temperature"))
-    weight /= _to_divide_by(variance) if relative else 1
-    return _TemperatureMisfit(_mean(simulation, _less(simulation, observed) ** 2, weight), variance=variance)
+    observed = on_mesh(observed, simulation.mesh, "temperature")
+    weight /= _to_divide_by(_variance(observed)) if relative else 1
+    return _TemperatureMisfit(_mean(simulation, (simulation.temperature - observed) ** 2, weight), observed=observed)
 
 
 def damping(
@@ -114,7 +113,7 @@ def surface_velocity(
     if not isinstance(simulation.surface, FreeSlip):
         raise InputError("the surface's velocity can be fitted only if the surface is FreeSlip().")
     layering, space = layering_of(simulation.mesh), simulation.velocity.function_space()
-    height, is_series = 2 * layering.layers + 1, isinstance(observed, Sequence)
+    top, is_series = layering.nodes.on(Wall.SURFACE), isinstance(observed, Sequence)
     if isinstance(observed, PlateVelocity):
         unit = require_scales(simulation.model, "a plate model").velocity_cm_yr
         tops = [observed.velocity_cm_yr(layering.normals(2), observed.end_age_ma) / unit]
@@ -122,7 +121,7 @@ def surface_velocity(
         given = list(observed) if isinstance(observed, Sequence) else [observed]
         if not given or not all(isinstance(each, fd.Function) and each.function_space() == space for each in given):
             raise InputError("an observed velocity must be a Function in the space of the simulation's velocity.")
-        tops = [each.dat.data_ro[height - 1 :: height].copy() for each in given]
+        tops = [each.dat.data_ro[top].copy() for each in given]
     return _SurfaceVelocity(layering, tops, is_series, _checked(weight))
 
 
@@ -154,7 +153,7 @@ def geoid(
 class _SurfaceVelocity(Term):
     def __init__(self, layering: Layering, tops: list[np.ndarray], is_series: bool, weight: float) -> None:
         super().__init__("steps" if is_series else "end")
-        self._tops, self._height = tops, 2 * layering.layers + 1
+        self._tops, self._top = tops, layering.nodes.on(Wall.SURFACE)
         self._observed = fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2))
         self._ds, squares = fd.ds_t(domain=layering.mesh, degree=QUADRATURE_DEGREE), 0.0
         square = self._observed**2 * self._ds
@@ -169,13 +168,13 @@ class _SurfaceVelocity(Term):
         if self.at == "steps" and len(self._tops) != last + 1:
             raise InputError(f"there are {len(self._tops)} observed velocities for the steps 0 to {last}.")
 
-    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        velocity = stepper.state.velocity
-        form = self._weight * (velocity - self._observed) ** 2 * self._ds
-        return measure_of(form, stepper, numbers, [velocity], self._update)
+    def bind(self, stepper: Stepper, controls: Sequence[fd.Constant]) -> Measure:
+        return measure_of(
+            self._weight * (stepper.state.velocity - self._observed) ** 2 * self._ds, stepper, self._update
+        )
 
     def _update(self, step: int) -> None:
-        self._observed.dat.data_wo[self._height - 1 :: self._height] = self._tops[step if self.at == "steps" else 0]
+        self._observed.dat.data_wo[self._top] = self._tops[step if self.at == "steps" else 0]
 
 
 def _less(simulation: Simulation, given: Expr) -> Expr:
@@ -194,8 +193,8 @@ def _checked(weight: float) -> float:
 
 
 def _variance(field: fd.Function) -> float:
-    """The mean square of its lateral anomalies, which overwrite it."""
-    layering = layering_of(field.function_space().mesh())
+    """The mean square of its lateral anomalies."""
+    layering, field = layering_of(field.function_space().mesh()), field.copy(deepcopy=True)
     field.dat.data[:] = lateral_anomalies(layering, field.dat.data_ro)
     return integral(field**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()
 
@@ -205,7 +204,7 @@ def _unit_of(term: Term | Functional | None) -> float:
         return 1
     if not isinstance(term, _TemperatureMisfit | AnomalyMisfit):
         raise InputError("relative_to must be a term from misfits.temperature or misfits.tomography.")
-    return _to_divide_by(term.variance)
+    return _to_divide_by(term.variance if isinstance(term, AnomalyMisfit) else _variance(term.observed))
 
 
 def _to_divide_by(variance: float) -> float:

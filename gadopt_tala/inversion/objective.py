@@ -14,11 +14,11 @@ from scipy.optimize import Bounds
 from ..errors import InputError
 from ..foundations.krylov import Krylov, conjugate_gradients
 from ..foundations.settings import require_name
-from ..matrix_free.constraints import Constraints, Wall
-from ..matrix_free.matrix import FormMatrix
-from ..simulation import Simulation, stepper_of
+from ..numerics.matrix_free.constraints import Condition, Constraints
+from ..numerics.matrix_free.matrix import FormMatrix
+from ..simulation import Simulation
 from .controls import Control, holder_of, weights_of
-from .problem import Problem, Values
+from .problem import Problem
 from .settings import InversionSettings
 from .terms import Functional, Term, as_term
 from .variables import Variables
@@ -48,18 +48,17 @@ class Objective:
         disk_gb: float | None = None,
     ) -> None:
         named = dict(terms) if isinstance(terms, Mapping) else {"misfit": terms}
-        self._is_listed = isinstance(controls, Sequence)
         listed = list(controls) if isinstance(controls, Sequence) else [controls]
         if not named or not all(isinstance(control, Control) for control in listed):
             raise InputError("an objective needs one or more terms, and a Control or a list of them.")
         for name in named:
             require_name(name, "a term")
         given = {name: as_term(term) for name, term in named.items()}
-        self._problem = Problem(stepper_of(simulation), given, listed, step_sizes, (memory_gb, disk_gb))
+        self._problem = Problem(simulation._stepper, given, controls, step_sizes, (memory_gb, disk_gb))
 
     @property
     def first_guess(self) -> Any:
-        return wrapped(self, self._problem.guesses)
+        return self._problem.wrapped(self._problem.guesses)
 
     @property
     def step_sizes(self) -> list[float]:
@@ -72,7 +71,7 @@ class Objective:
 
     def __call__(self, values: Any) -> float:
         """It leaves the simulation at its last step."""
-        controls, given = self._problem.controls, list(values) if self._is_listed else [values]
+        controls, given = self._problem.controls, list(values) if self._problem.is_listed else [values]
         if len(given) != len(controls):
             raise InputError(f"the objective has {len(controls)} controls, and was given {len(given)} values.")
         return self._problem.value([_flat(*pair) for pair in zip(given, controls, strict=True)])
@@ -85,8 +84,8 @@ class Objective:
         problem = self._problem
         pairs = list(zip(problem.controls, problem.derivatives(), strict=True))
         if not apply_riesz:
-            return wrapped(self, [derivative for _, derivative in pairs], dual=True)
-        return wrapped(self, [self._riesz(*pair) for pair in pairs])
+            return self._problem.wrapped([derivative for _, derivative in pairs], dual=True)
+        return self._problem.wrapped([self._riesz(*pair) for pair in pairs])
 
     def for_scipy(self) -> dict[str, Any]:
         """The arguments of `scipy.optimize.minimize`, in the variables of `invert`. `from_scipy` reads its result.
@@ -112,7 +111,7 @@ class Objective:
         }
 
     def from_scipy(self, x: np.ndarray) -> Any:
-        return wrapped(self, self._variables.values(np.asarray(x, float)[self._mine]))
+        return self._problem.wrapped(self._variables.values(np.asarray(x, float)[self._mine]))
 
     def _whole(self, mine: np.ndarray) -> np.ndarray:
         return np.concatenate(self._problem.stepper.layering.comm.allgather(mine))
@@ -132,27 +131,11 @@ class Objective:
             return np.asarray(derivative / weights_of(control))
         space = control.target.function_space()
         form = fd.TrialFunction(space) * fd.TestFunction(space) * self._problem.stepper.layering.dx
-        mass = FormMatrix(form, Constraints(space, Wall.OPEN, Wall.OPEN)).as_mat()
+        mass = FormMatrix(form, Constraints(space, Condition.OPEN, Condition.OPEN)).as_mat()
         krylov = Krylov(mass, "riesz_", {**conjugate_gradients(1e-12, 500), "pc_type": "jacobi"})
         gradient = krylov.solve(derivative)
         krylov.require_convergence("mass", derivative, gradient)
         return gradient
-
-
-def problem_of(objective: Objective) -> Problem:
-    return objective._problem
-
-
-def wrapped(objective: Objective, values: Values, dual: bool = False) -> Any:
-    """As a user gets them."""
-    results = []
-    for holder, given in zip(map(holder_of, objective._problem.controls), values, strict=True):
-        if isinstance(holder, fd.Constant):
-            results.append(fd.Constant(given.reshape(holder.ufl_shape)))
-            continue
-        results.append(fd.Cofunction(holder.function_space().dual()) if dual else fd.Function(holder.function_space()))
-        results[-1].dat.data_wo[:] = given
-    return results if objective._is_listed else results[0]
 
 
 def _flat(value: Any, control: Control) -> np.ndarray:

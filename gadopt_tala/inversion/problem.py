@@ -11,16 +11,14 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ..adjoint.forms import Fields
-from ..adjoint.numbers import Numbers
-from ..adjoint.storage import Budget
-from ..adjoint.sweep import Sweep
-from ..adjoint.tape import value_of
 from ..errors import InputError, SolverError
 from ..foundations.timing import timed
+from ..numerics.differentiation.variables import variables_in
 from ..run.stepper import Stepper
 from .controls import Control, holder_of
-from .terms import Term, fields_of
+from .storage import StorageBudget
+from .sweep import Sweep
+from .terms import Term
 
 Values = Sequence[np.ndarray]
 """A flat array for each control."""
@@ -33,10 +31,12 @@ class Problem:
         self,
         stepper: Stepper,
         terms: Mapping[str, Term],
-        controls: Sequence[Control],
+        controls: Control | Sequence[Control],
         step_sizes: Sequence[float] | None,
         budget: tuple[float | None, float | None],
     ) -> None:
+        self.is_listed = isinstance(controls, Sequence)
+        controls = list(controls) if isinstance(controls, Sequence) else [controls]
         self.stepper, self.terms, self.controls = stepper, terms, controls
         holders, temperature = [holder_of(control) for control in controls], stepper.state.temperature
         if not holders or len(set(map(id, holders))) < len(holders):
@@ -53,14 +53,16 @@ class Problem:
             control.name or ("temperature" if holder is temperature else f"control_{number}")
             for number, (control, holder) in enumerate(zip(controls, holders, strict=True), 1)
         ]
-        self._numbers = Numbers([holder for holder in holders if holder is not temperature], stepper.layering.comm)
+        constants = [holder for holder in holders if holder is not temperature]
         with timed("start-up"):
+            followed = [each for part in stepper.parts for each in part.prepare_gradient(constants)]
             stepper.rewind()
-            self.budget = Budget(stepper, *budget)
-            self.sweep = Sweep(stepper, self._numbers, self.budget)
-            self._measures = {name: term.bind(stepper, self._numbers) for name, term in terms.items()}
+            self.budget = StorageBudget(stepper, *budget)
+            self.sweep = Sweep(stepper, constants, self.budget)
+            self._measures = {name: term.bind(stepper, constants) for name, term in terms.items()}
+        used = {temperature, *variables_in([*followed, *(form for term in terms.values() for form in term.forms)])}
         for name, holder in zip(self.names, holders, strict=True):
-            if holder is not temperature and holder not in self._numbers.used:
+            if holder not in used:
                 raise InputError(f"{name} is not in the model, nor in the objective. Was a float() taken of it?")
         self.given_sizes = None if step_sizes is None else self._checked(step_sizes)
         if step_sizes is None and math.isinf(stepper.time_left) and stepper.stepping.steps is None:
@@ -95,14 +97,26 @@ class Problem:
                 holder.dat.data[...] = given.reshape(holder.dat.data_ro.shape)
         return start
 
+    def wrapped(self, values: Values, dual: bool = False) -> Any:
+        """Return them as a user gets them."""
+        results = []
+        for holder, given in zip(map(holder_of, self.controls), values, strict=True):
+            if isinstance(holder, fd.Constant):
+                results.append(fd.Constant(given.reshape(holder.ufl_shape)))
+            else:
+                results.append(
+                    fd.Cofunction(holder.function_space().dual()) if dual else fd.Function(holder.function_space())
+                )
+                results[-1].dat.data_wo[:] = given
+        return results if self.is_listed else results[0]
+
     def value(self, values: Values) -> float:
         sizes, parts = self.sizes, dict.fromkeys(self.terms, 0.0)
 
         def visit(step: int) -> None:
             with timed("objective"):
-                fields = {field: field.dat.data_ro for field in fields_of(self.stepper.state)}
-                for name, part in self._costs(step, fields).items():
-                    parts[name] += value_of(part)
+                for name, part in self._costs(step).items():
+                    parts[name] += part
 
         self._values = None
         self.sweep.forward(self.apply(values), sizes, visit)
@@ -117,19 +131,16 @@ class Problem:
         if self._values is None or not self.sweep.can_reverse:
             self.value(values)
         self.apply(values)
-        by_start, by_numbers = self.sweep.backward(lambda step, fields: sum(self._costs(step, fields).values()))
-        is_finite = np.isfinite(by_start).all() and np.isfinite(by_numbers).all()
+        by_start, by_constants = self.sweep.backward(lambda step: sum(self._costs(step).values()))
+        is_finite = all(np.isfinite(each).all() for each in (by_start, *by_constants))
         if not self.stepper.layering.comm.allreduce(bool(is_finite), MPI.LAND):
             raise SolverError("the gradient is NaN or infinite.")
-        places = self._numbers.places
-        return [
-            by_start if isinstance(each, fd.Function) else by_numbers[places[each]]
-            for each in map(holder_of, self.controls)
-        ]
+        return [by_start if isinstance(each.target, fd.Function) else by_constants.pop(0) for each in self.controls]
 
-    def _costs(self, step: int, fields: Fields) -> dict[str, Any]:
-        counted = [name for name, term in self.terms.items() if term.counts(step, len(self.sizes))]
-        return {name: self._measures[name](step, fields) for name in counted}
+    def _costs(self, step: int) -> dict[str, Any]:
+        return {
+            name: self._measures[name](step) for name, term in self.terms.items() if term.counts(step, len(self.sizes))
+        }
 
     def _checked(self, given: Sequence[float]) -> list[float]:
         sizes = [float(size) for size in given]

@@ -11,26 +11,26 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..adjoint.moments import restore
-from ..adjoint.refusals import NoGradient
-from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError, SolverError
+from ..foundations.files import writing
 from ..foundations.parallel import norm, on_first_rank
 from ..foundations.settings import Section, declarations_of
 from ..foundations.timing import timed
-from ..output import table
-from ..output.files import writing
-from ..output.folder import CHECKPOINTS, FINAL, SETTINGS
-from ..output.settings import CheckpointSettings, OutputSettings
-from ..pictures.inversion import draw_inversion
+from ..numerics.differentiation.variables import NoGradient
+from ..results.diagnostics.snapshot import Snapshot
+from ..results.output import table
+from ..results.output.folder import CHECKPOINTS, FINAL, SETTINGS
+from ..results.output.settings import CheckpointSettings, OutputSettings
+from ..results.pictures.inversion import draw_inversion
 from ..run import resume
 from ..run.job import Job
 from ..run.progress import duration
 from . import saved
-from .objective import Objective, problem_of, wrapped
+from .objective import Objective
 from .optimiser import Iterate, Optimiser
 from .problem import Problem
 from .settings import InversionSettings
+from .states import restore
 from .variables import Variables
 
 _COLUMNS = ("iteration", "objective", "gradient", "trials", "failed_trials", "courant", "seconds")
@@ -56,10 +56,10 @@ def invert(
     converged once the next step promises to lower the objective by less than the share `tolerance`. It stops before
     that after `iterations`, on a signal, or at the wall limit of the simulation's `stepping`. Collective.
     """
-    problem = problem_of(objective)
+    problem = objective._problem
     settings = InversionSettings(iterations=iterations, tolerance=tolerance)
     with Inversion(output, problem.stepper.layering.comm, overwrite, OutputSettings(), CheckpointSettings()) as run:
-        return wrapped(objective, run.complete(problem, settings))
+        return problem.wrapped(run.complete(problem, settings))
 
 
 class Inversion(Job):
@@ -85,7 +85,7 @@ class Inversion(Job):
         identity = resume.identity_of(stepper) | (identity or {}) | _identity_of(problem)
         recorded = sections or [stepper.stepping, stepper.flow.solver.settings, self.checkpoints]
         checkpoint = self.prepare(stepper, identity, recorded)
-        self._last: saved.Saved | None = None
+        self._last: saved.SavedIterates | None = None
         self._last_run: Iterate | None = None
         self._trials = self._failures = 0
         self._began = self._drawn = self._spoke = time.perf_counter()
@@ -180,7 +180,7 @@ class Inversion(Job):
         self._poll(next_takes=self._last.row["seconds"])
         return True
 
-    def _take_up(self, last: saved.Saved) -> None:
+    def _take_up(self, last: saved.SavedIterates) -> None:
         """Run the last iterate again, since changed data and weights show only in the terms' values.
 
         These may differ as much as they do with the ranks, and by more if the model has been corrected since.
@@ -216,7 +216,7 @@ class Inversion(Job):
             self.begin_writing()
             on_first_rank(self.comm, lambda: table.append_row(self.folder.path, row, table.ITERATIONS))
             self._take_snapshots()
-            self._last, folder = saved.Saved(row, first_value, history), self.folder
+            self._last, folder = saved.SavedIterates(row, first_value, history), self.folder
             saved.save(folder.checkpoint_path(iteration), self._snapshots[0], problem, variables, self._last)
             folder.prune_checkpoints(self.checkpoints.keep)
         self._show(row)

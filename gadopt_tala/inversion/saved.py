@@ -12,11 +12,11 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError
 from ..foundations.settings import Default
-from ..output.checkpoint import Checkpoint, write_checkpoint
-from ..output.folder import newest_checkpoint
+from ..results.diagnostics.snapshot import Snapshot
+from ..results.output.checkpoint import Checkpoint, write_checkpoint
+from ..results.output.folder import newest_checkpoint
 from ..run.stepper import Stepper
 from .optimiser import Iterate
 from .problem import Problem
@@ -27,21 +27,21 @@ SCHEME = 2
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedIterates:
     row: dict[str, float]
     """The last of iterations.csv."""
     first_value: float
     history: Sequence[Iterate]
     scheme: int = SCHEME
 
-    def moved_to(self, last: Iterate) -> Saved:
+    def moved_to(self, last: Iterate) -> SavedIterates:
         """Return it with a new value and gradient at its last iterate. The others follow, which keeps the curvature."""
         rise, turn = last.value - self.history[-1].value, last.gradient - self.history[-1].gradient
         history = [Iterate(each.x, each.value + rise, each.gradient + turn) for each in self.history[:-1]]
-        return Saved(self.row, self.first_value, [*history, last])
+        return SavedIterates(self.row, self.first_value, [*history, last])
 
 
-def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables, saved: Saved) -> None:
+def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables, saved: SavedIterates) -> None:
     """Collective."""
     space, nodes = snapshot.temperature.function_space(), variables.nodes
     arrays = {"first_guess": problem.start}
@@ -56,7 +56,7 @@ def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables,
     write_checkpoint(path, dataclasses.replace(snapshot, step=int(saved.row["iteration"])), fields, numbers)
 
 
-def load(checkpoint: Checkpoint, problem: Problem) -> Saved:
+def load(checkpoint: Checkpoint, problem: Problem) -> SavedIterates:
     """It also gives the problem the first guess and the step sizes that it had, to the last digit. Collective."""
     numbers: dict[str, Any] = checkpoint.history
     space, comm = problem.stepper.state.temperature.function_space(), problem.stepper.layering.comm
@@ -80,7 +80,7 @@ def load(checkpoint: Checkpoint, problem: Problem) -> Saved:
         Iterate(vector(f"variables_{index}", x), value, vector(f"gradient_{index}", gradient))
         for index, (x, value, gradient) in enumerate(numbers["iterates"])
     ]
-    return Saved(numbers["row"], numbers["first_value"], history, numbers.get("scheme", 1))
+    return SavedIterates(numbers["row"], numbers["first_value"], history, numbers.get("scheme", 1))
 
 
 def _reaches_the_end(sizes: list[float], stepper: Stepper) -> bool:

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
+from ..earth.plates.settings import PLATE_MODEL
 from ..errors import InputError
-from ..foundations.settings import Section, setting
-from ..mesh.radii import MANTLE_KM
+from ..foundations.settings import FileName, Section, needs, setting, unless
+from ..numerics.mesh.radii import MANTLE_KM
 
 
-@dataclass(frozen=True, kw_only=True)
-class InversionSettings(Section):
+class InversionSettings(Section, heading="inversion"):
     """What `gadopt-tala invert` fits, and with what. [initial] is the first guess."""
-
-    _section = "inversion"
 
     iterations: int = setting(30, "The iteration to stop at, unless it converges before.", at_least=0)
     tolerance: float = setting(
@@ -28,34 +24,64 @@ class InversionSettings(Section):
         choices=("temperature", "viscosity", "both"),
         fixed=True,
     )
-    tomography: str | None = setting(None, "To fit at the end. It is also the first guess, unless [initial] has one.")
-    tomography_below_km: float = setting(
-        300.0, "It is fitted below this depth.", at_least=0, below=MANTLE_KM, fixed=True
+    tomography: str | None = setting(
+        None, "To fit at the end. It is also the first guess, unless [initial] has one.", path=FileName()
     )
-    tomography_max_degree: int | None = setting(None, "Unset: 20, or what the mesh resolves.", at_least=2, fixed=True)
+    tomography_below_km: float = setting(
+        300.0, "It is fitted below this depth.", needs("tomography"), at_least=0, below=MANTLE_KM, fixed=True
+    )
+    tomography_max_degree: int | None = setting(
+        None, "Unset: 20, or what the mesh resolves.", needs("tomography"), at_least=2, fixed=True
+    )
     tomography_least_recovery: float = setting(
         0.05,
         "The least share of the true amplitudes that it may show at a depth. 1 fits them as they are.",
+        needs("tomography"),
         above=0,
         at_most=1,
         fixed=True,
     )
-    checkpoint: str | None = setting(None, "Instead, fit the temperature of a checkpoint or a run's folder.")
-    geoid: str | None = setting(None, "A file as for `compare`, to fit at the end.")
-    geoid_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
-    geoid_max_degree: int | None = setting(None, "Unset: 20, or what the mesh resolves.", at_least=2, fixed=True)
-    surface_velocity: str | None = setting(
-        None, "A plate model, whose motion today, less its net rotation, a free-slip surface is to have at the end."
+    checkpoint: str | None = setting(
+        None, "Instead, fit the temperature of a checkpoint or a run's folder.", path=FileName()
     )
-    surface_velocity_weight: float = setting(1.0, "On its misfit.", above=0, fixed=True)
+    geoid: str | None = setting(
+        None,
+        "A file as for `compare`, to fit at the end.",
+        unless("mesh.geometry", one_of=("annulus",)),
+        path=FileName(),
+    )
+    geoid_weight: float = setting(1.0, "On its misfit.", needs("geoid"), above=0, fixed=True)
+    geoid_max_degree: int | None = setting(
+        None, "Unset: 20, or what the mesh resolves.", needs("geoid"), at_least=2, fixed=True
+    )
+    surface_velocity: str | None = setting(
+        None,
+        "A plate model, whose motion today, less its net rotation, a free-slip surface is to have at the end.",
+        path=PLATE_MODEL,
+    )
+    surface_velocity_weight: float = setting(1.0, "On its misfit.", needs("surface_velocity"), above=0, fixed=True)
     damping: float = setting(
-        0.03, "The weight on the start's distance from the first guess, against the misfit's.", at_least=0, fixed=True
+        0.03,
+        "The weight on the start's distance from the first guess, against the misfit's.",
+        unless("controls", one_of=("viscosity",)),
+        at_least=0,
+        fixed=True,
     )
     smoothing_km: float = setting(
-        300.0, "Changes over shorter lengths are damped more, by the square of the ratio.", at_least=0, fixed=True
+        300.0,
+        "Changes over shorter lengths are damped more, by the square of the ratio.",
+        unless("controls", one_of=("viscosity",)),
+        needs("damping"),
+        at_least=0,
+        fixed=True,
     )
     viscosity_interfaces_km: tuple[float, ...] = setting(
-        (100.0, 660.0), "The depths between the layers of the viscosity.", above=0, below=MANTLE_KM, fixed=True
+        (100.0, 660.0),
+        "The depths between the layers of the viscosity.",
+        unless("controls", one_of=("temperature",)),
+        above=0,
+        below=MANTLE_KM,
+        fixed=True,
     )
     memory_gb: float | None = setting(
         None, "For the states that the gradient needs, over all ranks. Unset: a quarter of the machines'.", at_least=0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,15 +11,14 @@ import firedrake as fd
 import ufl
 from ufl.core.expr import Expr
 
-from ..adjoint.forms import Derivatives, Fields, integral
-from ..adjoint.numbers import Numbers
 from ..errors import InputError
-from ..mesh.layering import layering_of
+from ..numerics.differentiation.forms import Derivatives, integral
+from ..numerics.mesh.layering import layering_of
 from ..physics.state import State
 from ..run.stepper import Stepper
 
-Measure = Callable[[int, Fields], Any]
-"""A term's value, from a step's number and its fields, which may be traced."""
+Measure = Callable[[int], Any]
+"""A term's value at the step of a given number, while the state is that step's. A replay traces it."""
 _TIMES = ("start", "end", "steps")
 
 
@@ -28,6 +27,8 @@ class Term:
 
     is_todays = False
     """Whether it holds an observation of today's Earth."""
+    forms: Sequence[ufl.Form] = ()
+    """Once it is bound, those whose `Constant`s it follows."""
 
     def __init__(self, at: str) -> None:
         self.at = at
@@ -38,7 +39,7 @@ class Term:
     def require_steps(self, last: int) -> None:
         """Refuse a run that the term's data does not fit."""
 
-    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
+    def bind(self, stepper: Stepper, controls: Sequence[fd.Constant]) -> Measure:
         raise NotImplementedError
 
 
@@ -69,8 +70,9 @@ class _FormTerm(Term):
         super().__init__(functional.at)
         self._functional = functional
 
-    def bind(self, stepper: Stepper, numbers: Numbers) -> Measure:
-        return measure_of(self._functional.form, stepper, numbers, fields_of(stepper.state), self._functional.update)
+    def bind(self, stepper: Stepper, controls: Sequence[fd.Constant]) -> Measure:
+        self.forms = [self._functional.form]
+        return measure_of(self._functional.form, stepper, self._functional.update)
 
 
 def as_term(given: Term | Functional | ufl.Form) -> Term:
@@ -79,25 +81,13 @@ def as_term(given: Term | Functional | ufl.Form) -> Term:
     return _FormTerm(given if isinstance(given, Functional) else Functional(given))
 
 
-def fields_of(state: State) -> list[fd.Function]:
-    """Those that a run's start and numbers decide."""
-    fields = state.temperature, state.velocity, state.pressure, state.viscosity, state.thermal_density
-    return [field for field in fields if field is not None]
-
-
-def measure_of(
-    form: ufl.Form,
-    stepper: Stepper,
-    numbers: Numbers,
-    varying: list[fd.Function],
-    update: Callable[[int], None] | None = None,
-) -> Measure:
+def measure_of(form: ufl.Form, stepper: Stepper, update: Callable[[int], None] | None = None) -> Measure:
     if form.ufl_domains() != (stepper.layering.mesh,):
         raise InputError("an objective's terms, and their data, must be on the simulation's mesh.")
-    derivatives, value = Derivatives(form, varying, numbers), integral(form, stepper.layering)
+    derivatives, value = Derivatives(form), integral(form, stepper.layering)
 
-    def measure(step: int, fields: Fields) -> Any:
-        point = derivatives.at(fields, functools.partial(update, step) if update else None)
+    def measure(step: int) -> Any:
+        point = derivatives.at(update=functools.partial(update, step) if update else None)
         point.load()
         return point.number(value())
 

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..foundations.parallel import total
-from ..matrix_free.operators import Vector
-from ..matrix_free.transfer import Factors, Transfer, embedding, rows_of
-from ..mesh.layering import Layering
+from ..numerics.matrix_free.operators import Vector
+from ..numerics.matrix_free.transfer import Factors, Transfer, embedding, rows_of
+from ..numerics.mesh.layering import Layering
 from .controls import Control, weights_of
 
 OWN_SHARE = 0.5
@@ -96,7 +96,7 @@ class _Field:
     """
 
     def __init__(self, layering: Layering, control: Control, guess: np.ndarray) -> None:
-        self._ends, self._height = (control.lower, control.upper), 2 * layering.layers + 1
+        self._ends, self._height = (control.lower, control.upper), layering.nodes.height
         self._guess, self._basis = guess.clip(*self._ends), _bernstein(layering)
         volumes = self._transposed(Vector(fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)())
         self._unit = (control.scale or 1) * np.sqrt(total(layering.comm, volumes.sum()) / volumes)
@@ -123,7 +123,7 @@ class _Field:
 
 def _bernstein(layering: Layering) -> Transfer:
     """From its coefficients to values at the nodes: the mean of a node's own and of those at the vertices around it."""
-    linear, numbers, height = embedding(layering), layering.owned_numbers(2), 2 * layering.layers + 1
+    linear, numbers, height = embedding(layering), layering.owned_numbers(2), layering.nodes.height
     assert linear.across is not None and linear.within is not None
     count = layering.base.node_count(2)
     around = sparse.csr_array((linear.across.data, linear.across.indices, linear.across.indptr), (len(numbers), count))

@@ -1,1 +1,1 @@
-"""What the parts of a simulation that have state, such as flow and heat, have in common."""
+"""The parts of a simulation that have state, such as flow and heat, and what they have in common."""

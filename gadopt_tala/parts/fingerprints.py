@@ -11,9 +11,10 @@ import ufl
 from ufl.core.expr import Expr
 
 from ..foundations.parallel import total
-from ..matrix_free.lifting import interpolate
-from ..matrix_free.operators import Vector
-from ..mesh.layering import Layering
+from ..numerics.matrix_free.lifting import interpolate
+from ..numerics.matrix_free.operators import Vector
+from ..numerics.mesh.layering import Layering
+from ..numerics.mesh.nodes import Wall
 from ..physics import forms
 from ..physics.model import Model
 from ..physics.state import State
@@ -52,16 +53,13 @@ def of_form(model: Model, name: str, state: State, tested: fd.Function, takes_ra
     return [float(np.nan_to_num(total(tested.comm, residual @ weights.dat.data_ro.ravel())))]
 
 
-def of_given(layering: Layering, expression: Expr, heights: int | slice = slice(None)) -> list[float]:
+def of_given(layering: Layering, expression: Expr, heights: Wall | slice = slice(None)) -> list[float]:
     """A value that is the same everywhere, or else two weighted sums over the nodes at these heights."""
     if not ufl.domain.extract_domains(expression) and not expression.ufl_shape:
         return [float(expression)]
     space = (fd.VectorFunctionSpace if expression.ufl_shape else fd.FunctionSpace)(layering.mesh, "CG", 2)
-    nodal, shape = (
-        interpolate(expression, fd.Function(space)).dat.data_ro,
-        (-1, 2 * layering.layers + 1, space.block_size),
-    )
-    values, weights = (each.reshape(shape)[:, heights] for each in (nodal, 2 + layering.noise(0, 2, space.block_size)))
+    nodal, noise = interpolate(expression, fd.Function(space)).dat.data_ro, layering.noise(0, 2, space.block_size)
+    values, weights = (layering.nodes.columns(each)[:, heights] for each in (nodal, 2 + noise.reshape(nodal.shape)))
     # No sum may cancel, or rounding would count. The second tells the values from their negatives.
     sums = [np.sum(weights * values**2), np.sum(weights * values * (values + abs(values) / 2))]
     return [float(each) for each in total(layering.comm, np.array(sums))]

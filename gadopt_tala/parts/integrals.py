@@ -7,8 +7,8 @@ import ufl
 from ufl.core.expr import Expr
 
 from ..foundations.parallel import total
-from ..matrix_free.operators import Vector
-from ..mesh.layering import Layering
+from ..numerics.matrix_free.operators import Vector
+from ..numerics.mesh.layering import Layering
 
 
 class Integrals:

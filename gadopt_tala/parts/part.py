@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import firedrake as fd
+import numpy as np
+import ufl
 from ufl.core.expr import Expr
 
+from ..numerics.differentiation.variables import NoGradient, Variable
+from ..numerics.transport.advection import Arrival, Cargo
 from ..physics.state import State
 from .units import Units
 
@@ -22,18 +27,56 @@ class Tick:
     """Whether the forecast of the flow is to heed how the walls move within the step, and not only extrapolate."""
     error: float = 0
     """That of the step before, if errors choose the steps. A solver need not be far more accurate."""
+    tolerance: float | None = None
+    """If it is given, even the solves that are usually rough must reach it."""
+
+
+@dataclass(frozen=True)
+class HeatSource:
+    """A term of DT/Dt. It is solved for with the rest of the energy equation, so no step is too long for it."""
+
+    column: str
+    """The name of its total in statistics.csv, without the unit."""
+    warming: Callable[[Expr], Expr]
+    """The term, as a linear function of the new temperature."""
+    damping: fd.Function | None = None
+    """The rate at which it wipes out an error, where that is positive. The step need not be short for such errors."""
+
+    @classmethod
+    def relaxation(cls, column: str, rate: fd.Function, target: fd.Function) -> HeatSource:
+        """The term rate (target − T), where the rate is positive."""
+        return cls(column, lambda temperature: ufl.max_value(0, rate) * (target - temperature), rate)
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What all parts have saved of one step, beside their fields."""
+
+    numbers: dict[str, Any]
+    points: dict[str, np.ndarray]
+    """Each rank has a share of the rows, in their order. It need not be the share that this rank saved."""
+    scheme: dict[str, object]
 
 
 class Part:
-    """A subclass overrides what it has. `run.stepper.Stepper` makes each call on all parts, and on all ranks."""
+    """A subclass overrides what it has. `Stepper` makes each call on all parts, and on all ranks.
+
+    A part that has a gradient reaches the fields through `read` and `write`, and computes with traced arithmetic.
+    """
+
+    # What it gives to the other parts
+
+    def state_fields(self) -> dict[str, Any]:
+        """The members that it adds to the `State`, for laws and forms to read."""
+        return {}
+
+    def heat_sources(self) -> list[HeatSource]:
+        return []
 
     # How it steps
 
     def start(self) -> None:
         """Take its state for step 0."""
-
-    def rewind(self) -> None:
-        """Forget its steps, so that `start` begins a new run. Only a part that has an adjoint is asked to."""
 
     def measure_start(self) -> None:
         """Measure what step 0 reports, once all parts have started."""
@@ -41,12 +84,34 @@ class Part:
     def predict(self, tick: Tick) -> None:
         """Before any part advances: remember the present, and give the others a guess at the new time."""
 
+    def cargo(self, tick: Tick) -> list[Cargo]:
+        """The fields that transport is to carry for it in this step."""
+        return []
+
+    def arrive(self, arrivals: list[Arrival]) -> None:
+        """Take back that cargo, before any other part advances."""
+
     def advance(self, tick: Tick) -> None:
         """Go to the new time."""
 
     def error(self) -> float:
         """An estimate of the last step's error, as a share of its field's range. The largest sets the next step."""
         return 0.0
+
+    def synchronise(self) -> None:
+        """Bring what the flow reads of it up to date, before a Stokes solve that belongs to no step."""
+
+    # Its gradient
+
+    def prepare_gradient(self, controls: Sequence[fd.Constant]) -> list[Any]:
+        """Get ready to repeat the run, or refuse. Return the expressions and forms whose `Constant`s it follows."""
+        raise NoGradient(f"a model with {type(self).__name__}")
+
+    def rewind(self) -> None:
+        """Forget its steps, so that `start` begins a new run."""
+
+    def refresh(self) -> None:
+        """Compute anew what it derives from the model's `Constant`s only once for a whole run."""
 
     # What it saves
 
@@ -57,16 +122,20 @@ class Part:
         """The settings that its saved state depends on, but that may change on a resume."""
         return {}
 
-    def saved_fields(self) -> list[fd.Function]:
-        """Lagrange functions of degree 1 or 2, which are saved and restored by their names."""
+    def saved_fields(self) -> list[Variable]:
+        """`Constant`s, and Lagrange functions of degree 1 or 2, by their names. A gradient passes through these."""
         return []
 
     def saved_numbers(self) -> dict[str, Any]:
         """Plain data, under keys that no other part uses."""
         return {}
 
-    def restore(self, numbers: dict[str, Any], scheme: dict[str, object]) -> bool:
-        """Take back its numbers, once the fields are back. Return whether the saved flow no longer holds."""
+    def saved_points(self) -> dict[str, np.ndarray]:
+        """This rank's rows of arrays that do not lie on the mesh."""
+        return {}
+
+    def restore(self, saved: Saved) -> bool:
+        """Take back the rest, once the fields are back. Return whether the saved flow no longer holds."""
         return False
 
     # What identifies it. Run folders keep these values: to compute one in another way, give it a new name.

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import firedrake as fd
 
-from ..mesh.layering import Layering
+from ..numerics.differentiation.variables import NoGradient, Variable
+from ..numerics.mesh.layering import Layering
 from ..physics.state import State
 
 
@@ -20,3 +23,9 @@ def state_on(layering: Layering, temperature: fd.Function, time: fd.Constant | N
         up=layering.up,
         dx=layering.dx,
     )
+
+
+def require_given_walls(variables: Sequence[Variable], state: State) -> None:
+    """Refuse a gradient if the variables in a boundary value include the state's own."""
+    if {state.temperature, state.velocity, state.pressure} & set(variables):
+        raise NoGradient("a boundary value that depends on the temperature or the flow")

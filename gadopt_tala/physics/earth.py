@@ -8,8 +8,10 @@ from ufl import conditional, exp, gt
 
 from .composition import Composition
 from .laws import frank_kamenetskii, tabulated
-from .model import Model, Profile
+from .model import Model
+from .properties import Profile
 from .scales import Scales
+from .settings import ModelSettings, ViscosityLawSettings
 from .transitions import PhaseTransition
 
 # The paper shows this profile only as a figure. The values are those of the authors' program.
@@ -20,15 +22,15 @@ BASE_VISCOSITY = tabulated([1 - s for s in _HEIGHTS], (50, 0.25, 0.25, 1.5, 1.5,
 def earth_model(
     *,
     scales: Scales | None = None,
-    surface_temperature_k: float = 300,
-    cmb_temperature_k: float = 4200,
-    potential_temperature_k: float = 1600,
+    surface_temperature_k: float = ModelSettings.surface_temperature_k,
+    cmb_temperature_k: float = ModelSettings.cmb_temperature_k,
+    potential_temperature_k: float = ModelSettings.potential_temperature_k,
     surface_density_kg_m3: float = 3381,
     base_viscosity: Profile | None = None,
-    activation_energy: float = 4.610,
-    activation_volume: float = 2.996,
-    internal_heating_w_kg: float = 5.970911e-12,
-    shear_heating_below_km: float = 200,
+    activation_energy: float = ViscosityLawSettings.activation_energy,
+    activation_volume: float = ViscosityLawSettings.activation_volume,
+    internal_heating_w_kg: float = ModelSettings.internal_heating_w_kg,
+    shear_heating_below_km: float = ModelSettings.shear_heating_below_km,
     compositions: Sequence[Composition] = (),
     transitions: Sequence[PhaseTransition] = (),
 ) -> Model:
@@ -66,7 +68,7 @@ def earth_model(
         reference_temperature=lambda depth: potential_temperature * exp(Di * depth),
         internal_heating=internal_heating_w_kg / scales.heating_w_kg,
         shear_heating=lambda depth: conditional(gt(depth, cutoff), 1.0, 0.0),
-        grad_div=10.0,
+        grad_div=ModelSettings.grad_div,
         compositions=compositions,
         transitions=transitions,
     )

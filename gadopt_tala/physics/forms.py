@@ -8,29 +8,26 @@ give it to `dataclasses.replace(model, momentum=...)`.
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 from ufl import Form, Identity, as_ufl, diff, div, dot, grad, inner, tr, variable
 from ufl.algorithms import expand_derivatives
 from ufl.classes import Exp, Product
 from ufl.core.expr import Expr
 
+from .properties import Properties
 from .state import State
-
-if TYPE_CHECKING:
-    from .model import Model
 
 __all__ = ["buoyancy", "dissipation", "energy", "latent_heat", "mass", "momentum", "stress"]
 
 
-def stress(model: Model, state: State) -> Expr:
+def stress(model: Properties, state: State) -> Expr:
     """The deviatoric stress τ = 2η (ε − f tr ε I), where f is the model's deviatoric factor."""
     dimension = len(state.velocity)
     factor = 1 / dimension if model.deviatoric_factor is None else model.deviatoric_factor
     return 2 * state.viscosity * (state.strain_rate - factor * tr(state.strain_rate) * Identity(dimension))
 
 
-def buoyancy(model: Model, state: State) -> Expr:
+def buoyancy(model: Properties, state: State) -> Expr:
     """The upward force (Ra/Pe) g (ρ α (T − T_reference) − Σ ρ B C − Σ Δρ (X − X_reference))."""
     names = ("density", "gravity", "expansivity", "reference_temperature")
     rho, g, alpha, reference = (model.at(name, state.depth) for name in names)
@@ -48,7 +45,7 @@ def buoyancy(model: Model, state: State) -> Expr:
     return model.Ra / model.Pe * g * lightness
 
 
-def upward_force(model: Model, state: State) -> Expr:
+def upward_force(model: Properties, state: State) -> Expr:
     """The buoyancy. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
     force = model.buoyancy(model, state)
     if model.approximation == "ala" and model.compressibility is None:
@@ -59,13 +56,13 @@ def upward_force(model: Model, state: State) -> Expr:
     return force
 
 
-def momentum(model: Model, state: State, v: Expr) -> Form:
+def momentum(model: Properties, state: State, v: Expr) -> Form:
     """−div τ + ∇p = `upward_force` · up"""
     force = upward_force(model, state)
     return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - force * dot(state.up, v)) * state.dx
 
 
-def dissipation(model: Model, state: State) -> Expr:
+def dissipation(model: Properties, state: State) -> Expr:
     """The work τ:∇u that the flow does against the forces which depend on it, per volume.
 
     It is read from the model's momentum form: its part that is linear in the velocity, tested with the velocity.
@@ -80,12 +77,12 @@ def dissipation(model: Model, state: State) -> Expr:
     return expand_derivatives(diff(work, amplitude))
 
 
-def mass(model: Model, state: State, q: Expr) -> Form:
+def mass(model: Properties, state: State, q: Expr) -> Form:
     """−div u − u·∇ρ/ρ = 0, which is the block B + C."""
     return (_compression(model, state) * dot(state.up, state.velocity) - div(state.velocity)) * q * state.dx
 
 
-def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Form:
+def energy(model: Properties, state: State, material_derivative: Expr, w: Expr) -> Form:
     """ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) `dissipation`
 
     There is no advection term, since the characteristics in DT/Dt carry it. They carry the latent heat too:
@@ -101,7 +98,7 @@ def energy(model: Model, state: State, material_derivative: Expr, w: Expr) -> Fo
     return ((rho * c_p * material_derivative - heating) * w + k / model.Pe * dot(grad(T), grad(w))) * state.dx
 
 
-def latent_heat(model: Model, state: State) -> Expr:
+def latent_heat(model: Properties, state: State) -> Expr:
     """The σ = Σ X ΔS/c_p whose change gives the heat ρ c_p T Dσ/Dt. A transition has ΔS = Di γ Δρ/ρ², at its depth.
 
     It is evaluated at the nodes, and must not rise with the temperature.
@@ -114,7 +111,7 @@ def latent_heat(model: Model, state: State) -> Expr:
     return total
 
 
-def _compression(model: Model, state: State) -> Expr:
+def _compression(model: Properties, state: State) -> Expr:
     """The rise of log ρ with depth."""
     depth = variable(state.depth)
     return _slope_of_logarithm(model.at("density", depth), depth)

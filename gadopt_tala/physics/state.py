@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import ufl
 from ufl.core.expr import Expr
@@ -37,6 +37,12 @@ class State:
     def strain_rate(self) -> Expr:
         """The symmetric gradient of the velocity."""
         return ufl.sym(ufl.grad(self.velocity))
+
+
+class Profiles(Protocol):
+    """A model, as far as its radial profiles go."""
+
+    def at(self, name: str, depth: Expr) -> Expr: ...
 
 
 def evaluate(law: Callable[[Any], Expr] | float, argument: State | Expr) -> Expr:

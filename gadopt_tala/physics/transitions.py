@@ -5,17 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import ufl
 from ufl.core.expr import Expr
 
 from ..errors import InputError
 from .scales import Scales
-from .state import State
-
-if TYPE_CHECKING:
-    from .model import Model
+from .settings import TRANSITION_WIDTH_KM
+from .state import Profiles, State
 
 _FARTHEST = 20
 """In widths. Beyond it X is 0 or 1 to rounding, and its derivative would overflow."""
@@ -75,7 +72,7 @@ class PhaseTransition:
             scales=scales,
         )
 
-    def fraction(self, model: Model, state: State) -> Expr:
+    def fraction(self, model: Profiles, state: State) -> Expr:
         """The share of the deeper phase, X = ½ + ½ tanh((d − d₀ − γ (T − T₀)/(ρ g))/w), with ρ g taken at d₀."""
         depth = ufl.as_ufl(self.depth)
         warming = state.temperature - (
@@ -108,7 +105,9 @@ def transition_in(scales: Scales, transition: PhaseTransition) -> PhaseTransitio
     return dataclasses.replace(transition, **converted, scales=scales)
 
 
-def earth_transitions(width_km: float = 40, scales: Scales | None = None) -> tuple[PhaseTransition, ...]:
+def earth_transitions(
+    width_km: float = TRANSITION_WIDTH_KM, scales: Scales | None = None
+) -> tuple[PhaseTransition, ...]:
     """Those at 410 and 660 km, with PREM's jumps in density and olivine's Clapeyron slopes. See docs/phases.md."""
     return tuple(
         PhaseTransition.in_units(

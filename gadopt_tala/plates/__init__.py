@@ -1,1 +1,1 @@
-"""Surface velocity as a function of age. The only importer of pygplates and the model manager."""
+"""The GPlates files of the built-in plate model, which scripts find with `files("gadopt_tala.plates")`."""

@@ -18,9 +18,9 @@ from .. import __version__
 from ..errors import InputError
 from ..foundations.launcher import require_one_job
 from ..foundations.settings import Section, as_toml
-from ..output.checkpoint import Checkpoint
-from ..output.folder import RunFolder
-from ..output.settings import CheckpointSettings, OutputSettings
+from ..results.output.checkpoint import Checkpoint
+from ..results.output.folder import RunFolder
+from ..results.output.settings import CheckpointSettings, OutputSettings
 from .progress import Progress
 from .stepper import Stepper
 

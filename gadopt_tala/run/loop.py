@@ -6,15 +6,15 @@ import math
 import time
 from typing import Any
 
-from ..diagnostics.snapshot import Snapshot
+from ..earth.plates.resolved import PlateFault
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import Section
 from ..foundations.timing import timed
-from ..output import paraview, table
-from ..output.frames import write_frame
-from ..pictures.summary import draw_summary
-from ..plates.resolved import PlateFault
+from ..results.diagnostics.snapshot import Snapshot
+from ..results.output import paraview, table
+from ..results.output.frames import write_frame
+from ..results.pictures.summary import draw_summary
 from . import resume
 from .job import Job
 from .stepper import Step, Stepper

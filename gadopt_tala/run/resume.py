@@ -8,16 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 from ufl.core.expr import Expr
 
-from ..diagnostics.snapshot import Snapshot
 from ..errors import InputError
-from ..mesh.shapes import description_of
-from ..output.checkpoint import Checkpoint, write_checkpoint
-from ..output.folder import is_same
+from ..numerics.differentiation.variables import Variable, write
+from ..numerics.mesh.shapes import description_of
 from ..parts import fingerprints
+from ..parts.part import Saved
 from ..physics import forms
 from ..physics.state import State
+from ..results.diagnostics.snapshot import Snapshot
+from ..results.output.checkpoint import Checkpoint, write_checkpoint
+from ..results.output.folder import is_same
+from ..results.output.migration import ABSENT_FROM_A_MODEL
 from .stepper import Step, Stepper
 
 _TRANSITION_NUMBERS = ("depth", "width", "clapeyron_slope", "density_jump", "temperature", "viscosity_factor")
@@ -28,7 +32,7 @@ _OPTIONAL = {"buoyancy": forms.buoyancy, "latent_heat": forms.latent_heat, "ther
 def identity_of(stepper: Stepper) -> dict[str, Any]:
     """What must not change on a resume: plain data, by the name to report if it does."""
     model, time = stepper.model, stepper.state.time
-    identity: dict[str, Any] = {"the kind of run": "forward"}
+    identity: dict[str, Any] = dict(ABSENT_FROM_A_MODEL)
     identity |= {f"mesh.{key}": value for key, value in description_of(stepper.layering.mesh).items()}
     identity |= {f"model.{name}": float(getattr(model, name)) for name in ("Ra", "Pe", "Di")}
     identity["model.approximation"] = model.approximation
@@ -40,7 +44,6 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     identity |= {
         f"whether the model has its own {key}": getattr(model, key) is not ours for key, ours in _OPTIONAL.items()
     }
-    identity["lithosphere.ages"] = []  # unless that part is there
     identity["model.scales"] = model.scales and dataclasses.asdict(model.scales)
 
     def laws_at(state: State) -> dict[str, Expr]:
@@ -57,43 +60,53 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     return identity
 
 
-def fields_of(stepper: Stepper) -> list[fd.Function]:
-    return [field for part in stepper.parts for field in part.saved_fields()]
+def saved_variables(stepper: Stepper) -> dict[str, Variable]:
+    variables = (each for part in stepper.parts for each in part.saved_fields())
+    return {each.name if isinstance(each, fd.Constant) else each.name(): each for each in variables}
 
 
-def numbers_of(stepper: Stepper) -> dict[str, Any]:
-    numbers = {"step": dataclasses.asdict(stepper.last_step()), "error": stepper.error, "scheme": _scheme_of(stepper)}
+def saved_rest(stepper: Stepper) -> Saved:
+    """What the parts save beside their fields."""
+    numbers = {"step": dataclasses.asdict(stepper.last_step()), "error": stepper.error}
+    points: dict[str, np.ndarray] = {}
     for part in stepper.parts:
         numbers |= part.saved_numbers()
-    return numbers
+        points |= part.saved_points()
+    return Saved(numbers, points, _scheme_of(stepper))
 
 
-def take_back(stepper: Stepper, numbers: dict[str, Any]) -> bool:
-    """Once the fields are back. Return whether the saved flow no longer holds."""
-    stepper.state.time.assign(numbers["step"]["time"])
-    outdates_flow = [part.restore(numbers, _saved_scheme(stepper, numbers)) for part in stepper.parts]
-    stepper.step = Step(**numbers["step"] | {"stokes": stepper.flow.last_solve})
-    stepper.error = numbers.get("error", 0.0)
+def take_back(stepper: Stepper, saved: Saved) -> bool:
+    """Restore the rest, once the fields are back. Return whether the saved flow no longer holds."""
+    stepper.state.time.assign(saved.numbers["step"]["time"])
+    outdates_flow = [part.restore(saved) for part in stepper.parts]
+    stepper.step = Step(**saved.numbers["step"] | {"stokes": stepper.flow.last_solve})
+    stepper.error = saved.numbers.get("error", 0.0)
     return any(outdates_flow)
 
 
 def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
-    write_checkpoint(path, snapshot, fields_of(stepper), numbers_of(stepper) | {"given": _given_values(stepper)})
+    variables, saved = saved_variables(stepper), saved_rest(stepper)
+    constants = {name: each.dat.data_ro.tolist() for name, each in variables.items() if isinstance(each, fd.Constant)}
+    history = saved.numbers | {"scheme": saved.scheme, "constants": constants, "given": _given_values(stepper)}
+    functions = [each for name, each in variables.items() if name not in constants]
+    write_checkpoint(path, snapshot, functions, history, saved.points)
 
 
 def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]) -> None:
     numbers = checkpoint.history
     # A simulation that has come this far itself may be given other values on purpose.
     is_new = stepper.step is None or stepper.step.number < checkpoint.step
-    for field in fields_of(stepper):
-        checkpoint.read(field)
-    outdates_flow = take_back(stepper, numbers)
+    for name, variable in saved_variables(stepper).items():
+        write(variable, numbers["constants"][name]) if isinstance(variable, fd.Constant) else checkpoint.read(variable)
+    earliest = {key: value for part in stepper.parts for key, value in part.earliest_scheme.items()}
+    saved = Saved(numbers, checkpoint.points(), earliest | numbers.get("scheme", {}))
+    outdates_flow = take_back(stepper, saved)
     if is_new:
         _require_given_values(stepper, checkpoint)
     if stepper.is_finished:
         return
     if numbers.get("scheme") != _scheme_of(stepper):
-        say(_scheme_note(_saved_scheme(stepper, numbers), _scheme_of(stepper)))
+        say(_scheme_note(saved.scheme, _scheme_of(stepper)))
     if outdates_flow:
         stepper.flow.solve_anew()
 
@@ -111,11 +124,6 @@ def _require_given_values(stepper: Stepper, checkpoint: Checkpoint) -> None:
                 f"{name} differs from that at step {checkpoint.step} in {checkpoint.path}{change}, so the run cannot "
                 "be resumed. A checkpoint does not hold your Constants and Functions: give them the values they had."
             )
-
-
-def _saved_scheme(stepper: Stepper, numbers: dict[str, Any]) -> dict[str, object]:
-    earliest = {key: value for part in stepper.parts for key, value in part.earliest_scheme.items()}
-    return {**earliest, **numbers.get("scheme", {})}
 
 
 def _scheme_of(stepper: Stepper) -> dict[str, object]:

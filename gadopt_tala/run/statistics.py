@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
-from ..mesh.layering import Layering
+from ..numerics.mesh.layering import Layering
 from ..parts.integrals import Integrals
 from ..parts.part import Part
 from ..parts.units import Units
@@ -16,7 +17,7 @@ _ORDER += " energy_imbalance|transport raised stokes energy_iterations step_seco
 
 
 class Statistics:
-    def __init__(self, layering: Layering, scales: Scales | None, parts: list[Part]) -> None:
+    def __init__(self, layering: Layering, scales: Scales | None, parts: Sequence[Part]) -> None:
         self._parts, self._units = parts, Units(scales, layering.dimension)
         integrands = {name: integrand for part in parts for name, integrand in part.integrands().items()}
         self._integrals = Integrals(layering, {"volume": 1, **integrands})

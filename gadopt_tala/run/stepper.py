@@ -8,23 +8,25 @@ import time as clock
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..diagnostics.capture import SnapshotMaker
-from ..diagnostics.snapshot import Snapshot
-from ..energy.part import Heat
-from ..energy.settings import TimeSettings
-from ..energy.step_size import CourantRule, end_time, follows_error, next_step
 from ..errors import SolverError
 from ..foundations.timing import timed
-from ..mesh.layering import layering_of
+from ..numerics.mesh.layering import layering_of
+from ..parts.flow.part import Flow
+from ..parts.flow.solver import StokesReport
+from ..parts.heat.part import Heat
 from ..parts.part import Part, Tick
+from ..parts.plates import Plates
 from ..physics.model import Model
-from ..plates.part import Plates
-from ..stokes.part import Flow
-from ..stokes.solver import StokesReport
+from ..physics.state import State
+from ..results.diagnostics.capture import SnapshotMaker
+from ..results.diagnostics.snapshot import Snapshot
+from .settings import TimeSettings
 from .statistics import Statistics
+from .step_size import CourantRule, end_time, follows_error, next_step
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,13 @@ class Step:
 class Stepper:
     """Every method is collective. It knows the flow, the heat and the plates by name, and any other part as a part."""
 
-    def __init__(
-        self,
-        model: Model,
-        stepping: TimeSettings,
-        flow: Flow,
-        heat: Heat,
-        plates: Plates | None,
-        others: Sequence[Part],
-        followers: Sequence[Part] = (),
-    ) -> None:
-        self.model, self.stepping, self.flow, self.plates, self.heat = model, stepping, flow, plates, heat
-        self.parts: list[Part] = [*others, heat, *followers, *([plates] if plates else []), flow]
-        """In the order in which they advance. `followers` depend on the temperature. The flow comes last,
-        so that it fits all the others."""
-        self.state = flow.state
-        self.layering = layering_of(self.state.velocity.function_space().mesh())
+    def __init__(self, model: Model, state: State, stepping: TimeSettings, parts: Sequence[Part]) -> None:
+        """The `parts` are in the order in which they advance."""
+        self.model, self.state, self.stepping, self.parts = model, state, stepping, parts
+        self.flow = next(part for part in parts if isinstance(part, Flow))
+        self.heat = next(part for part in parts if isinstance(part, Heat))
+        self.plates = next((part for part in parts if isinstance(part, Plates)), None)
+        self.layering = layering_of(state.velocity.function_space().mesh())
         self.step: Step | None = None
         self.error = 0.0
         """The largest of the parts' estimates for the last step."""
@@ -68,17 +61,17 @@ class Stepper:
         while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
             yield self.take(0.0 if self.step is None else self._next_size(self.step), until)
 
-    def take(self, size: float, until: int | None = None) -> Step:
-        """One step, which for step 0 has the size 0. `until` is the step at which the run will stop."""
+    def take(self, size: float, until: int | None = None, tolerance: float | None = None) -> Step:
+        """Take one step, which for step 0 has the size 0. The run will stop at the step `until`."""
         last, started = self.step, clock.perf_counter()
         number, time = (0, size) if last is None else (last.number + 1, last.time + size)
         self._look_ahead(number, size, until)
         try:
-            self._start() if last is None else self._advance(time, self._tick(size, last))
+            self._start() if last is None else self._advance(time, self._tick(size, last, tolerance))
         except SolverError as error:
             raise SolverError(f"step {number}: {error}") from None
         age, seconds = self.plates.age_ma if self.plates else None, clock.perf_counter() - started
-        self.step = Step(number, time, size, age, self.flow.last_solve, self.heat.iterations, seconds)
+        self.step = Step(number, time, size, age, self.flow.last_solve, self.heat.solver.iterations, seconds)
         PETSc.garbage_cleanup(self.layering.comm)
         return self.step
 
@@ -88,6 +81,11 @@ class Stepper:
         self.state.time.assign(0)
         for part in self.parts:
             part.rewind()
+
+    def refresh(self) -> None:
+        """Follow a change of the model's `Constant`s between two runs."""
+        for part in self.parts:
+            part.refresh()
 
     def _start(self) -> None:
         self.error = 0.0
@@ -136,6 +134,9 @@ class Stepper:
         outlines: list[np.ndarray] = self.plates.model.outlines(self.plates.age_ma) if self.plates else []
         return self._snapshot_maker(step.number, statistics or self.statistics(), outlines)
 
+    def compositions(self) -> dict[str, fd.Function]:
+        return {name: field for part in self.parts for name, field in part.compositions().items()}
+
     def courant_rate(self) -> float:
         """A step times this is its Courant number in the present flow."""
         return self._courant.rate(self.state.velocity)
@@ -147,8 +148,8 @@ class Stepper:
     def _next_size(self, last: Step) -> float:
         return next_step(self.stepping, self.model, self.courant_rate(), last.size, self.error, self.time_left)
 
-    def _tick(self, size: float, last: Step) -> Tick:
-        return Tick(size, last.size, self.follows_walls, self.error if follows_error(self.stepping) else 0)
+    def _tick(self, size: float, last: Step, tolerance: float | None) -> Tick:
+        return Tick(size, last.size, self.follows_walls, self.error if follows_error(self.stepping) else 0, tolerance)
 
     def _look_ahead(self, number: int, size: float, until: int | None) -> None:
         """Refuse a fault of the plates that the run would reach, even if its steps shrank to a quarter of `size`."""
@@ -170,5 +171,4 @@ class Stepper:
 
     @functools.cached_property
     def _snapshot_maker(self) -> SnapshotMaker:
-        rock = {name: field for part in self.parts for name, field in part.compositions().items()}
-        return SnapshotMaker(self.model, self.state, rock, self.flow.solver.grad_div)
+        return SnapshotMaker(self.model, self.state, self.compositions(), self.flow.solver.grad_div)

@@ -93,7 +93,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path, rank):
 import sys
 from gadopt_tala import cli
 words, sys.argv[1:] = sys.argv[1:], []
-from gadopt_tala.energy.step_size import CourantRule
+from gadopt_tala.run.step_size import CourantRule
 from mpi4py import MPI
 if MPI.COMM_WORLD.rank == {rank}:
     CourantRule.rate = lambda *_: 1 / 0

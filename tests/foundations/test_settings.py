@@ -4,6 +4,7 @@ import tomllib
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gadopt_tala.case.read import declarations
 from gadopt_tala.case.sections import SECTIONS
 from gadopt_tala.errors import InputError
 from gadopt_tala.foundations.settings import as_toml, declarations_of, name_of
@@ -44,3 +45,17 @@ def test_a_default_that_means_not_given_is_not_written_but_its_value_is():
     time = SECTIONS["time"]
     assert "courant" not in tomllib.loads(as_toml([time()]))["time"]
     assert tomllib.loads(as_toml([time(courant=float(time().courant))]))["time"]["courant"] == time().courant
+
+
+def test_settings_that_behave_differently_are_not_equal():
+    time = SECTIONS["time"]
+    assert time(steps=3) == time(steps=3)
+    assert time() != time(courant=float(time().courant))
+
+
+def test_the_rules_of_a_setting_name_other_settings():
+    known = declarations()
+    rules = [(key.rpartition(".")[0], rule) for key, declaration in known.items() for rule in declaration.rules]
+    named = {other if "." in other else f"{heading}.{other}" for heading, rule in rules for other in rule.keys}
+    assert "solver.schur" in named
+    assert named <= known.keys()

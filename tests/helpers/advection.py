@@ -8,7 +8,7 @@ import firedrake as fd
 import numpy as np
 
 import gadopt_tala as tala
-from gadopt_tala.transport import characteristics
+from gadopt_tala.numerics.transport import characteristics
 
 PAST_A_POLE = 0.35
 

@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from PIL import Image
 from scipy.spatial import KDTree
 
-from gadopt_tala.pictures import panels
+from gadopt_tala.results.pictures import panels
 
 
 def assert_shows_a_field(path, colours=panels.SEQUENTIAL, least_share=0.03):

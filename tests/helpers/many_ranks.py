@@ -6,8 +6,8 @@ from unittest import mock
 import firedrake as fd
 
 import gadopt_tala as tala
-from gadopt_tala.mesh import sharing
-from gadopt_tala.mesh.layering import layering_of
+from gadopt_tala.numerics.mesh import sharing
+from gadopt_tala.numerics.mesh.layering import layering_of
 
 
 def solved():

@@ -6,8 +6,8 @@ import netCDF4
 import numpy as np
 import scipy.special
 
-from gadopt_tala.minerals.grid import Grid
-from gadopt_tala.minerals.table import MineralTable
+from gadopt_tala.earth.minerals.grid import Grid
+from gadopt_tala.earth.minerals.table import MineralTable
 
 DEPTHS = np.array([50.0, 500, 1500, 2850])
 TERMS = {(1, 0): (0.8, 0), (2, 1): (1.5, -2), (3, 3): (-1, 2.5)}

@@ -18,8 +18,8 @@ from images import assert_shows_a_field
 import gadopt_tala as tala
 from gadopt_tala.case.read import read_case
 from gadopt_tala.inversion.problem import Problem
-from gadopt_tala.mesh.layering import layering_of
-from gadopt_tala.output.table import ITERATIONS, read_table
+from gadopt_tala.numerics.mesh.layering import layering_of
+from gadopt_tala.results.output.table import ITERATIONS, read_table
 
 
 @pytest.fixture(autouse=True)
@@ -282,8 +282,6 @@ def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (["composition.pile.thickness_km=900"], "no gradient for a model with compositions"),
-        (["lithosphere.ages=tracked"], "no gradient for a model with lithosphere"),
         (["solver.viscosity_field=linear"], "no gradient for solver.viscosity_field = linear"),
         (["inversion.checkpoint=run"], "set only one of"),
         (["inversion.tomography_least_recovery=2"], "inversion.tomography_least_recovery must be"),

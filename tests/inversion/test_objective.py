@@ -8,7 +8,6 @@ from adjoint_cases import waves
 from scripts import benchmark
 
 import gadopt_tala as tala
-from gadopt_tala.inversion.objective import problem_of
 from gadopt_tala.inversion.variables import Variables
 
 
@@ -57,7 +56,7 @@ def test_the_gradient_does_not_feel_the_layers(grading):
     simulation = tala.Simulation(mesh, insulated, initial_temperature=fd.Constant(0.75), solver="direct")
     objective = damped(simulation, fd.Constant(0.5))
     np.testing.assert_allclose(objective.derivative(apply_riesz=True).dat.data_ro, 0.5, rtol=1e-9)
-    problem = problem_of(objective)
+    problem = objective._problem
     variables = Variables(problem.stepper.layering, problem.controls, problem.guesses)
     gradient = variables.gradient(0 * variables.values(np.zeros(variables.nodes))[0], problem.derivatives())
     np.testing.assert_allclose(variables.values(-gradient)[0], 0.75 - 0.5, rtol=1e-9)

@@ -6,7 +6,7 @@ from scripts import benchmark
 
 import gadopt_tala as tala
 from gadopt_tala.inversion.anomalies import AnomalyMisfit, Spectrum
-from gadopt_tala.mesh.layering import layering_of
+from gadopt_tala.numerics.mesh.layering import layering_of
 
 INNER, OUTER = 3480, 6371
 

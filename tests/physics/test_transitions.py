@@ -4,7 +4,7 @@ from scripts import benchmark
 from shapes import small_mesh
 
 import gadopt_tala as tala
-from gadopt_tala.mesh.layering import layering_of
+from gadopt_tala.numerics.mesh.layering import layering_of
 
 
 @pytest.mark.long

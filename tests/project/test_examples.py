@@ -9,7 +9,7 @@ import observed
 import pytest
 from images import assert_shows_a_field
 
-from gadopt_tala.observations.coefficient_files import SPH_DEPTHS_KM
+from gadopt_tala.earth.observations.coefficient_files import SPH_DEPTHS_KM
 
 pytestmark = pytest.mark.long
 TINY = {"MESH": '"tiny"', "START_AGE_MA": 5, "STEPS": 2, "SPIN_UP_MYR": 1, "ITERATIONS": 1}

@@ -8,13 +8,13 @@ from launching import ROOT
 
 import gadopt_tala as tala
 from gadopt_tala.case.read import declarations
+from gadopt_tala.earth.minerals.table import MineralTable
+from gadopt_tala.earth.observations.tomography import Tomography
+from gadopt_tala.earth.profiles.reader import RadialProfile
 from gadopt_tala.foundations.krylov import Preconditioner
-from gadopt_tala.minerals.table import MineralTable
-from gadopt_tala.observations.comparison import Comparison
-from gadopt_tala.observations.tomography import Tomography
-from gadopt_tala.profiles.reader import RadialProfile
-from gadopt_tala.simulation import Step
-from gadopt_tala.stokes.solver import StokesReport
+from gadopt_tala.parts.flow.solver import StokesReport
+from gadopt_tala.results.comparisons.fits import Comparison
+from gadopt_tala.run.stepper import Step
 
 LISTED = ROOT / "tests/data/interface.txt"
 ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile, MineralTable, Tomography, Comparison)

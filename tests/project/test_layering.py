@@ -10,14 +10,26 @@ PACKAGE = ROOT / "gadopt_tala"
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")
 }
-APART = [{"stokes", "energy"}, {"matrix_free", "physics"}, {"multigrid", "physics"}, {"transport", "physics"}]
+APART = [
+    {"parts/flow", "parts/heat"},
+    *({f"numerics/{name}", "physics"} for name in ("matrix_free", "multigrid", "transport", "stokes")),
+]
+PAGE = (ROOT / "docs/architecture.md").read_text()
 
 
-def floors():
-    """Each room's line in the table, from the top down."""
-    table = (ROOT / "docs/architecture.md").read_text().split("## Rooms")[1].split("\n## ")[0]
-    places = re.findall(r"(?m)^\| (`.*?) \|", table)
-    return {room: line for line, place in enumerate(places) for room in re.findall(r"`(\w+)/?`", place)}
+def first_column(heading):
+    """What each row of the first table under a heading names in its first cell."""
+    table = PAGE.split(f"## {heading}\n")[1].split("---|\n")[1].split("\n\n")[0]
+    return [re.findall(r"`([\w/.]+?)/?`", cell) for cell in re.findall(r"(?m)^\| (`.*?) \|", table)]
+
+
+FLOORS = {place: line for line, places in enumerate(first_column("The packages")) for place in places}
+
+
+def place_of(module):
+    """The longest path in the table that holds it."""
+    paths = ("/".join(module[:length]) for length in range(len(module), 0, -1))
+    return next((path for path in paths if path in FLOORS), module[0])
 
 
 def imports(module, nodes):
@@ -30,22 +42,20 @@ def imports(module, nodes):
 
 
 def test_the_package_lists_as_the_table_reads():
-    assert {module[0] for module in MODULES} - {"__init__", "__main__"} == set(floors())
+    with_code = [module for module in MODULES if module[-1] != "__init__" or module[0] == "plates"]
+    assert set(map(place_of, with_code)) - {"__main__"} == set(FLOORS)
 
 
 def test_imports_point_down():
-    floor = floors() | {"__main__": -1, "__init__": 99}
-    edges = {(module[0], target[0]) for module, tree in MODULES.items() for target in imports(module, ast.walk(tree))}
-    assert ("simulation", "stokes") in edges
+    floor = FLOORS | {"__main__": -1, "__init__": 99}
+    pairs = ((module, target) for module, tree in MODULES.items() for target in imports(module, ast.walk(tree)))
+    edges = {(place_of(module), place_of(target)) for module, target in pairs}
+    assert ("simulation", "run") in edges
     assert [edge for edge in edges if floor[edge[0]] > floor[edge[1]] or set(edge) in APART] == []
 
 
 def test_no_imports_form_a_circle():
-    def executed(tree):
-        body = (node for node in tree.body if not (isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test)))
-        return (inner for node in body for inner in ast.walk(node))
-
-    graph = {module: set(imports(module, executed(tree))) for module, tree in MODULES.items()}
+    graph = {module: set(imports(module, ast.walk(tree))) for module, tree in MODULES.items()}
     assert ("case", "launch") in graph["cli",]  # which a function imports
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
@@ -67,4 +77,6 @@ def foreign_private_names(tree):
 
 def test_no_module_reads_the_underscored_names_of_another():
     assert foreign_private_names(ast.parse("from a import _b; c._d(_e=1); self._f = 2; self._f")) == {"_b", "_d", "_e"}
-    assert {module: names for module, tree in MODULES.items() if (names := foreign_private_names(tree))} == {}
+    internals = {name.partition(".")[2] for row in first_column("Public faces") for name in row}
+    foreign = {module: foreign_private_names(tree) - internals for module, tree in MODULES.items()}
+    assert {module: names for module, names in foreign.items() if names} == {}

@@ -9,7 +9,7 @@ from runs import contents, run
 
 import gadopt_tala as tala
 from gadopt_tala.case.read import read_case, read_scaling
-from gadopt_tala.pictures.animation import write_animation
+from gadopt_tala.results.pictures.animation import write_animation
 
 
 @pytest.fixture(scope="module")

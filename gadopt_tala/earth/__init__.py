@@ -1,0 +1,1 @@
+"""Other people's data: geography, radial profiles, minerals, plates, seafloor ages and observations."""

@@ -1,0 +1,53 @@
+"""Find what comes with a plate model: its continents, and its age grids. For one rank to call."""
+
+from __future__ import annotations
+
+import math
+import re
+from pathlib import Path
+
+from ...errors import InputError
+from ..plates import download
+from ..plates.resolved import Topologies
+
+_CONTINENTS = "ContinentalPolygons"
+_AGE_GRIDS = ("AgeGrids", "AgeGridsUsingIsochronsMantleFrame", "AgeGridsUsingTopologiesMantleFrame")
+
+
+def continents_of(topologies: Topologies) -> list[Path]:
+    """The files in the model's folder that are named so, or that lie in a folder that is."""
+    folder = topologies.folder
+    if folder is None:
+        return []
+    if topologies.is_published and not (folder / _CONTINENTS).is_dir():
+        remedy = "Set lithosphere.continents to a file, or to none."
+        download.add_layer(topologies.name, folder, _CONTINENTS, remedy)
+    if (folder / _CONTINENTS).is_dir():  # the model manager's layout, which also holds old versions
+        paths = sorted((folder / _CONTINENTS).rglob("*"))
+    else:
+        pattern = r"(?i)continent(s|(al)?[-_ ]?polygons)"
+        paths = sorted(path for path in folder.rglob("*") if re.search(pattern, str(path.relative_to(folder))))
+    visible = [path for path in paths if not any(part.startswith(".") for part in path.relative_to(folder).parts)]
+    ours = [path for path in visible if path.name.lower().endswith((".gpml", ".gpmlz", ".gpml.gz"))]
+    return ours or [path for path in visible if path.suffix.lower() == ".shp"]
+
+
+def age_in_name(path: Path) -> float | None:
+    """The number before "Ma", or else the last one."""
+    number = r"\d+(?:\.\d+)?"
+    found = re.findall(rf"(?i)({number})[ _]?ma(?![a-z])", path.stem) or re.findall(number, path.stem)
+    return float(found[-1]) if found else None
+
+
+def age_grids_of(topologies: Topologies, start_ma: float, end_ma: float) -> Path:
+    """The folder in which gplately's model manager keeps them, with one for each whole age of the span."""
+    if topologies.folder is None or not topologies.is_published:
+        raise InputError(
+            f"lithosphere.ages = published needs a published plate model by its name, and '{topologies.name}' is none. "
+            "Name a folder of age grids, or set it to tracked."
+        )
+    ages = range(math.floor(end_ma), math.ceil(start_ma) + 1)
+    for folder in (topologies.folder / "Rasters" / name for name in _AGE_GRIDS):
+        if set(ages) <= {age_in_name(path) for path in folder.glob("*") if path.suffix in download.GRID_SUFFIXES}:
+            return folder
+    return download.add_rasters(topologies.name, topologies.folder, _AGE_GRIDS, ages, "Set lithosphere.ages = tracked.")

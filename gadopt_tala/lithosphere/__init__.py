@@ -1,1 +1,0 @@
-"""The thermal structure of the plates, from the age of the seafloor."""

@@ -1,0 +1,1 @@
+"""Meshes, operators, solvers, transport and differentiation. They know no physics."""

@@ -1,0 +1,129 @@
+"""The spherical shell, the annulus and the box."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from firedrake.mesh import MeshGeometry
+from mpi4py import MPI
+
+from ...errors import InputError
+from .base import BaseMesh, circle, cubed_sphere, icosahedral_sphere, line
+from .layering import Footprint, layering_of
+from .radii import EARTH_RADII, graded, layer_radii
+from .resources import require_fit
+from .settings import MeshSettings
+from .sharing import base_mesh
+
+_SPHERES = {"cubed-sphere": cubed_sphere, "icosahedral": icosahedral_sphere}
+
+
+def spherical_shell(
+    refinement: int,
+    layers: int | Sequence[float],
+    *,
+    grading: float = 1,
+    radii: tuple[float, float] = EARTH_RADII,
+    base: str = "cubed-sphere",
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    refine_at: Mapping[float, float] | None = None,
+) -> MeshGeometry:
+    """A sphere's mesh, extruded, with curved cells. It is an ordinary Firedrake mesh.
+
+    Args:
+        refinement: The base mesh has 6·4ⁿ quadrilaterals, or 20·4ⁿ triangles.
+        layers: Their number, or the relative thickness of each from the bottom up.
+        grading: Layers in the middle are about this many times as thick as those at the boundaries.
+        radii: The inner and the outer radius.
+        base: "cubed-sphere", or "icosahedral" for prisms.
+        refine_at: For each of some depths, the thickness that the layers are split down to around it.
+    """
+    if base not in _SPHERES:
+        raise InputError(f"base must be one of {', '.join(_SPHERES)}, not '{base}'.")
+    return _extruded(_SPHERES[base], refinement, layer_radii(layers, grading, radii, refine_at), comm)
+
+
+def annulus(
+    refinement: int,
+    layers: int | Sequence[float],
+    *,
+    grading: float = 1,
+    radii: tuple[float, float] = EARTH_RADII,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    refine_at: Mapping[float, float] | None = None,
+) -> MeshGeometry:
+    """The equatorial plane of `spherical_shell`, with 4·2ⁿ cells around. Its arguments mean the same."""
+    return _extruded(circle, refinement, layer_radii(layers, grading, radii, refine_at), comm)
+
+
+def box(
+    columns: int,
+    layers: int | Sequence[float],
+    *,
+    width: float = 1,
+    grading: float = 1,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    refine_at: Mapping[float, float] | None = None,
+) -> MeshGeometry:
+    """The rectangle [0, width] × [0, 1], whose side walls are insulating and slip freely.
+
+    Args:
+        columns: The cells across. Multigrid halves them for as long as they are even.
+        layers: Their number, or the relative thickness of each from the bottom up.
+        grading: Cells in the middle are about this many times as large as those at the walls.
+        refine_at: As for `spherical_shell`.
+    """
+    if not isinstance(columns, Integral) or columns < comm.size or not 0 < width < math.inf:
+        raise InputError(f"a box needs a positive width and a column for each rank, not {width} and {columns}.")
+    heights = layer_radii(layers, grading, (0, 1), refine_at)
+    return Footprint(line(int(columns), lambda s: width * graded(s, grading)), comm).layered(heights).mesh
+
+
+def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshGeometry:
+    """One of the descriptions in meshes/, from "tiny" and "demo" up to "paper"."""
+    settings = MeshSettings(name=name).resolved()
+    require_fit(settings, comm)
+    return mesh_for(settings, comm)
+
+
+def mesh_for(settings: MeshSettings, comm: MPI.Comm) -> MeshGeometry:
+    mesh = settings.resolved()
+    assert mesh.refinement is not None and mesh.layers is not None and mesh.grading is not None
+    shape = annulus if mesh.geometry == "annulus" else functools.partial(spherical_shell, base=mesh.base)
+    return shape(mesh.refinement, mesh.layers, grading=mesh.grading, refine_at=mesh.refine_at, comm=comm)
+
+
+def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.ndarray, comm: MPI.Comm) -> MeshGeometry:
+    if not 0 < radii[0] < radii[-1] < math.inf:
+        raise InputError(f"radii must be positive and rising, not {radii[0]} and {radii[-1]}.")
+    if not isinstance(refinement, Integral) or refinement < 0:
+        raise InputError(f"refinement must be a whole number, 0 or more, not {refinement}.")
+    base = base_mesh(make_base, refinement, comm)
+    if base.cell_count < comm.size:
+        raise InputError(
+            f"refinement {refinement} gives {base.cell_count} columns of cells, too few for {comm.size} ranks."
+        )
+    return Footprint(base, comm).layered(radii).mesh
+
+
+def description_of(mesh: MeshGeometry) -> dict[str, Any]:
+    """Plain data from which `mesh_from` makes the same mesh again."""
+    layering = layering_of(mesh)
+    base = layering.base
+    description = {"shape": base.shape, "refinement": base.refinement, "radii": layering.radii.tolist()}
+    return description | ({"positions": np.sort(base.points[:, 0]).tolist()} if base.is_flat else {})
+
+
+def mesh_from(description: dict[str, Any], comm: MPI.Comm) -> MeshGeometry:
+    radii = np.array(description["radii"])
+    if description["shape"] == "box":
+        nodes = description["positions"]
+        base = line(len(nodes) // 2, lambda s: np.interp(s, np.linspace(0, 1, len(nodes)), nodes))
+        return Footprint(base, comm).layered(radii).mesh
+    make_base = {"shell": cubed_sphere, "icosahedral shell": icosahedral_sphere, "annulus": circle}
+    return _extruded(make_base[description["shape"]], description["refinement"], radii, comm)

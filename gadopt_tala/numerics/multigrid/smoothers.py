@@ -1,0 +1,104 @@
+"""The approximate inverses M⁻¹ inside a Chebyshev smoother.
+
+PETSc's smoothers cannot be used, since its vectors are float64.
+"""
+
+from __future__ import annotations
+
+import ctypes
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import DTypeLike
+
+from ...foundations import native
+from ...foundations.memory import release
+from ...foundations.native import address
+from ..matrix_free.constraints import Condition, Constraints
+from ..matrix_free.operators import ColumnBands, Vector
+from ..matrix_free.sweep import lanes_header
+
+
+class Smoother:
+    """Does d = keep·d − gain·P M⁻¹ P r, then x += d."""
+
+    lanczos_steps: int
+    """How many it takes to find the largest eigenvalue of M⁻¹A within a few per cent."""
+    _routine: str
+    _factors: np.ndarray = np.zeros(0)
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
+        columns = constraints.columns
+        header = lanes_header(dtype) + f"constexpr int C = {columns.components};\n"
+        self._library = native.Library(header + native.source_beside(__file__, "smoothers.cpp"), columns.comm)
+        self._shape = (columns.owned_count, columns.height)
+        self._walls = [list(Condition).index(wall) for wall in constraints.walls]
+        self._constraints, self._normals = constraints, constraints.normals.astype(dtype)
+
+    def update(self) -> None:
+        """Follow a change in the form's coefficients."""
+        raise NotImplementedError
+
+    def free_workspace(self) -> None:
+        """Give up M until the next update."""
+        release(self._factors)
+
+    def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray) -> None:
+        numbers = ctypes.c_double(keep), ctypes.c_double(gain)
+        getattr(self._library, self._routine)(
+            *self._shape, *self._walls, address(self._normals), *numbers, *map(address, (self._factors, r, d, x))
+        )
+
+
+class PointSmoother(Smoother):
+    """M is the diagonal of the matrix."""
+
+    lanczos_steps, _routine = 10, "point_step"
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
+        super().__init__(form, constraints, dtype)
+        self._diagonal = Vector(form, dtype)
+
+    def update(self) -> None:
+        self._factors = 1 / self._diagonal()
+        self._constraints.shaped(self._factors)[self._constraints.sides, :, 0] = 0
+
+
+class LineSmoother(Smoother):
+    """M couples the nodes of each column, so flat cells and thin layers do it no harm.
+
+    A vector's radial and tangential parts each get a scalar band matrix, with the walls built in.
+    """
+
+    lanczos_steps, _routine = 6, "line_step"
+
+    def __init__(self, form: ufl.Form, constraints: Constraints, dtype: DTypeLike) -> None:
+        super().__init__(form, constraints, dtype)
+        self._components = constraints.columns.components
+        forms = [form] if self._components == 1 else _scalar_forms(form, constraints)
+        self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
+        width = native.lane_count(dtype)
+        self._factors = np.zeros((-(-self._shape[0] // width), self._shape[1], len(forms), 3, width), dtype)
+
+    def update(self) -> None:
+        bands = [assemble() for assemble in self._bands]
+        tangential, radial = bands[0], bands[-1]
+        if self._components > 1:
+            tangential -= radial
+            tangential /= self._components - 1
+        arrays = map(address, (tangential, radial, self._factors))
+        self._library.factor_lines(*radial.shape, *self._walls, *arrays)
+        batch, lane = np.divmod(self._constraints.sides, self._factors.shape[-1])
+        self._factors[batch, :, 0, 0, lane] = 0  # the inverse pivots of the tangential part
+
+
+def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:
+    """The form summed over the Cartesian directions, and the form along the radius."""
+    layering = constraints.layering
+    space = fd.FunctionSpace(layering.mesh, "CG", constraints.degree)
+
+    def along(direction: ufl.core.expr.Expr) -> ufl.Form:
+        return ufl.replace(form, {old: fd.Argument(space, old.number()) * direction for old in form.arguments()})
+
+    return [sum(map(along, ufl.unit_vectors(layering.dimension))), along(layering.up)]

@@ -1,0 +1,1 @@
+"""The saddle-point matrix of a Stokes problem, with its solvers and preconditioners."""

@@ -1,0 +1,147 @@
+"""The outer Krylov solver, and the stronger one that takes over if it stalls."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+import warnings
+from collections import Counter
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ...errors import SlowPathWarning, SolverError
+from ...foundations import memory
+from ...foundations.krylov import Krylov, Options
+from ...foundations.parallel import norm
+from ...foundations.timing import timed
+from .options import options_for
+from .rigid import RigidBodyCycle
+from .settings import SolverSettings
+from .system import Operator, system_of
+
+PREFIX = "stokes_"
+_STRONGER: Options = {
+    "ksp_type": "fgmres",
+    "velocity_ksp_norm_type": "natural",  # the plain one sees only the stiff rock
+    "velocity_pc_python_type": f"{RigidBodyCycle.__module__}.{RigidBodyCycle.__name__}",
+}
+_OWN_CHOICES = ("preset", "schur", "velocity_tolerance", "restart")
+"""A user who changes one of these has picked a solver, and keeps it."""
+_WINDOW, _PATIENCE = 10, 100
+"""A solve has stalled if, at the rate of the last window, it would need more iterations than that."""
+
+
+class LinearSolver:
+    """Every method is collective.
+
+    The stronger solver has CG around a `RigidBodyCycle`. Each solve starts with the cheap one, so that a resumed run
+    repeats an unbroken one.
+    """
+
+    def __init__(self, mat: PETSc.Mat, settings: SolverSettings) -> None:
+        system = system_of(mat)
+        self._system, self._settings, self._layering = system, settings, system.layering
+        self.mat, self.history = mat, History()
+        self.krylov = self._krylov(settings)
+        self._stronger: Krylov | None = None
+        given, usual = settings.resolved(), SolverSettings().resolved()
+        self._may_hand_over = all(getattr(given, name) == getattr(usual, name) for name in _OWN_CHOICES)
+
+    def set_up(self) -> None:
+        with timed("start-up"):
+            self.krylov.set_up()
+
+    def solve(
+        self, b: np.ndarray, x: np.ndarray, enough: float, from_guess: bool = False, operator: Operator | None = None
+    ) -> int:
+        """Improve x in place, to the tolerance or to a residual of `enough`. Return the iterations.
+
+        The operator is by default Picard's matrix.
+        """
+        size, krylov = norm(self._layering.comm, b), self.krylov
+        if not np.isfinite(size):
+            raise SolverError("the Stokes solver's forces or boundary velocities are NaN or infinite.")
+        self.set_up()
+        target, most = max(enough, krylov.ksp.atol, krylov.ksp.rtol * size), krylov.ksp.max_it
+        self.history.begin(target if self._may_hand_over else None)
+        memory.trim()
+        with timed("outer Stokes iteration"), self._system.standing_for(operator or self._system.operator):
+            try:
+                with krylov.stopping_at(enough):
+                    krylov.solve(b, x, from_guess=from_guess and size > 0)
+            finally:
+                krylov.ksp.max_it = most
+            if self.history.has_stalled and krylov.ksp.reason < 0 and krylov.ksp.its < most:
+                krylov = self._hand_over(b, x, target)
+        krylov.require_convergence("Stokes", b, x, earlier_iterations=self.history.earlier)
+        self._system.free_workspace()
+        return int(self.history.earlier + krylov.ksp.its)
+
+    def reset_counts(self) -> None:
+        self.history.begin(None)
+        for outer in self._outer_solvers():
+            for solver in (outer, *outer.nested()):
+                solver.iterations = solver.shortfalls = 0
+
+    def counts(self) -> tuple[int, dict[str, int], dict[str, int]]:
+        """The outer iterations, and by prefix the inner ones and their shortfalls."""
+        iterations, shortfalls = Counter[str](), Counter[str]()
+        for solver in (inner for outer in self._outer_solvers() for inner in outer.nested()):
+            iterations[solver.prefix] += solver.iterations
+            shortfalls[solver.prefix] += solver.shortfalls
+        return sum(outer.iterations for outer in self._outer_solvers()), dict(iterations), dict(+shortfalls)
+
+    def _outer_solvers(self) -> list[Krylov]:
+        return [self.krylov, self._stronger] if self._stronger else [self.krylov]
+
+    def _krylov(self, settings: SolverSettings) -> Krylov:
+        krylov = Krylov(self.mat, PREFIX, options_for(settings, self._layering.dimension))
+        krylov.ksp.setMonitor(self.history.record)  # which must not hold on to the solver, or it could never be freed
+        return krylov
+
+    def _hand_over(self, b: np.ndarray, x: np.ndarray, target: float) -> Krylov:
+        if self._stronger is None:
+            settings = self._settings
+            self._stronger = self._krylov(
+                dataclasses.replace(
+                    settings,
+                    velocity_tolerance=1e-2,
+                    restart=100,
+                    petsc_options={**_STRONGER, **settings.petsc_options},
+                )
+            )
+            if self._layering.comm.rank == 0:
+                message = "one V-cycle is too weak for this viscosity, so the Stokes solver goes on with CG around it."
+                warnings.warn(message, SlowPathWarning, stacklevel=1)
+        first, second = self.krylov.ksp, self._stronger.ksp
+        second.setTolerances(rtol=0, atol=target, max_it=first.max_it - first.its)
+        self.history.go_on(first.its)
+        self._stronger.solve(b, x, from_guess=True)
+        self._stronger.free_workspace()
+        return self._stronger
+
+
+class History:
+    """The residuals of one linear solve, and their times. It ends a solve that has stalled."""
+
+    def __init__(self) -> None:
+        self.begin(None)
+
+    def begin(self, target: float | None) -> None:
+        """Without a `target`, no solve counts as stalled."""
+        self.entries: dict[int, tuple[float, float]] = {}
+        self._target, self.earlier, self.has_stalled = target, 0, False
+
+    def go_on(self, iterations: int) -> None:
+        """With another solver."""
+        self._target, self.earlier = None, iterations
+
+    def record(self, ksp: PETSc.KSP, iteration: int, residual: float) -> None:
+        self.entries[self.earlier + iteration] = residual, time.perf_counter()
+        if self._target and residual > self._target and iteration >= 2 * _WINDOW and not self.has_stalled:
+            rate = math.log(self.entries[iteration - _WINDOW][0] / residual) / _WINDOW
+            self.has_stalled = rate * (_PATIENCE - iteration) < math.log(residual / self._target)
+            if self.has_stalled:
+                ksp.max_it = min(iteration + 1, ksp.max_it)

@@ -1,0 +1,1 @@
+"""The flow: a model's Stokes problem, its solves, and their transposes."""

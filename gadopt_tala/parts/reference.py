@@ -1,0 +1,45 @@
+"""A model's radial profiles as numbers, at the heights of a mesh's nodes from the bottom up."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.utils.stacks import StackDict
+
+from ..foundations.parallel import total
+from ..numerics.matrix_free.lifting import interpolate
+from ..numerics.mesh.layering import Layering
+from ..physics.model import Model
+
+
+def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
+    """A profile that also varies sideways is averaged. Collective."""
+    depth, depths = fd.Constant(0), layering.nodes.depths
+    law = ufl.algorithms.expand_derivatives(model.at(name, depth))
+    if not ufl.domain.extract_domains(law):  # which needs no kernel
+        values = np.empty_like(depths)
+        for height, each in enumerate(depths):
+            depth.assign(each)
+            values[height] = law.evaluate((), {}, (), StackDict())
+        return values
+    nodal = interpolate(model.at(name, layering.depth), fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)))
+    columns = nodal.dat.data_ro.reshape(-1, len(depths))
+    return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))
+
+
+def reference_state(model: Model, layering: Layering) -> dict[str, np.ndarray]:
+    """What the geoid and seismic speeds need. In the ALA, a pressure p weighs `pressure_weight` times p."""
+    reference = {name: by_height(model, name, layering) for name in ("density", "expansivity")}
+    density, weight = reference["density"], np.zeros(layering.nodes.height)
+    if model.approximation == "ala" and model.compressibility is None:
+        weight = -np.gradient(np.log(density), layering.nodes.radii, edge_order=2)
+    elif model.approximation == "ala":
+        weight = density * by_height(model, "gravity", layering) * by_height(model, "compressibility", layering)
+    return reference | {"pressure_weight": weight}
+
+
+def temperature_range(model: Model, layering: Layering) -> tuple[float, float]:
+    """Of the walls, which must have numbers for temperatures, and the reference profile. Collective."""
+    walls = float(model.surface_temperature), float(model.cmb_temperature)  # type: ignore[arg-type]
+    return min(walls), max(*walls, by_height(model, "reference_temperature", layering).max())

@@ -1,0 +1,97 @@
+"""A model's numbers, laws and forms, as fields that any form can read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from ..errors import InputError
+from .composition import Composition, composition_in
+from .scales import Scales
+from .settings import APPROXIMATIONS
+from .state import State, evaluate
+from .transitions import PhaseTransition, transition_in
+
+Profile = Callable[[Expr], Expr] | float
+"""A function of depth that returns UFL, or one value for all depths."""
+ViscosityLaw = Callable[[State], Expr] | float
+
+
+@dataclass(frozen=True)
+class HeatFlux:
+    """A boundary through which heat flows upwards at this rate, −k ∂T/∂z. Zero insulates it."""
+
+    upward: float | Expr = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Properties:
+    """What the forms read of a `Model`, which adds to this only their defaults."""
+
+    Ra: float
+    Pe: float = 1.0
+    Di: float = 0.0
+    approximation: str = "tala"
+    """Both Boussinesq forms ignore `density`, and the plain one also `Di`. With the defaults, all agree."""
+    surface_temperature: float | Expr | HeatFlux = 0.0
+    cmb_temperature: float | Expr | HeatFlux = 1.0
+    viscosity: ViscosityLaw = 1.0
+    density: Profile = 1.0
+    reference_temperature: Profile = 0.0
+    expansivity: Profile = 1.0
+    conductivity: Profile = 1.0
+    heat_capacity: Profile = 1.0
+    gravity: Profile = 1.0
+    internal_heating: Profile = 0.0
+    shear_heating: Profile = 1.0
+    """A weight on the shear heating: 1 to have it, 0 to leave it out."""
+    compressibility: Profile | None = None
+    """The ALA's relative change of density with pressure. None takes it from the density's gradient."""
+    deviatoric_factor: float | None = None
+    """The f in τ = 2η (ε − f div u I). None means 1/dimension; some codes use 1/3 in 2D too."""
+    lowest_temperature: float | None = None
+    """A bound that the exact solution obeys, to hold the computed one to. Degree-2 diffusion has no
+    maximum principle, and undershoots beside a front that the mesh does not resolve."""
+    scales: Scales | None = None
+    """Turns results into physical units. Without it they stay nondimensional."""
+    momentum: Callable[[Any, State, Expr], Form]
+    mass: Callable[[Any, State, Expr], Form]
+    energy: Callable[[Any, State, Expr, Expr], Form]
+    grad_div: float = 0.0
+    """The γ of a term γ η (div ρu / ρ)(div ρv / ρ) that is added to `momentum`. It is zero for the exact
+    solution, and keeps a flow that the mesh barely resolves from making and losing mass between the nodes."""
+    compositions: Sequence[Composition] = ()
+    transitions: Sequence[PhaseTransition] = ()
+    thermal_density: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    """Takes the place of −ρ α (T − T_reference) in the buoyancy. It is a NumPy function of the nodes' depths, as
+    [height], and their temperatures, as [column, height]. `mineral_model` makes one from a table."""
+    buoyancy: Callable[[Any, State], Expr]
+    """The upward force, which `momentum`, the work of buoyancy and the geoid all read."""
+    latent_heat: Callable[[Any, State], Expr]
+
+    def __post_init__(self) -> None:
+        lists: dict[str, tuple[type, Callable[[Scales, Any], Any]]]
+        lists = {"compositions": (Composition, composition_in), "transitions": (PhaseTransition, transition_in)}
+        for name, (kind, convert) in lists.items():
+            given = getattr(self, name)
+            if not isinstance(given, Sequence) or not all(isinstance(each, kind) for each in given):
+                raise InputError(f"a model's {name} must be a list of {kind.__name__}.")
+            object.__setattr__(self, name, tuple(convert(self.scales, each) if self.scales else each for each in given))
+        names = [composition.name for composition in self.compositions]
+        if len(set(names)) < len(names):
+            raise InputError(f"each composition needs a name of its own, but they are {', '.join(names)}.")
+        if self.approximation not in APPROXIMATIONS:
+            raise InputError(f"approximation must be one of {', '.join(APPROXIMATIONS)}, not '{self.approximation}'.")
+        if not 0 <= float(self.grad_div) < math.inf:
+            raise InputError(f"grad_div must be a number, at least 0, not {self.grad_div}.")
+
+    def at(self, name: str, depth: Expr) -> Expr:
+        """The profile called `name` at a depth, as the approximation sees it."""
+        profile = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
+        return evaluate(profile, depth)

@@ -1,0 +1,53 @@
+"""The numbers of the Earth model, as settings. Reading this module does not import Firedrake."""
+
+from __future__ import annotations
+
+from ..foundations.settings import Section, setting, unless
+
+APPROXIMATIONS = ("boussinesq", "extended-boussinesq", "tala", "ala")
+TRANSITION_WIDTH_KM = 40.0
+
+
+class ModelSettings(Section, heading="model"):
+    """The physics. The defaults are those of Burkhart et al."""
+
+    approximation: str = setting("tala", "The equations.", choices=APPROXIMATIONS, fixed=True)
+    surface_temperature_k: float = setting(300.0, "At the surface.", above=0, fixed=True)
+    cmb_temperature_k: float = setting(4200.0, "At the core-mantle boundary.", above=0, fixed=True)
+    potential_temperature_k: float = setting(
+        1600.0,
+        "The reference adiabat's value at the surface.",
+        unless("reference_temperature.profile"),
+        above=0,
+        fixed=True,
+    )
+    internal_heating_w_kg: float = setting(
+        5.970911e-12, "Radiogenic heating.", unless("internal_heating.profile"), at_least=0, below=1e-8, fixed=True
+    )
+    shear_heating_below_km: float = setting(
+        200.0,
+        "There is no shear heating above this depth.",
+        unless("approximation", one_of=("boussinesq",), because="there is no shear heating"),
+        at_least=0,
+        fixed=True,
+    )
+    deviatoric_factor: float | None = setting(
+        None, "The f in τ = 2η (ε − f div u I). Unset: 1/dimension.", at_least=0, at_most=0.5, fixed=True
+    )
+    grad_div: float = setting(
+        10.0, "The γ that holds the flow to its mass balance between the nodes. The paper has 0.", at_least=0
+    )
+    transitions: str = setting(
+        "none", "`earth` adds those at 410 and 660 km to any [transition.NAME].", choices=("none", "earth"), fixed=True
+    )
+
+
+class ViscosityLawSettings(Section, heading="viscosity"):
+    """η = profile · exp(−E (T − T_surface) + V depth), with T over 3900 K and depth over 2891 km."""
+
+    activation_energy: float = setting(
+        4.61, "E. With V, set it to 0 for a viscosity that is just the profile.", fixed=True
+    )
+    activation_volume: float = setting(2.996, "V.", fixed=True)
+    min_pa_s: float | None = setting(None, "A lower bound.", above=0, fixed=True)
+    max_pa_s: float | None = setting(None, "An upper bound.", above=0, fixed=True)

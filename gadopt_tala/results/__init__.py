@@ -1,0 +1,1 @@
+"""What is derived from a run, stored, drawn and set against the Earth."""

@@ -1,0 +1,1 @@
+"""Set a run against tomography, the geoid and topography."""

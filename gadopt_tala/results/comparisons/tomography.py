@@ -1,0 +1,118 @@
+"""From tomography to fields on a mesh, and back. All of it is collective."""
+
+from __future__ import annotations
+
+import functools
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import MeshGeometry
+
+from ...earth.geography.expansion import places_of
+from ...earth.observations.conversion import Converter, SpeedScaling
+from ...earth.observations.tomography import Tomography, in_columns
+from ...errors import InputError
+from ...numerics.mesh.lateral import lateral_means
+from ...numerics.mesh.layering import Layering, layering_of
+from ...numerics.mesh.radii import MANTLE_KM, node_spans
+from ...parts.heat.initial import initial_temperature
+from ...parts.heat.settings import InitialSettings
+from ...parts.reference import by_height, temperature_range
+from ...physics.model import Model, require_scales
+from ...physics.scales import Scales
+from ..diagnostics.harmonics import coefficients_of, degree_with
+from ..diagnostics.snapshot import Snapshot, scales_of
+
+_USUAL = SpeedScaling()
+
+
+def temperature_from_tomography(
+    mesh: MeshGeometry,
+    model: Model,
+    tomography: Tomography,
+    scaling: SpeedScaling = _USUAL,
+    *,
+    below_km: float = 0,
+    boundary_layer_km: float = InitialSettings.boundary_layer_km,
+) -> fd.Function:
+    """`initial_temperature` without noise, plus the tomography's anomalies. It stays between the walls' temperatures.
+
+    Args:
+        below_km: Anomalies above this depth are left out. Under continents they are not thermal.
+    """
+    speeds, converter = _on_mesh(mesh, model, tomography, scaling, below_km)
+    kelvin = require_scales(model, "tomography").temperature_k
+    temperature = initial_temperature(mesh, model, boundary_layer_km=boundary_layer_km, noise=0)
+    columns = temperature.dat.data.reshape(speeds.shape)
+    columns += converter.warming(speeds, kelvin * lateral_means(layering_of(mesh), columns)) / kelvin
+    top, bottom = model.surface_temperature, model.cmb_temperature
+    if isinstance(top, float | int) and isinstance(bottom, float | int) and top < bottom:
+        columns.clip(*temperature_range(model, layering_of(mesh)), out=columns)
+        columns[:, [0, -1]] = bottom, top
+    return temperature
+
+
+def density_from_tomography(
+    mesh: MeshGeometry, model: Model, tomography: Tomography, scaling: SpeedScaling = _USUAL, *, below_km: float = 0
+) -> fd.Function:
+    """The density's anomaly in kg/m³, about the model's reference state. The arguments are as for the temperature."""
+    speeds, converter = _on_mesh(mesh, model, tomography, scaling, below_km)
+    layering, scales = layering_of(mesh), require_scales(model, "tomography")
+    relative = converter.densities(speeds, scales.temperature_k * by_height(model, "reference_temperature", layering))
+    density = fd.Function(fd.FunctionSpace(mesh, "CG", 2), name="density_anomaly_kg_m3")
+    density.dat.data_wo[:] = (scales.density_kg_m3 * by_height(model, "density", layering) * relative).ravel()
+    return density
+
+
+def tomography_of(snapshot: Snapshot, scaling: SpeedScaling = _USUAL, max_degree: int = 40) -> Tomography:
+    """δVs/Vs from the temperature, cut to a degree, with a level at each depth of the mesh's nodes."""
+    layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
+    converter = _converter(layering, scales, scaling, snapshot._context.reference.get("expansivity"))
+    speeds, depths = snapshot.temperature.copy(deepcopy=True), _depths_km(layering, scales)[::-1]
+    columns = speeds.dat.data.reshape(-1, len(depths))
+    columns[:] = 100 * converter.speeds(scales.temperature_k * columns)
+    coefficients = coefficients_of(snapshot, speeds, depths, max_degree)
+    coefficients[:, 0] = 0
+    return Tomography(depths, coefficients, f"step {snapshot.step} of a run, to degree {max_degree}")
+
+
+def degree_on(layering: Layering, tomography: Tomography) -> int:
+    """Higher degrees would alias into low ones."""
+    return min(tomography.max_degree, degree_with(layering, 2)) if layering.dimension == 3 else tomography.max_degree
+
+
+def require_in_mantle(below_km: float) -> None:
+    if not 0 <= below_km < MANTLE_KM:
+        raise InputError(f"below_km must lie between 0 and {MANTLE_KM}, not {below_km}.")
+
+
+def _on_mesh(
+    mesh: MeshGeometry, model: Model, tomography: Tomography, scaling: SpeedScaling, below_km: float
+) -> tuple[np.ndarray, Converter]:
+    """δVs/Vs as [column, height]."""
+    layering, scales = layering_of(mesh), require_scales(model, "tomography")
+    if not isinstance(tomography, Tomography) or not isinstance(scaling, SpeedScaling):
+        raise InputError("give what read_tomography returns, and a SpeedScaling.")
+    require_in_mantle(below_km)
+    depths = _depths_km(layering, scales)
+    speeds = in_columns(tomography, *places_of(layering.normals(2)), depths, degree_on(layering, tomography)) / 100
+    converter = _converter(layering, scales, scaling, by_height(model, "expansivity", layering))
+    return speeds * _shares_below(depths, below_km), converter
+
+
+def _converter(layering: Layering, scales: Scales, scaling: SpeedScaling, expansivity: np.ndarray | None) -> Converter:
+    per_kelvin = None if expansivity is None else scales.expansivity_per_k * expansivity
+    return Converter(scaling, _depths_km(layering, scales), per_kelvin, functools.partial(lateral_means, layering))
+
+
+def _depths_km(layering: Layering, scales: Scales) -> np.ndarray:
+    depths = scales.length_km * (layering.nodes.depths)
+    if layering.base.is_flat or depths[0] > MANTLE_KM + 15:
+        raise InputError(f"tomography needs a shell or an annulus that is no deeper than the mantle's {MANTLE_KM} km.")
+    return np.asarray(depths.clip(0, MANTLE_KM))
+
+
+def _shares_below(depths: np.ndarray, below_km: float) -> np.ndarray:
+    """Of the depths that each node stands for in Simpson's rule, so that a cut within a layer keeps the right mass."""
+    edges = node_spans(depths)
+    return np.asarray(np.diff(np.maximum(edges, below_km)) / np.diff(edges))

@@ -1,0 +1,51 @@
+"""Make a snapshot of a model's state."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+from ufl.core.expr import Expr
+
+from ...numerics.matrix_free.lifting import lifted
+from ...numerics.matrix_free.operators import Vector
+from ...numerics.mesh.layering import layering_of
+from ...numerics.mesh.nodes import WALLS
+from ...parts.reference import by_height, reference_state
+from ...physics.grad_div import stabilised_momentum
+from ...physics.model import Model, viscosity_of
+from ...physics.state import State
+from .snapshot import Context, Snapshot
+
+
+class SnapshotMaker:
+    """Copies a state into a `Snapshot`."""
+
+    def __init__(
+        self, model: Model, state: State, compositions: dict[str, fd.Function], grad_div: float | Expr
+    ) -> None:
+        """`grad_div` is the γ that the flow was solved with."""
+        self._model, self._state, self._compositions = model, state, compositions
+        self._derived = {
+            "log_viscosity": lifted(fd.ln(viscosity_of(model, state))),
+            "buoyancy": lifted(model.buoyancy(model, state)),
+        }
+        self._forces = Vector(
+            stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div)
+        )
+
+    def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
+        model, state, space = self._model, self._state, self._state.temperature.function_space()
+        layering = layering_of(space.mesh())
+        forces = layering.nodes.columns(self._forces().reshape(-1, layering.dimension))[:, WALLS]
+        fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
+        fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}
+        rock = {name: fd.Function(field, name=field.name()) for name, field in self._compositions.items()}
+        return Snapshot(
+            step=step,
+            scales=model.scales,
+            statistics=statistics,
+            plate_outlines=plate_outlines,
+            composition=rock,
+            _context=Context(by_height(model, "gravity", layering), forces, reference_state(model, layering)),
+            **fields,
+        )

@@ -1,0 +1,60 @@
+"""Read fields between their nodes, at points that are the same on all ranks."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import MeshGeometry
+from mpi4py import MPI
+
+from ...errors import InputError
+from ...numerics.mesh.layering import layering_of
+from ...numerics.mesh.locate import Locator
+from ...numerics.transport.limiter import LocalBounds
+from ...numerics.transport.points import Points
+
+
+class Probe:
+    """Every method is collective, and so are the functions that they return."""
+
+    def __init__(self, mesh: MeshGeometry, on_spheres: bool = False) -> None:
+        self._mesh, self._layering = mesh, layering_of(mesh)
+        self._locator = Locator(self._layering, on_spheres)
+
+    def reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
+        """From Cartesian points to the function's values. Degree 2 overshoots beside a front, unless `bounded`."""
+        layering, space = self._layering, function.function_space()
+        if space.mesh() is not self._mesh or not layering.lagrange_degree(space):
+            raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
+        degree, data = layering.lagrange_degree(space) or 0, function.dat.data_ro_with_halos
+        evaluate = self._limited(function) if bounded and degree == 2 else lambda points: points.read(data, degree)
+
+        def read(points: np.ndarray) -> np.ndarray:
+            share = np.array_split(points.reshape(-1, layering.dimension), layering.comm.size)[layering.comm.rank]
+            values = np.concatenate(layering.comm.allgather(evaluate(Points(self._locator, share))))
+            return values.reshape(points.shape[:-1] + function.ufl_shape)
+
+        return read
+
+    def _limited(self, function: fd.Function) -> Callable[[Points], np.ndarray]:
+        """A scalar keeps to the nodes around it. A vector keeps its direction, and is no longer than at any node."""
+        if not function.ufl_shape:
+            return self._bounds.sampler(function)
+        longest = self._layering.comm.allreduce(_lengths(function.dat.data_ro).max(initial=1e-300), MPI.MAX)
+
+        def shortened(points: Points) -> np.ndarray:
+            values = points.read(function.dat.data_ro_with_halos, degree=2)
+            return np.asarray(values * (longest / np.maximum(_lengths(values), longest)))
+
+        return shortened
+
+    @functools.cached_property
+    def _bounds(self) -> LocalBounds:
+        return LocalBounds(self._layering)
+
+
+def _lengths(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(np.sum(values**2, axis=tuple(range(1, values.ndim)), keepdims=True)))

@@ -1,0 +1,53 @@
+"""Radial stress and dynamic topography, from the consistent boundary traction."""
+
+from __future__ import annotations
+
+import firedrake as fd
+
+from ...errors import InputError
+from ...numerics.mesh.layering import QUADRATURE_DEGREE, layering_of
+from ...numerics.mesh.nodes import Wall
+from .snapshot import Snapshot, scales_of
+
+DENSITY_CONTRASTS_KG_M3 = {"surface": 3381.0, "cmb": 4337.0}
+"""Mantle against air, and core against mantle, as in PREM."""
+
+
+def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
+    """The nondimensional stress σ_rr on "surface" or "cmb", less its mean, and the same at every depth.
+
+    The momentum equation's residual at the boundary's nodes is the traction's weak form. That is
+    far more accurate than the stress of the computed velocity at the wall.
+    """
+    if boundary not in DENSITY_CONTRASTS_KG_M3:
+        raise InputError(f"boundary must be 'surface' or 'cmb', not '{boundary}'.")
+    layering = layering_of(snapshot.mesh)
+    wall = Wall[boundary.upper()]
+    space = fd.FunctionSpace(layering.footprint.curved, "CG", 2)
+    forces, stress = fd.Cofunction(space.dual()), fd.Function(space)
+    upward = layering.upward(snapshot._context.boundary_forces[:, wall])
+    forces.dat.data_wo[:] = wall.outward * upward / layering.area_factor(wall)
+    mass = fd.TrialFunction(space) * fd.TestFunction(space) * fd.dx(degree=QUADRATURE_DEGREE)
+    parameters = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-12}
+    fd.solve(fd.assemble(mass), stress, forces, solver_parameters=parameters)
+    result = fd.Function(snapshot.temperature.function_space(), name=f"{boundary}_radial_stress")
+    layering.nodes.writable(result)[:] = stress.dat.data_ro[:, None]
+    return snapshot.anomaly(result)
+
+
+def dynamic_topography_m(
+    snapshot: Snapshot, boundary: str = "surface", density_contrast_kg_m3: float | None = None
+) -> fd.Function:
+    """The upward deflection whose weight would balance the radial stress, without self-gravitation.
+
+    Read it with `snapshot.sample`, at any depth.
+    """
+    scales, topography = scales_of(snapshot), radial_stress(snapshot, boundary)
+    contrast = DENSITY_CONTRASTS_KG_M3[boundary] if density_contrast_kg_m3 is None else density_contrast_kg_m3
+    if not contrast > 0:
+        raise InputError(f"density_contrast_kg_m3 must be positive, not {contrast}.")
+    wall = Wall[boundary.upper()]
+    weight = contrast * scales.gravity_m_s2 * snapshot._context.gravity[wall]
+    topography.dat.data[:] *= -wall.outward * scales.pressure_pa / weight
+    topography.rename(f"{boundary}_topography_m")
+    return topography

@@ -1,1 +1,0 @@
-"""The Stokes solver, with one preconditioner to a file."""
