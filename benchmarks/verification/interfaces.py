@@ -28,7 +28,7 @@ from scipy.spatial import KDTree
 
 import gadopt_tala as tala
 from gadopt_tala.numerics.mesh.layering import layering_of
-from gadopt_tala.numerics.mesh.locate import Locator
+from gadopt_tala.numerics.mesh.locate import Locator, Points
 from gadopt_tala.numerics.transport.sharpening import profile
 
 mesh, now, size = tala.box(arguments.cells, arguments.cells), fd.Constant(0), arguments.period / arguments.steps
@@ -85,8 +85,8 @@ def particles():
             points[:] = np.reshape(np.meshgrid(along, along), (2, -1)).T
             kinds[:] = np.hypot(*(points - [0.5, 0.75]).T) < 0.15
         else:
-            first = locator.locate(points).evaluate(earlier)
-            second = locator.locate(points + size * first).evaluate(simulation.velocity)
+            first = Points(locator, points).evaluate(earlier)
+            second = Points(locator, points + size * first).evaluate(simulation.velocity)
             points[:] = (points + size * (first + second) / 2).clip(0, 1)
         earlier.assign(simulation.velocity)
         corner, share = np.divmod(points * (side - 1 - 1e-9), 1)

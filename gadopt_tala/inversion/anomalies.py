@@ -11,7 +11,7 @@ import numpy as np
 from ..earth.geography.expansion import orders_and_degrees, places_of, projected, synthesised
 from ..errors import InputError
 from ..foundations.parallel import total
-from ..numerics.differentiation.tape import operation, value_of
+from ..foundations.tape import operation, value_of
 from ..numerics.differentiation.variables import read
 from ..numerics.mesh.lateral import area_shares, lateral_anomalies
 from ..numerics.mesh.layering import Layering, layering_of

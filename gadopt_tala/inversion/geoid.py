@@ -19,8 +19,8 @@ from ..earth.geography.expansion import (
 )
 from ..errors import InputError
 from ..foundations.parallel import total
+from ..foundations.tape import operation
 from ..numerics.differentiation.forms import Derivatives
-from ..numerics.differentiation.tape import operation
 from ..numerics.differentiation.variables import NoGradient, variables_in
 from ..numerics.matrix_free.operators import Vector
 from ..numerics.mesh.lateral import area_shares

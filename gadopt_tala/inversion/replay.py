@@ -9,8 +9,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from ..foundations.tape import Traced, backward, is_traced, value_of
 from ..foundations.timing import timed
-from ..numerics.differentiation.tape import Traced, backward, is_traced, value_of
 from ..numerics.differentiation.variables import Variable, read, replaying, write
 from ..run import resume
 from ..run.stepper import Stepper

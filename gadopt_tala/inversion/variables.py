@@ -11,7 +11,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..foundations.parallel import total
 from ..numerics.matrix_free.operators import Vector
-from ..numerics.matrix_free.transfer import Factors, Transfer, embedding, rows_of
+from ..numerics.matrix_free.transfer import Embedding, Factors, embedding, rows_of
 from ..numerics.mesh.layering import Layering
 from .controls import Control, weights_of
 
@@ -96,9 +96,11 @@ class _Field:
     """
 
     def __init__(self, layering: Layering, control: Control, guess: np.ndarray) -> None:
-        self._ends, self._height = (control.lower, control.upper), layering.nodes.height
+        self._ends = control.lower, control.upper
         self._guess, self._basis = guess.clip(*self._ends), _bernstein(layering)
-        volumes = self._transposed(Vector(fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)())
+        volumes = self._basis.transposed(
+            Vector(fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 2)) * layering.dx)()
+        )
         self._unit = (control.scale or 1) * np.sqrt(total(layering.comm, volumes.sum()) / volumes)
         self.lower, self.upper = ((bound - self._guess) / self._unit for bound in self._ends)
 
@@ -108,20 +110,15 @@ class _Field:
 
     def gradient(self, x: np.ndarray, derivative: np.ndarray) -> np.ndarray:
         values = self._unclipped(x)
-        return np.asarray(self._unit * self._transposed(derivative * (abs(values - values.clip(*self._ends)) < 1e-12)))
+        return np.asarray(
+            self._unit * self._basis.transposed(derivative * (abs(values - values.clip(*self._ends)) < 1e-12))
+        )
 
     def _unclipped(self, x: np.ndarray) -> np.ndarray:
-        change = np.empty_like(x)
-        self._basis.prolong((self._unit * x).reshape(-1, self._height), change.reshape(-1, self._height))
-        return np.asarray(self._guess + change)
-
-    def _transposed(self, at_nodes: np.ndarray) -> np.ndarray:
-        result = np.empty_like(at_nodes)
-        self._basis.restrict(at_nodes.reshape(-1, self._height), result.reshape(-1, self._height))
-        return result
+        return np.asarray(self._guess + self._basis(self._unit * x))
 
 
-def _bernstein(layering: Layering) -> Transfer:
+def _bernstein(layering: Layering) -> Embedding:
     """From its coefficients to values at the nodes: the mean of a node's own and of those at the vertices around it."""
     linear, numbers, height = embedding(layering), layering.owned_numbers(2), layering.nodes.height
     assert linear.across is not None and linear.within is not None
@@ -130,4 +127,4 @@ def _bernstein(layering: Layering) -> Transfer:
     across = OWN_SHARE * rows_of(np.ones((len(numbers), 1)), numbers[:, None], count) + (1 - OWN_SHARE) * around
     own = sparse.eye_array(height, format="csr")
     within = OWN_SHARE * own + (1 - OWN_SHARE) * linear.within @ own[::2]
-    return Transfer(Factors(across, numbers, within), 1, layering.comm, np.float64)
+    return Embedding(layering, Factors(across, numbers, within), 2)

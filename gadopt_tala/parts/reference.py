@@ -24,7 +24,7 @@ def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
             values[height] = law.evaluate((), {}, (), StackDict())
         return values
     nodal = interpolate(model.at(name, layering.depth), fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)))
-    columns = nodal.dat.data_ro.reshape(-1, len(depths))
+    columns = layering.nodes.columns(nodal)
     return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))
 
 

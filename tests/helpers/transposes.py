@@ -5,14 +5,14 @@ import numpy as np
 
 import gadopt_tala as tala
 from gadopt_tala.foundations.parallel import total
+from gadopt_tala.foundations.tape import Traced, backward
 from gadopt_tala.numerics.differentiation.arithmetic import stacked, with_ghosts
-from gadopt_tala.numerics.differentiation.tape import Traced, backward
 from gadopt_tala.numerics.differentiation.variables import replaying, write
 from gadopt_tala.numerics.mesh.layering import layering_of
+from gadopt_tala.numerics.mesh.locate import Points
 from gadopt_tala.numerics.transport.advection import Advection, Cargo
 from gadopt_tala.numerics.transport.characteristics import Characteristics
 from gadopt_tala.numerics.transport.limiter import Bounded
-from gadopt_tala.numerics.transport.points import Points
 from gadopt_tala.numerics.transport.redistribution import Redistribution
 
 MESHES = {

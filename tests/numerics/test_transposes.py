@@ -8,7 +8,7 @@ import twins
 from resident import on_ranks
 
 import gadopt_tala as tala
-from gadopt_tala.numerics.differentiation.tape import Traced, backward
+from gadopt_tala.foundations.tape import Traced, backward
 from gadopt_tala.numerics.mesh.layering import layering_of
 from gadopt_tala.numerics.transport.limiter import LocalBounds
 

@@ -53,19 +53,16 @@ class PlateVelocity:
         comm: MPI.Comm = MPI.COMM_WORLD,
         speed_limit_cm_yr: float = PlateSettings.speed_limit_cm_yr,
     ) -> None:
-        if not 0 < speed_factor < math.inf:
-            raise InputError(f"speed_factor must be positive, not {speed_factor}.")
-        if not 0 <= edge_taper_km < math.inf:
-            raise InputError(f"edge_taper_km must be zero or more, not {edge_taper_km}.")
-        if not speed_limit_cm_yr > 0:
-            raise InputError(f"speed_limit_cm_yr must be positive, not {speed_limit_cm_yr}.")
-        self.speed_factor, self.edge_taper_km = speed_factor, edge_taper_km
-        topologies = Topologies(load_features(model, cache, comm), anchor_plate, speed_limit_cm_yr)
         settings = PlateSettings(
+            speed_factor=speed_factor,
             edge_taper_km=float(edge_taper_km),
             anchor_plate=None if anchor_plate is None else int(anchor_plate),
             remove_net_rotation=bool(remove_net_rotation),
         )
+        if not speed_limit_cm_yr > 0:
+            raise InputError(f"speed_limit_cm_yr must be positive, not {speed_limit_cm_yr}.")
+        self.speed_factor, self.edge_taper_km = speed_factor, edge_taper_km
+        topologies = Topologies(load_features(model, cache, comm), anchor_plate, speed_limit_cm_yr)
         self._motions = motions = Motions(topologies, settings, comm)
         self.start_age_ma = start_age_ma
         self.end_age_ma = topologies.youngest_ma if end_age_ma is None else end_age_ma

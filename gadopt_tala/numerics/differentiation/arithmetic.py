@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py import MPI
 
 from ...foundations.parallel import total
+from ...foundations.tape import Traced, elementwise, is_traced, linear, operation, value_of
 from ..mesh.columns import Columns
-from .tape import Traced, elementwise, is_traced, linear, operation, value_of
 
 TIE = 1e-12
 """Values that differ by less count as equal, so that rounding, and with it the ranks, decide no branch."""

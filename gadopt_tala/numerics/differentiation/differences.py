@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...foundations.parallel import total
-from .tape import operation
+from ...foundations.tape import operation
 from .variables import Inputs, NoGradient, Variable, is_replaying
 
 _STEP = 1e-6

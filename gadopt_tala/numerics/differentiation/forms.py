@@ -14,10 +14,10 @@ import ufl
 from ufl.algorithms import expand_derivatives
 
 from ...foundations.parallel import total
+from ...foundations.tape import operation
 from ..matrix_free.lifting import lifted
 from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering, layering_of
-from .tape import operation
 from .variables import Inputs, Variable, is_replaying, variables_in
 
 

@@ -20,7 +20,7 @@ from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 
 from ...errors import InputError
-from .tape import is_traced, value_of
+from ...foundations.tape import is_traced, value_of
 
 Variable: TypeAlias = fd.Function | fd.Constant
 Result = TypeVar("Result")

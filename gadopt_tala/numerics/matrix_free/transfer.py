@@ -115,12 +115,28 @@ def embedding(layering: Layering) -> Factors:
     return Factors(across, layering.owned_numbers(1), sparse.csr_array(within))
 
 
-def between_degrees(layering: Layering) -> Transfer:
-    """The `embedding` of a scalar in float64, made once for each mesh."""
-    if "_between_degrees" not in vars(layering):
-        vars(layering)["_between_degrees"] = Transfer(embedding(layering), 1, layering.comm, np.float64)
-    transfer: Transfer = vars(layering)["_between_degrees"]
-    return transfer
+class Embedding:
+    """A `Transfer` of a scalar in float64 onto the degree-2 nodes, on flat arrays. Collective."""
+
+    def __init__(self, layering: Layering, factors: Factors, degree: int) -> None:
+        self._transfer = Transfer(factors, 1, layering.comm, np.float64)
+        self._source, self._nodes = ((each.owned_count, each.height) for each in map(layering.columns, (degree, 2)))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        self._transfer.prolong(np.ascontiguousarray(values).reshape(self._source), result := np.empty(self._nodes))
+        return result.ravel()
+
+    def transposed(self, values: np.ndarray) -> np.ndarray:
+        self._transfer.restrict(np.ascontiguousarray(values).reshape(self._nodes), result := np.empty(self._source))
+        return result.ravel()
+
+
+def from_vertices(layering: Layering) -> Embedding:
+    """The `embedding`, made once for each mesh."""
+    if "_from_vertices" not in vars(layering):
+        vars(layering)["_from_vertices"] = Embedding(layering, embedding(layering), 1)
+    result: Embedding = vars(layering)["_from_vertices"]
+    return result
 
 
 def layer_and_height(layering: Layering, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,12 +6,14 @@ Firedrake's VertexOnlyMesh takes about 28 µs a point, and each time step needs 
 from __future__ import annotations
 
 import ctypes
+from typing import Any
 
 import numpy as np
 from firedrake import Function
 
 from ...foundations import native
 from ...foundations.native import address
+from ...foundations.tape import operation, value_of
 from .exchange import Exchange
 from .layering import Layering
 
@@ -44,20 +46,16 @@ class Locator:
         self.geometry = ctypes.pointer(_Geometry(*arrays, base.refinement, levels[0].cell_count, layering.layers))
         self.cell_columns = {degree: layering.cell_columns(degree) for degree in (1, 2)}
 
-    def locate(self, points: np.ndarray, near: np.ndarray | None = None) -> LocatedPoints:
-        """Locate this rank's points. `near` holds a base cell to try first for each. Collective."""
-        points = np.ascontiguousarray(points, dtype=float).reshape(-1, self.layering.dimension)
-        cells = np.zeros(len(points), np.int32) if near is None else near.astype(np.int32)
-        self.library.find_cells(self.geometry, ctypes.c_long(len(points)), address(points), address(cells))
-        return LocatedPoints(self, points, cells)
 
+class Points:
+    """Points with their cells. Those in another rank's cells are sent there to be evaluated. All is collective."""
 
-class LocatedPoints:
-    """Points with their cells. Those in another rank's cells are sent there to be evaluated."""
-
-    def __init__(self, locator: Locator, points: np.ndarray, cells: np.ndarray) -> None:
-        self._locator, self.cells = locator, cells
-        layering = locator.layering
+    def __init__(self, locator: Locator, coordinates: Any, near: np.ndarray | None = None) -> None:
+        """The coordinates may be traced. `near` holds a base cell to try first for each point."""
+        self._locator, self._coordinates, layering = locator, coordinates, locator.layering
+        points = np.ascontiguousarray(value_of(coordinates), dtype=float).reshape(-1, layering.dimension)
+        self.cells = cells = np.zeros(len(points), np.int32) if near is None else near.astype(np.int32)
+        locator.library.find_cells(locator.geometry, ctypes.c_long(len(points)), address(points), address(cells))
         owned = layering.owned_cells
         self._away = np.flatnonzero((cells < owned.start) | (cells >= owned.stop))
         owners = np.searchsorted(layering.footprint.partition, cells[self._away], side="right") - 1
@@ -67,18 +65,18 @@ class LocatedPoints:
         self._own_points, self._guest_points = points, guests
 
     def evaluate(self, function: Function) -> np.ndarray:
-        """The values at this rank's points of a Lagrange function of degree 1 or 2. Collective."""
-        degree = max(function.ufl_element().degree())
-        return self.evaluate_nodal(function.dat.data_ro_with_halos, degree)
+        """The values of a Lagrange function of degree 1 or 2."""
+        return np.asarray(self.read(function.dat.data_ro_with_halos, max(function.ufl_element().degree())))
 
-    def evaluate_nodal(self, data: np.ndarray, degree: int) -> np.ndarray:
-        """The same, given the function's data with its ghost nodes."""
-        values = self._interpolate(self._own, data, degree)
-        values[self._away] = self._exchange.reply(self._interpolate(self._guests, data, degree))
-        return values
+    def read(self, data: Any, degree: int) -> Any:
+        """The same, given the function's data with its ghost nodes, which may be traced."""
+        nodal = np.ascontiguousarray(value_of(data))
+        values = self._interpolate(self._own, nodal, degree)
+        values[self._away] = self._exchange.reply(self._interpolate(self._guests, nodal, degree))
+        return operation(values, [data, self._coordinates], lambda adjoint: self._transposed(nodal, degree, adjoint))
 
-    def transposed(self, data: np.ndarray, degree: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives of Σ weights · `evaluate_nodal`: by the data, with its ghosts, and by the points."""
+    def _transposed(self, data: np.ndarray, degree: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives of Σ weights · `read`: by the data, with its ghosts, and by the points."""
         sums, here = np.zeros_like(data), np.array(weights, order="C")
         sent = self._exchange.send(here[self._away])
         here[self._away] = 0

@@ -46,6 +46,9 @@ _PAPER: dict[str, Any] = {
     "coarse_viscosity": "sampled",
 }
 _ITERATIVE = unless("preset", one_of=("direct",))
+_ANY_BFBT = needs("schur", one_of=("diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt"))
+_WEIGHTED = needs("schur", one_of=("weighted-bfbt",))
+_HAS_MASS = needs("schur", one_of=("mass", "mass-darcy", "v-cycle-bfbt"))
 
 
 class SolverSettings(Section, heading="solver"):
@@ -97,27 +100,13 @@ class SolverSettings(Section, heading="solver"):
     )
     schur: str | None = setting(None, "The Schur complement's approximation.", _ITERATIVE, choices=tuple(SCHUR_CLASSES))
     schur_tolerance: float | None = setting(
-        None,
-        "For the two outer solves of a BFBT.",
-        _ITERATIVE,
-        needs("schur", one_of=("diagonal-bfbt", "weighted-bfbt", "v-cycle-bfbt")),
-        above=0,
-        below=1,
+        None, "For the two outer solves of a BFBT.", _ITERATIVE, _ANY_BFBT, above=0, below=1
     )
     mass_tolerance: float | None = setting(
-        None,
-        "For solves with the inverse-viscosity mass matrix.",
-        _ITERATIVE,
-        needs("schur", one_of=("mass", "mass-darcy", "v-cycle-bfbt")),
-        above=0,
-        below=1,
+        None, "For solves with the inverse-viscosity mass matrix.", _ITERATIVE, _HAS_MASS, above=0, below=1
     )
-    left_scale: float = setting(
-        1.0, "The weighted BFBT's a_l.", _ITERATIVE, needs("schur", one_of=("weighted-bfbt",)), above=0
-    )
-    right_scale: float = setting(
-        1.0, "The weighted BFBT's a_r.", _ITERATIVE, needs("schur", one_of=("weighted-bfbt",)), above=0
-    )
+    left_scale: float = setting(1.0, "The weighted BFBT's a_l.", _ITERATIVE, _WEIGHTED, above=0)
+    right_scale: float = setting(1.0, "The weighted BFBT's a_r.", _ITERATIVE, _WEIGHTED, above=0)
     velocity_tolerance: float | None = setting(
         None, "For CG on the velocity block. 1 stands for one V-cycle and no CG.", _ITERATIVE, above=0, at_most=1
     )

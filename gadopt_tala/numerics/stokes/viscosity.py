@@ -20,7 +20,7 @@ from ..matrix_free.operators import Vector
 from ..matrix_free.quadrature import QuadratureField, per_cell_volume, rule_on
 from ..mesh.cells import INTERVAL
 from ..mesh.layering import Layering, layering_of
-from ..mesh.locate import Locator
+from ..mesh.locate import Locator, Points
 from ..multigrid.averaging import shared_average
 from ..multigrid.coarsening import CoarseField, restate
 from .jumps import cap_jumps, take_harmonic_means
@@ -147,7 +147,7 @@ class _Sample:
         layering = layering_of(fine.function_space().mesh())
         if layering.lagrange_degree(fine.function_space()) is None:
             raise InputError(f"solver.coarse_viscosity = sampled needs '{fine.name()}' in Lagrange of degree 1 or 2.")
-        self._fine, self._points = fine, Locator(layering).locate(coarse.node_points())
+        self._fine, self._points = fine, Points(Locator(layering), coarse.node_points())
         self.function = fd.Function(
             (fd.VectorFunctionSpace if fine.ufl_shape else fd.FunctionSpace)(coarse.mesh, "CG", 2)
         )

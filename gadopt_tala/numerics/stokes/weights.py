@@ -7,7 +7,7 @@ import numpy as np
 
 from ...foundations.parallel import total
 from ..matrix_free.operators import Vector
-from ..matrix_free.transfer import between_degrees
+from ..matrix_free.transfer import from_vertices
 from ..mesh.layering import Layering
 from .viscosity import Viscosity
 
@@ -28,16 +28,11 @@ class RowWeights:
         test = fd.TestFunction(fd.FunctionSpace(layering.mesh, "CG", 1))
         self._integrals = Vector(test * viscosity.function * layering.dx)
         self._volumes = Vector(test * layering.dx)()
-        self._transfer = between_degrees(layering)
-        self._vertices, self._nodes = (
-            (columns.owned_count, columns.height) for columns in map(layering.columns, (1, 2))
-        )
+        self._at_nodes = from_vertices(layering)
 
     def __call__(self, force: np.ndarray) -> tuple[np.ndarray, float]:
         """The weight of each node's momentum rows, as [node, 1], and that of the mass rows. Collective."""
-        viscosity = np.empty(self._nodes)
-        self._transfer.prolong((self._integrals() / self._volumes).reshape(self._vertices), viscosity)
-        fluidity = 1 / viscosity.reshape(-1, 1)
+        fluidity = 1 / self._at_nodes(self._integrals() / self._volumes)[:, None]
         forces = force.reshape(len(fluidity), -1)
         squares = np.einsum("ic,ic->i", forces, forces)
         plain, weighted = total(self._comm, np.array([squares.sum(), squares @ fluidity[:, 0] ** 2]))

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ...foundations.tape import value_of
 from ..differentiation.arithmetic import with_ghosts
-from ..differentiation.tape import value_of
 from ..differentiation.variables import is_replaying
 from ..mesh.layering import Layering
-from ..mesh.locate import Locator
-from .points import Points
+from ..mesh.locate import Locator, Points
 
 _BLOCK = 2**17
 """How many nodes are traced at a time. All at once would take more memory than a Stokes solve."""

@@ -11,9 +11,9 @@ import ufl
 from ufl.core.expr import Expr
 
 from ...foundations.memory import release
+from ...foundations.tape import operation, value_of
 from ..differentiation.arithmetic import stacked, unstacked
 from ..differentiation.forms import Derivatives
-from ..differentiation.tape import operation, value_of
 from ..differentiation.variables import is_replaying, logged, read
 from ..matrix_free.operators import Vector
 from ..mesh.layering import Layering

@@ -11,12 +11,12 @@ import firedrake as fd
 import numpy as np
 from scipy import sparse
 
+from ...foundations.tape import operation, value_of
 from ..differentiation.arithmetic import TIE, clipped, extremes, replaced, stacked, unstacked, with_ghosts
-from ..differentiation.tape import operation, value_of
 from ..matrix_free.transfer import rows_of
 from ..mesh.columns import over_layer
 from ..mesh.layering import Layering
-from .points import Points
+from ..mesh.locate import Points
 
 Range = tuple[Any, Any]
 SMOOTH_RATIO = 3

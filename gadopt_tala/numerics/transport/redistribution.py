@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
+from ...foundations.tape import linear, value_of
 from ..differentiation.arithmetic import at_most, dot, filled_share
 from ..differentiation.differences import differenced
-from ..differentiation.tape import linear, value_of
 from ..differentiation.variables import read, variables_in, write
 from ..matrix_free.operators import Vector
-from ..matrix_free.transfer import between_degrees
+from ..matrix_free.transfer import from_vertices
 from ..mesh.layering import Layering
 from .limiter import Bounded
 
@@ -30,10 +29,7 @@ class Redistribution:
     """
 
     def __init__(self, layering: Layering, weight: Expr) -> None:
-        self._comm, self._transfer = layering.comm, between_degrees(layering)
-        self._vertices, self._nodes = (
-            (columns.owned_count, columns.height) for columns in map(layering.columns, (1, 2))
-        )
+        self._comm, self._embedding = layering.comm, from_vertices(layering)
         self._vertex_weights, self._weights = (
             fd.Function(fd.FunctionSpace(layering.mesh, "CG", each)) for each in (1, 2)
         )
@@ -56,18 +52,18 @@ class Redistribution:
 
     def contents(self, values: Any) -> Any:
         """The content of nodal values, shared out among the vertices around each node."""
-        return linear(read(self._weights) * values, self._restricted, self._prolonged)
+        return linear(read(self._weights) * values, self._embedding.transposed, self._embedding)
 
     def at_nodes(self, at_vertices: Any) -> Any:
         """Interpolate from the vertices."""
-        return linear(at_vertices, self._prolonged, self._restricted)
+        return linear(at_vertices, self._embedding, self._embedding.transposed)
 
     def add_locally(self, field: Bounded, amounts: Any) -> tuple[Bounded, Any]:
         """Add each vertex's amount to the nodes around it. Return the new field, and the sum that found room.
 
         What finds none moves outwards by about a cell, and is tried again.
         """
-        values, placed = field.values, np.zeros(math.prod(self._vertices))
+        values, placed, ones = field.values, 0.0, np.ones_like(value_of(amounts))
         for attempt in range(PASSES):
             if attempt:
                 amounts = self.contents(self.at_nodes(amounts / read(self._vertex_weights)))
@@ -76,7 +72,7 @@ class Redistribution:
                 shares = filled_share(sign * amounts, sign * capacity)
                 values, fitting = values + room * self.at_nodes(shares), shares * capacity
                 amounts, placed = amounts - fitting, placed + fitting
-        return dataclasses.replace(field, values=values), dot(self._comm, placed, np.ones(math.prod(self._vertices)))
+        return dataclasses.replace(field, values=values), dot(self._comm, placed * ones, ones)
 
     def add_globally(self, field: Bounded, amount: Any) -> tuple[Bounded, Any]:
         """Add one amount to all nodes together. Return the new field, and as much of the amount as found room."""
@@ -84,13 +80,3 @@ class Redistribution:
         capacity = self.total(room)
         share = at_most(amount / capacity, 1) if value_of(amount) * value_of(capacity) > 0 else 0
         return dataclasses.replace(field, values=field.values + share * room), share * capacity
-
-    def _prolonged(self, at_vertices: np.ndarray) -> np.ndarray:
-        result = np.empty(self._nodes)
-        self._transfer.prolong(np.ascontiguousarray(at_vertices).reshape(self._vertices), result)
-        return result.ravel()
-
-    def _restricted(self, at_nodes: np.ndarray) -> np.ndarray:
-        result = np.empty(self._vertices)
-        self._transfer.restrict(np.ascontiguousarray(at_nodes).reshape(self._nodes), result)
-        return result.ravel()

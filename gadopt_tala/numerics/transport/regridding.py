@@ -10,9 +10,9 @@ from ufl.core.expr import Expr
 from ...errors import InputError
 from ..matrix_free.lifting import interpolate
 from ..mesh.layering import layering_of
-from ..mesh.locate import Locator
+from ..mesh.locate import Locator, Points
+from ..mesh.nodes import WALLS
 from .limiter import LocalBounds
-from .points import Points
 
 
 def on_mesh(given: Expr | float, mesh: MeshGeometry, name: str) -> fd.Function:
@@ -25,7 +25,7 @@ def on_mesh(given: Expr | float, mesh: MeshGeometry, name: str) -> fd.Function:
         return interpolate(given, field)
     source, target = layering_of(given.function_space().mesh()), layering_of(mesh)
     same_kind = (source.dimension, source.base.is_flat) == (target.dimension, target.base.is_flat)
-    if not same_kind or not np.allclose(source.radii[[0, -1]], target.radii[[0, -1]]):
+    if not same_kind or not np.allclose(source.radii[WALLS], target.radii[WALLS]):
         raise InputError(f"the initial {name} is on a mesh of another shape or size.")
     if source.lagrange_degree(given.function_space()) != 2 or given.ufl_shape:
         raise InputError(f"an initial {name} on another mesh must be a scalar Lagrange function of degree 2.")

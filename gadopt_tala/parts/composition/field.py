@@ -12,8 +12,8 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ...errors import InputError
+from ...foundations.tape import value_of
 from ...numerics.differentiation.arithmetic import clipped, with_value
-from ...numerics.differentiation.tape import value_of
 from ...numerics.differentiation.variables import read, write
 from ...numerics.mesh.layering import layering_of
 from ...numerics.transport import sharpening

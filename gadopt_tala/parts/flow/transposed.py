@@ -12,9 +12,9 @@ import ufl
 
 from ...foundations.parallel import norm
 from ...foundations.settings import Default
+from ...foundations.tape import operation, value_of
 from ...numerics.differentiation.arithmetic import with_value
 from ...numerics.differentiation.forms import Derivatives, Point
-from ...numerics.differentiation.tape import operation, value_of
 from ...numerics.differentiation.variables import Inputs, read, write
 from ...numerics.multigrid.estimates import Estimates
 from ...numerics.stokes.linear import LinearSolver

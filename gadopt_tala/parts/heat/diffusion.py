@@ -17,10 +17,10 @@ from ...errors import InputError
 from ...foundations.krylov import Krylov, Options, python_pc
 from ...foundations.memory import release
 from ...foundations.parallel import total
+from ...foundations.tape import operation
 from ...numerics.differentiation.arithmetic import replaced
 from ...numerics.differentiation.differences import differenced
 from ...numerics.differentiation.forms import Derivatives, of_residual
-from ...numerics.differentiation.tape import operation
 from ...numerics.differentiation.variables import is_replaying, logged, read, variables_in, write
 from ...numerics.matrix_free.constraints import Condition, Constraints
 from ...numerics.matrix_free.matrix import FormMatrix

@@ -6,7 +6,6 @@ import firedrake as fd
 from firedrake.mesh import MeshGeometry
 from scipy.special import erfc
 
-from ...errors import InputError
 from ...numerics.differentiation.variables import read, write
 from ...numerics.matrix_free.lifting import interpolate
 from ...numerics.mesh.layering import layering_of
@@ -37,8 +36,7 @@ def initial_temperature(
         noise: Each node's temperature is multiplied by a uniform number within 1 ± noise.
         seed: With the node, it decides that number. The number of ranks does not.
     """
-    if not (boundary_layer_km >= 0 and 0 <= noise < 1 and seed >= 0):
-        raise InputError("the initial temperature needs boundary_layer_km ≥ 0, 0 ≤ noise < 1 and seed ≥ 0.")
+    InitialSettings(boundary_layer_km=boundary_layer_km, noise=noise, seed=seed)  # which checks them
     layering = layering_of(mesh)
     thickness = boundary_layer_km / require_scales(model, "the default initial temperature").length_km
     temperature = fd.Function(fd.FunctionSpace(mesh, "CG", 2), name="temperature")

@@ -12,9 +12,9 @@ from mpi4py import MPI
 from ufl.classes import Zero
 
 from ...errors import SolverError
+from ...foundations.tape import value_of
 from ...numerics.differentiation.arithmetic import at_least, unstacked, with_value
 from ...numerics.differentiation.differences import differenced
-from ...numerics.differentiation.tape import value_of
 from ...numerics.differentiation.variables import is_replaying, logged, read, variables_in, write
 from ...numerics.matrix_free.nodewise import Nodewise
 from ...numerics.mesh.layering import layering_of

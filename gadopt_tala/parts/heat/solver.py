@@ -10,9 +10,9 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from ...foundations.tape import value_of
 from ...numerics.differentiation.arithmetic import at_least, extremes
 from ...numerics.differentiation.differences import differenced
-from ...numerics.differentiation.tape import value_of
 from ...numerics.differentiation.variables import logged, read, variables_in, write
 from ...numerics.mesh.layering import layering_of
 from ...numerics.transport.advection import Arrival, Cargo

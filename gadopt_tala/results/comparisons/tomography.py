@@ -14,6 +14,7 @@ from ...earth.observations.tomography import Tomography, in_columns
 from ...errors import InputError
 from ...numerics.mesh.lateral import lateral_means
 from ...numerics.mesh.layering import Layering, layering_of
+from ...numerics.mesh.nodes import WALLS
 from ...numerics.mesh.radii import MANTLE_KM, node_spans
 from ...parts.heat.initial import initial_temperature
 from ...parts.heat.settings import InitialSettings
@@ -43,12 +44,12 @@ def temperature_from_tomography(
     speeds, converter = _on_mesh(mesh, model, tomography, scaling, below_km)
     kelvin = require_scales(model, "tomography").temperature_k
     temperature = initial_temperature(mesh, model, boundary_layer_km=boundary_layer_km, noise=0)
-    columns = temperature.dat.data.reshape(speeds.shape)
+    columns = layering_of(mesh).nodes.writable(temperature)
     columns += converter.warming(speeds, kelvin * lateral_means(layering_of(mesh), columns)) / kelvin
     top, bottom = model.surface_temperature, model.cmb_temperature
     if isinstance(top, float | int) and isinstance(bottom, float | int) and top < bottom:
         columns.clip(*temperature_range(model, layering_of(mesh)), out=columns)
-        columns[:, [0, -1]] = bottom, top
+        columns[:, WALLS] = bottom, top
     return temperature
 
 
@@ -69,7 +70,7 @@ def tomography_of(snapshot: Snapshot, scaling: SpeedScaling = _USUAL, max_degree
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     converter = _converter(layering, scales, scaling, snapshot._context.reference.get("expansivity"))
     speeds, depths = snapshot.temperature.copy(deepcopy=True), _depths_km(layering, scales)[::-1]
-    columns = speeds.dat.data.reshape(-1, len(depths))
+    columns = layering.nodes.writable(speeds)
     columns[:] = 100 * converter.speeds(scales.temperature_k * columns)
     coefficients = coefficients_of(snapshot, speeds, depths, max_degree)
     coefficients[:, 0] = 0

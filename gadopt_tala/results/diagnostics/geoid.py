@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...earth.geography.expansion import orders_and_degrees, synthesised
 from ...numerics.mesh.layering import Layering, layering_of
+from ...numerics.mesh.nodes import WALLS
 from ...physics.scales import Scales
 from .harmonics import coefficients_of
 from .snapshot import Snapshot, scales_of
@@ -45,8 +46,8 @@ class Sheets:
     def __init__(
         self, layering: Layering, scales: Scales, gravity: np.ndarray, density: np.ndarray, contrasts: list[float]
     ) -> None:
-        self.radii = scales.length_m * np.append(_at_sheets(layering.nodes.radii), layering.radii[[0, -1]])
-        self.gravity = scales.gravity_m_s2 * np.append(_at_sheets(gravity), gravity[[0, -1]])
+        self.radii = scales.length_m * np.append(_at_sheets(layering.nodes.radii), layering.radii[WALLS])
+        self.gravity = scales.gravity_m_s2 * np.append(_at_sheets(gravity), gravity[WALLS])
         slope, curvature = _parabolas(scales.density_kg_m3 * density)
         density_steps = -(slope + 2 * curvature * _POINTS) * _WEIGHTS
         self._mass_per_potential = np.append(density_steps, contrasts) / self.gravity

@@ -12,9 +12,8 @@ from mpi4py import MPI
 
 from ...errors import InputError
 from ...numerics.mesh.layering import layering_of
-from ...numerics.mesh.locate import Locator
+from ...numerics.mesh.locate import Locator, Points
 from ...numerics.transport.limiter import LocalBounds
-from ...numerics.transport.points import Points
 
 
 class Probe:
@@ -29,8 +28,8 @@ class Probe:
         layering, space = self._layering, function.function_space()
         if space.mesh() is not self._mesh or not layering.lagrange_degree(space):
             raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
-        degree, data = layering.lagrange_degree(space) or 0, function.dat.data_ro_with_halos
-        evaluate = self._limited(function) if bounded and degree == 2 else lambda points: points.read(data, degree)
+        is_limited = bounded and layering.lagrange_degree(space) == 2
+        evaluate = self._limited(function) if is_limited else lambda points: points.evaluate(function)
 
         def read(points: np.ndarray) -> np.ndarray:
             share = np.array_split(points.reshape(-1, layering.dimension), layering.comm.size)[layering.comm.rank]
@@ -46,7 +45,7 @@ class Probe:
         longest = self._layering.comm.allreduce(_lengths(function.dat.data_ro).max(initial=1e-300), MPI.MAX)
 
         def shortened(points: Points) -> np.ndarray:
-            values = points.read(function.dat.data_ro_with_halos, degree=2)
+            values = points.evaluate(function)
             return np.asarray(values * (longest / np.maximum(_lengths(values), longest)))
 
         return shortened

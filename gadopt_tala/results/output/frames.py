@@ -60,7 +60,7 @@ def thickness_map(snapshot: Snapshot, name: str) -> Frame:
     layering, field = layering_of(snapshot.mesh), snapshot.composition[name]
     heights = scales_of(snapshot).length_km * layering.nodes.radii
     thickness = field.copy(deepcopy=True)
-    columns = thickness.dat.data.reshape(-1, len(heights))
+    columns = layering.nodes.writable(thickness)
     columns[:] = simpson(columns, x=heights)[:, None]
     return {"values": snapshot.sample(thickness, *_GRID, 0), "plate_outlines": _outlines(snapshot)}
 

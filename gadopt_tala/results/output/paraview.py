@@ -16,7 +16,8 @@ from firedrake import Function
 
 from ...foundations.files import write_in_parts, write_whole, writing
 from ...foundations.parallel import on_first_rank
-from ...numerics.matrix_free.transfer import between_degrees
+from ...numerics.differentiation.variables import read, write
+from ...numerics.matrix_free.transfer import from_vertices
 from ...numerics.mesh.layering import Layering, layering_of
 from ..diagnostics.snapshot import Snapshot
 
@@ -109,10 +110,8 @@ def _write_entries(folder: Path, entries: list[str]) -> None:
 def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Callable[[np.ndarray], np.ndarray]]]:
     """Each field's name, and its values in given columns."""
     scales, space = snapshot.scales, snapshot.temperature.function_space()
-    pressure, shapes = Function(space), [(-1, layering.columns(degree).height) for degree in (1, 2)]
-    between_degrees(layering).prolong(
-        snapshot.pressure.dat.data_ro.reshape(shapes[0]), pressure.dat.data_wo.reshape(shapes[1])
-    )
+    pressure = Function(space)
+    write(pressure, from_vertices(layering)(read(snapshot.pressure)))
     fields = [
         ("temperature", "_k", snapshot.temperature, scales and scales.temperature_k),
         ("temperature_anomaly", "_k", snapshot.anomaly(snapshot.temperature), scales and scales.temperature_k),
@@ -122,7 +121,7 @@ def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Calla
         *((field.name(), "", field, 1) for field in snapshot.composition.values()),
     ]
     for name, suffix, function, unit in fields:
-        data = function.dat.data_ro_with_halos.reshape(-1, layering.nodes.height, *function.ufl_shape)
+        data = layering.nodes.columns(function.dat.data_ro_with_halos)
         yield name + suffix if scales else name, _reader(data, unit or 1, is_logarithm=name == "viscosity")
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...numerics.mesh.layering import layering_of
+from ...numerics.mesh.nodes import WALLS
 from ..diagnostics.snapshot import Snapshot, sampler_of, scales_of
 from ..output.frames import Frame
 
@@ -19,7 +20,7 @@ _HIDDEN_TOP_KM = 800
 
 def sample_volume(snapshot: Snapshot) -> Frame:
     """Collective."""
-    radii_km = scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[[0, -1]]
+    radii_km = scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[WALLS]
     depths = np.linspace(min(_HIDDEN_TOP_KM, np.ptp(radii_km) / 3), 0.98 * np.ptp(radii_km), 32)
     longitude, latitude = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)[:, None]
     sample = sampler_of(snapshot, "temperature_anomaly")

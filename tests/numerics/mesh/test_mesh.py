@@ -8,7 +8,7 @@ from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
 from gadopt_tala.numerics.mesh.layering import layering_of
-from gadopt_tala.numerics.mesh.locate import Locator
+from gadopt_tala.numerics.mesh.locate import Locator, Points
 from gadopt_tala.numerics.mesh.settings import MeshSettings
 from gadopt_tala.numerics.mesh.shapes import description_of, mesh_for, mesh_from
 from gadopt_tala.numerics.multigrid.coarsening import coarser_meshes
@@ -49,7 +49,7 @@ def test_fields_are_exact_at_nodes_edges_and_boundaries(kind, degree):
     field = fd.Function(fd.FunctionSpace(layering.mesh, "CG", degree))
     field.dat.data_wo[:] = layering.noise(1, degree)
     expected = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)).interpolate(field).dat.data_ro
-    np.testing.assert_allclose(Locator(layering).locate(layering.node_points()).evaluate(field), expected, atol=1e-9)
+    np.testing.assert_allclose(Points(Locator(layering), layering.node_points()).evaluate(field), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -68,8 +68,8 @@ def test_a_located_point_maps_back_to_itself_from_any_first_guess(kind, directio
         points = np.column_stack([1 + directions[:, 0], radii])
     else:
         points = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
-    located = Locator(layering).locate(points, random.integers(layering.base.cell_count, size=len(points)))
-    np.testing.assert_allclose(located.evaluate_nodal(layering.node_points(), 2), points, atol=1e-9)
+    located = Points(Locator(layering), points, random.integers(layering.base.cell_count, size=len(points)))
+    np.testing.assert_allclose(located.read(layering.node_points(), 2), points, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_points_outside_move_onto_the_boundary(kind, outside, expected):
     mesh = small_mesh(kind)
     position = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2)).interpolate(mesh.coordinates)
     np.testing.assert_allclose(
-        Locator(layering_of(mesh)).locate(np.array(outside)).evaluate(position), expected, atol=1e-9
+        Points(Locator(layering_of(mesh)), np.array(outside)).evaluate(position), expected, atol=1e-9
     )
 
 

@@ -7,9 +7,8 @@ from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
 from gadopt_tala.numerics.mesh.layering import layering_of
-from gadopt_tala.numerics.mesh.locate import Locator
+from gadopt_tala.numerics.mesh.locate import Locator, Points
 from gadopt_tala.numerics.transport.limiter import LocalBounds
-from gadopt_tala.numerics.transport.points import Points
 
 
 @pytest.mark.parametrize("end", [0, -1])

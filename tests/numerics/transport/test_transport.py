@@ -8,9 +8,8 @@ from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
 from gadopt_tala.numerics.mesh.layering import layering_of
-from gadopt_tala.numerics.mesh.locate import Locator
+from gadopt_tala.numerics.mesh.locate import Locator, Points
 from gadopt_tala.numerics.transport.limiter import Bounded, LocalBounds
-from gadopt_tala.numerics.transport.points import Points
 from gadopt_tala.numerics.transport.redistribution import Redistribution
 
 INSULATED = tala.Model(Ra=0, conductivity=0, surface_temperature=tala.HeatFlux(), cmb_temperature=tala.HeatFlux())

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ...foundations.parallel import total
+from .parallel import total
 
 Pull = Callable[[Any], Sequence[Any]]
 """From the derivative by an operation's result to those by its inputs, of which any may be None for zero."""
