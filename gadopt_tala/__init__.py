@@ -13,7 +13,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Action": "numerics.matrix_free.operators",
     "AdjustableProfile": "inversion.controls",
-    "CheckpointSettings": "results.output.settings",
+    "CheckpointSettings": "results.settings",
     "Composition": "physics.composition",
     "Control": "inversion.controls",
     "DiagonalBFBT": "numerics.stokes.diagonal_bfbt",
@@ -28,7 +28,7 @@ _HOMES = {
     "Model": "physics.model",
     "NoSlip": "parts.flow.boundaries",
     "Objective": "inversion.objective",
-    "OutputSettings": "results.output.settings",
+    "OutputSettings": "results.settings",
     "PhaseTransition": "physics.transitions",
     "PlateVelocity": "earth.plates.velocity",
     "PrescribedVelocity": "parts.flow.boundaries",
@@ -41,6 +41,7 @@ _HOMES = {
     "SpeedScaling": "earth.observations.conversion",
     "State": "physics.state",
     "TimeSettings": "run.settings",
+    "Tracers": "parts.tracers.part",
     "Uzawa": "numerics.stokes.uzawa",
     "VCycle": "numerics.multigrid.v_cycle",
     "VCycleBFBT": "numerics.stokes.v_cycle_bfbt",
@@ -54,12 +55,15 @@ _HOMES = {
     "dynamic_topography_m": "results.diagnostics.topography",
     "earth_model": "physics.earth",
     "earth_transitions": "physics.transitions",
+    "find_plumes_and_slabs": "results.diagnostics.features",
     "geoid_m": "results.diagnostics.geoid",
     "import_gplately": "earth.plates.quiet",
     "initial_temperature": "parts.heat.initial",
     "invert": "inversion.run",
+    "load": "case.launch",
     "mineral_model": "earth.minerals.model",
     "named_mesh": "numerics.mesh.shapes",
+    "open_run": "results.history.run",
     "plot_comparison": "results.pictures.comparison",
     "plot_snapshot": "results.pictures.summary",
     "power_spectrum": "results.diagnostics.harmonics",
@@ -68,13 +72,19 @@ _HOMES = {
     "read_profile": "earth.profiles.reader",
     "read_snapshot": "results.output.folder",
     "read_tomography": "earth.observations.reading",
+    "solve_again": "results.diagnostics.again",
     "spherical_shell": "numerics.mesh.shapes",
     "temperature_from_tomography": "results.comparisons.tomography",
     "tomography_of": "results.comparisons.tomography",
     "write_netcdf": "results.output.netcdf",
     "write_tomography": "earth.observations.emc",
 }
-_MODULES = {"forms": "physics.forms", "laws": "physics.laws", "misfits": "inversion.misfits"}
+_MODULES = {
+    "figures": "results.pictures.figures",
+    "forms": "physics.forms",
+    "laws": "physics.laws",
+    "misfits": "inversion.misfits",
+}
 __all__ = [*_HOMES, *_MODULES]
 
 

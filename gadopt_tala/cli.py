@@ -20,6 +20,7 @@ from .earth.observations.settings import HEIGHT_UNITS, UNITS
 from .errors import InputError, SolverError
 from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
+from .results.settings import BELOW_KM
 
 
 def main() -> int:
@@ -72,18 +73,55 @@ def _parser() -> argparse.ArgumentParser:
         add("--overwrite", action="store_true", help="delete the results in DIR and start afresh")
         command.set_defaults(command=action)
 
-    plot = commands.add_parser("plot", help="draw a run's pictures into DIR/plots")
-    plot.add_argument("folder", type=Path, metavar="DIR")
-    plot.add_argument("--depth-km", type=float, nargs="+", default=[150, 600, 1500, 2700], help="of the maps")
-    plot.add_argument("--netcdf", action="store_true", help="also write the fields on a grid, as plots/grid.nc")
+    plot = commands.add_parser(
+        "plot",
+        help="draw a run's pictures into DIR/plots, or overlay several runs",
+        description="Draw a run's newest state, or that of an age. Several runs give one table and overlaid curves.",
+    )
+    _add_runs(plot)
+    _add_second_solve(plot)
+    _add_geography(plot)
+    add = plot.add_argument
+    add("--depth-km", type=float, nargs="+", default=[150, 600, 1500, 2700], help="of the maps")
+    add("--projection", choices=("mollweide", "rectangular"), default="mollweide", help="default: mollweide")
+    add(
+        "--section",
+        type=float,
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("LON", "LAT", "LON", "LAT"),
+        help="draw the anomaly along the great circle between two places",
+    )
+    add("--netcdf", action="store_true", help="also write the fields on a grid, as grid.nc, and any tracers.nc")
+    add("--all-ages", action="store_true", help="with --netcdf, write all states along a time axis, as history.nc")
+    add("--fields", nargs="+", metavar="NAME", help="for --netcdf; default: all")
+    add("--digits", type=int, choices=range(1, 8), default=3, metavar="N", help="that --netcdf keeps; default: 3")
     plot.set_defaults(command=_plot)
+
+    topography = commands.add_parser(
+        "topography",
+        help="write a grid of dynamic topography for each age, and the uplift of sites",
+        description="Solve the flow again at each age, as papers do. It writes into DIR/plots/topography.",
+    )
+    add = topography.add_argument
+    add("folder", type=Path, metavar="DIR")
+    _add_second_solve(topography)
+    _add_geography(topography)
+    add("--from-age-ma", type=float, default=float("inf"), metavar="AGE", help="leave out older states")
+    add("--site", nargs=3, action="append", default=[], metavar=("NAME", "LON", "LAT"), help="where it lies today")
+    add("--sites", type=Path, metavar="FILE", help="a table with the columns name, longitude and latitude")
+    add("--output", type=Path, metavar="DIR", help="to write into instead")
+    topography.set_defaults(command=_topography)
 
     compare = commands.add_parser(
         "compare",
-        help="set a run against tomography, the geoid and residual topography",
-        description="Compare a run's newest checkpoint with observed files. It writes into DIR/plots/comparison.",
+        help="set one or more runs against tomography, the geoid and residual topography",
+        description="Compare a run's newest state with observed files. It writes into DIR/plots/comparison.",
     )
-    compare.add_argument("folder", type=Path, metavar="DIR")
+    _add_runs(compare)
+    _add_second_solve(compare, has_load=False)
+    compare.add_argument("--solve-again", action="store_true", help="also compare the geoid of the second solve")
     compare.add_argument("--tomography", type=Path, metavar="FILE", help="shear-wave speeds: .sph, .ab, NetCDF or text")
     compare.add_argument("--geoid", type=Path, metavar="FILE", help="ICGEM's .gfc, HC's .ab or NetCDF")
     compare.add_argument("--topography", type=Path, metavar="FILE", help="points: latitude, longitude and height")
@@ -104,6 +142,33 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="test MPI, PETSc, HDF5, the compiler and the plate libraries")
     check.set_defaults(command=_check)
     return parser
+
+
+def _add_runs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, nargs="+", metavar="DIR")
+    moment = command.add_mutually_exclusive_group().add_argument
+    moment("--age-ma", type=float, metavar="AGE", help="the plate age of a state in the history; default: the newest")
+    moment("--time-myr", type=float, metavar="TIME", help="the same by model time")
+    command.add_argument("--output", type=Path, metavar="DIR", help="to write into instead")
+
+
+def _add_second_solve(command: argparse.ArgumentParser, has_load: bool = True) -> None:
+    add = command.add_argument_group("the second solve, for dynamic topography").add_argument
+    add(
+        "--below-km",
+        type=float,
+        default=BELOW_KM,
+        metavar="KM",
+        help=f"leave out the buoyancy above this depth; default: {BELOW_KM:g}",
+    )
+    add("--surface", choices=("free-slip", "no-slip"), default="free-slip", help="default: free-slip")
+    if has_load:
+        add("--under", choices=("air", "water"), default="air", help="default: air")
+
+
+def _add_geography(command: argparse.ArgumentParser) -> None:
+    meaning = "a folder or a file with coastlines or static polygons, if the plate model's folder has none"
+    command.add_argument("--geography", type=Path, metavar="PATH", help=meaning)
 
 
 def _case_of(arguments: argparse.Namespace, is_inversion: bool) -> Case:
@@ -128,10 +193,21 @@ def _invert(arguments: argparse.Namespace) -> None:
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    _start_firedrake()
-    from .results.pictures.gallery import draw_gallery
+    if not arguments.netcdf and (arguments.all_ages or arguments.fields):
+        raise InputError("--all-ages and --fields need --netcdf.")
+    if len(arguments.folder) > 1 and (arguments.netcdf or arguments.section):
+        raise InputError("--netcdf and --section take one run.")
+    comm = _start_firedrake()
+    from .case.analysis import plot_runs
 
-    draw_gallery(arguments.folder, arguments.depth_km, arguments.netcdf)
+    plot_runs(arguments, comm)
+
+
+def _topography(arguments: argparse.Namespace) -> None:
+    comm = _start_firedrake()
+    from .case.analysis import write_topography
+
+    write_topography(arguments, comm)
 
 
 def _compare(arguments: argparse.Namespace) -> None:
@@ -141,11 +217,15 @@ def _compare(arguments: argparse.Namespace) -> None:
         raise InputError("--set, --netcdf, --variable and --unit need --tomography.")
     if not arguments.topography and (arguments.topography_column or arguments.topography_unit):
         raise InputError("--topography-column and --topography-unit need --topography.")
-    scaling = read_scaling(arguments.folder, [word for group in arguments.set for word in group])
+    if (arguments.solve_again and not arguments.geoid) or (arguments.netcdf and len(arguments.folder) > 1):
+        raise InputError("--solve-again needs --geoid, and --netcdf takes one run.")
+    scalings = [
+        read_scaling(folder, [word for group in arguments.set for word in group]) for folder in arguments.folder
+    ]
     comm = _start_firedrake()
-    from .case.observed import compare_run
+    from .case.observed import compare_runs
 
-    compare_run(arguments, scaling, comm)
+    compare_runs(arguments, scalings, comm)
 
 
 def _check(arguments: argparse.Namespace) -> int:

@@ -22,9 +22,10 @@ from .parts.heat.initial import initial_temperature as default_temperature
 from .parts.heat.resolution import check_thickness, check_transitions
 from .parts.heat.settings import InitialSettings
 from .parts.states import state_on
+from .parts.tracers.part import Tracers
 from .physics.model import Model
 from .results.diagnostics.snapshot import Snapshot
-from .results.output.settings import CheckpointSettings, OutputSettings
+from .results.settings import CheckpointSettings, OutputSettings
 from .run.assembly import assemble
 from .run.loop import Run
 from .run.settings import TimeSettings
@@ -47,6 +48,7 @@ class Simulation:
         flow: A velocity for the whole mesh, as UFL. No Stokes problem is then solved.
         time: A `Constant` that is kept at the time being solved for, to write such expressions with.
         lithosphere: To blend the top of the mantle with a half-space of the seafloor's age. It needs plates.
+        tracers: Passive ones, which snapshots and all files then show.
     """
 
     def __init__(
@@ -62,6 +64,7 @@ class Simulation:
         flow: Expr | None = None,
         time: fd.Constant | None = None,
         lithosphere: LithosphereSettings | None = None,
+        tracers: Tracers | None = None,
     ) -> None:
         if not isinstance(surface, Boundary | PlateVelocity) or not isinstance(cmb, Boundary):
             raise InputError(
@@ -73,6 +76,8 @@ class Simulation:
             isinstance(lithosphere, LithosphereSettings) and isinstance(surface, PlateVelocity)
         ):
             raise InputError("lithosphere must be LithosphereSettings, and needs plates on the surface.")
+        if not isinstance(tracers, Tracers | None):
+            raise InputError("tracers must be Tracers(...), Tracers.random(...) or Tracers.at_points(...).")
         self.mesh, self.model, self.surface, self.cmb = mesh, model, surface, cmb
         layering = layering_of(mesh)
         wait_politely(layering.comm)
@@ -96,6 +101,7 @@ class Simulation:
             stepping=stepping,
             flow=flow,
             lithosphere=lithosphere,
+            tracers=tracers,
         )
         self.state = self._stepper.state
         """The fields, to write forms and diagnostics with."""
@@ -148,10 +154,16 @@ class Simulation:
         output: str | os.PathLike[str],
         *,
         overwrite: bool = False,
-        files: OutputSettings = OutputSettings(),  # noqa: B008
-        checkpoints: CheckpointSettings = CheckpointSettings(),  # noqa: B008
+        files: OutputSettings | None = None,
+        checkpoints: CheckpointSettings | None = None,
     ) -> None:
-        """Run to the end, showing progress and writing into the folder `output`. A run that is there is resumed."""
+        """Run to the end, showing progress and writing into the folder `output`. A run that is there is resumed.
+
+        A simulation that `load` has made keeps its case's `files` and `checkpoints`, unless others are given.
+        """
+        origin = self._stepper.origin
+        files = files or (origin.files if origin else OutputSettings())
+        checkpoints = checkpoints or (origin.checkpoints if origin else CheckpointSettings())
         with Run(output, self.mesh.comm, overwrite, files, checkpoints) as run:
             run.complete(self._stepper)
 

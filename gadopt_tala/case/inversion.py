@@ -46,7 +46,8 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
     set_up = SetUp(case, comm, viscosity.adjusted) if viscosity else SetUp(case, comm)
     data, controls = _Data(set_up, comm), [viscosity.control] if viscosity else []
     with Inversion(output, comm, overwrite, case.output, case.checkpoint) as run:
-        simulation = set_up.simulation(run, needs_start=True)
+        run.folder.require_same(set_up.identity)
+        simulation = set_up.simulation(run.progress.say, needs_start=True)
         if settings.controls != "viscosity":
             lower, upper = temperature_range(simulation.model, layering_of(simulation.mesh))
             controls.append(Control(simulation.temperature, lower=lower, upper=upper))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,10 +14,12 @@ from firedrake import Function
 from mpi4py import MPI
 
 from .. import __version__
+from ..earth.geography.places import read_places
 from ..earth.plates.settings import PlateSettings
 from ..earth.plates.velocity import PlateVelocity, require_span
 from ..earth.profiles.coordinate import SURFACE_KM
 from ..earth.profiles.reader import RadialProfile, digest_of
+from ..errors import InputError
 from ..foundations.parallel import on_first_rank
 from ..foundations.settings import fixed_values
 from ..foundations.timing import timed
@@ -26,18 +29,23 @@ from ..numerics.mesh.shapes import mesh_for
 from ..numerics.stokes.direct import require_small_enough
 from ..parts.flow.boundaries import Boundary, FreeSlip, NoSlip
 from ..parts.heat.initial import initial_temperature
+from ..parts.tracers.part import Tracers
+from ..parts.tracers.settings import TracerSettings
 from ..physics.earth import earth_model
 from ..physics.laws import DepthLaw
 from ..physics.model import Model
 from ..physics.scales import Scales
 from ..results.diagnostics.snapshot import Snapshot
-from ..results.output.folder import read_snapshot
+from ..results.output.folder import SETTINGS, newest_checkpoint, read_record, read_snapshot, require_same
 from ..results.output.migration import ABSENT_FROM_A_CASE
-from ..run.job import Job
+from ..run import resume
 from ..run.loop import Run
+from ..run.progress import Progress
 from ..run.step_size import end_time
+from ..run.stepper import Origin
 from ..simulation import Simulation
 from .model import model_for, read_profiles
+from .read import read_case
 from .sections import Case
 
 if TYPE_CHECKING:
@@ -51,8 +59,30 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     """Collective."""
     set_up = SetUp(case, comm)
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
-        simulation = set_up.simulation(run, needs_start=not run.folder.holds_run)
-        run.complete(simulation._stepper, set_up.sections, set_up.identity)
+        run.folder.require_same(set_up.identity)
+        run.complete(set_up.simulation(run.progress.say, needs_start=not run.folder.holds_run)._stepper)
+
+
+def load(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
+    """Return the `Simulation` of a case file, or that of a case's run at its newest checkpoint. Collective.
+
+    Nothing is written. Its `run` goes on as the command would, into that folder or into another.
+    """
+    path, quiet = Path(path).expanduser(), lambda text: None
+    if not path.is_dir():
+        return SetUp(read_case(path), comm).simulation(quiet, needs_start=True)
+    record = on_first_rank(comm, lambda: read_record(path))
+    if record["identity"]["the kind of run"] != "forward":
+        raise InputError(f"{path} holds an inversion. Name it as initial.checkpoint of a case, or use open_run.")
+    set_up = SetUp(read_case(path / SETTINGS), comm)
+    checkpoint = newest_checkpoint(path, comm, lambda message: warnings.warn(message, stacklevel=1))
+    if checkpoint is None:
+        raise InputError(f"{path} has no whole checkpoint. Load its {SETTINGS} to start that case anew.")
+    require_same(path, record, set_up.identity)
+    simulation = set_up.simulation(quiet, needs_start=False)
+    require_same(path, record, resume.identity_of(simulation._stepper))
+    resume.restore(simulation._stepper, checkpoint, Progress(comm).say)
+    return simulation
 
 
 class SetUp:
@@ -79,6 +109,7 @@ class SetUp:
             self.identity["minerals.table"] = [tables.digest_of(table)]
             self.descriptions.append(table.description)
         self._comm, self._tomographies, self._snapshots = comm, dict[str, "Tomography"](), dict[str, Snapshot]()
+        self._tracers = _tracers(case.tracers, comm)
         if source := case.initial.tomography:
             speeds, scaling = self.digests_of(source)
             self.identity |= {"initial.tomography": [speeds], "the scaling of the tomography": [scaling]}
@@ -111,10 +142,9 @@ class SetUp:
             self._snapshots[path] = snapshot
         return snapshot
 
-    def simulation(self, run: Job, needs_start: bool) -> Simulation:
+    def simulation(self, say: Callable[[str], None], needs_start: bool) -> Simulation:
         """One that a checkpoint will overwrite needs no start."""
-        case, comm, new = self.case, run.comm, self.case.initial
-        run.folder.require_same(self.identity)
+        case, comm, new = self.case, self._comm, self.case.initial
         with timed("start-up"):
             plates = None
             if case.plates.model != "none":
@@ -123,14 +153,14 @@ class SetUp:
                     require_span(plates, plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
             saved = new.checkpoint if needs_start else None
             model, start = _continuing(self.model, self.snapshot(saved), saved) if saved else (self.model, None)
-            run.progress.say("\n".join([_introduction(case, plates, comm), *self.descriptions]))
+            say("\n".join([_introduction(case, plates, comm), *self.descriptions]))
             mesh = mesh_for(case.mesh, comm)
             if new.tomography and needs_start:
                 from ..results.comparisons import tomography as states
 
                 speeds, scaling = self.tomography(new.tomography)
                 if (degree := states.degree_on(layering_of(mesh), speeds)) < speeds.max_degree:
-                    run.progress.say(f"The mesh takes the tomography up to degree {degree}.")
+                    say(f"The mesh takes the tomography up to degree {degree}.")
                 depths = {"below_km": new.tomography_below_km, "boundary_layer_km": new.boundary_layer_km}
                 start = states.temperature_from_tomography(mesh, model, speeds, scaling, **depths)
             elif start is None:
@@ -142,7 +172,7 @@ class SetUp:
                 from ..parts.lithosphere import starting_with_lid
 
                 lithosphere = starting_with_lid(lithosphere, start, model, 0 if saved else new.boundary_layer_km)
-        return Simulation(
+        simulation = Simulation(
             mesh,
             model,
             surface=plates or _WALLS[case.boundary.surface or "no-slip"],
@@ -151,7 +181,19 @@ class SetUp:
             solver=case.solver,
             stepping=case.time,
             lithosphere=lithosphere,
+            tracers=self._tracers,
         )
+        simulation._stepper.origin = Origin(self.sections, self.identity, case.output, case.checkpoint)
+        return simulation
+
+
+def _tracers(settings: TracerSettings, comm: MPI.Comm) -> Tracers | None:
+    if path := settings.file:
+        places = on_first_rank(comm, lambda: read_places(Path(path), "table of tracers", with_depths=True))
+        return Tracers(places.longitudes, places.latitudes, places.depths_km)
+    if not settings.count:
+        return None
+    return Tracers.random(settings.count, top_km=settings.top_km, bottom_km=settings.bottom_km, seed=settings.seed)
 
 
 def _continuing(model: Model, snapshot: Snapshot, path: str) -> tuple[Model, Function]:

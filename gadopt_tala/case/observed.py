@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import argparse
 import functools
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -15,19 +18,18 @@ from ..earth.observations.geoid_files import read_geoid
 from ..earth.observations.reading import read_tomography
 from ..earth.observations.settings import ScalingSettings
 from ..earth.observations.spots import read_spots
-from ..errors import InputError
-from ..foundations.files import write_whole
 from ..foundations.parallel import on_first_rank
 from ..foundations.waiting import wait_politely
 from ..numerics.mesh.layering import layering_of
 from ..results.comparisons.fits import Comparison, against_geoid, against_spots, compare_tomography
 from ..results.comparisons.tomography import degree_on, tomography_of
-from ..results.output.folder import read_snapshot
-from ..results.pictures import panels
+from ..results.diagnostics.again import obstacle_to_solving, solve_again
+from ..results.output.table import write_columns
+from ..results.pictures import figures, panels
 from ..results.pictures.comparison import plot_comparison
+from ..run.progress import Progress
+from .analysis import SURFACES, folder_for, opened, show_runs
 from .model import profile_for
-
-FOLDER = Path("plots", "comparison")
 
 
 def scaling_for(settings: ScalingSettings) -> SpeedScaling:
@@ -36,39 +38,54 @@ def scaling_for(settings: ScalingSettings) -> SpeedScaling:
     return SpeedScaling(profile_for("scaling", settings) if settings.profile else settings.value)
 
 
-def compare_run(arguments: argparse.Namespace, settings: ScalingSettings, comm: MPI.Comm) -> None:
-    """Every file is read before anything is computed. Collective."""
-    wait_politely(comm)
+def compare_runs(arguments: argparse.Namespace, scalings: Sequence[ScalingSettings], comm: MPI.Comm) -> None:
+    """Each run has its own scaling. Every file is read before anything is computed. Collective."""
     path, degree, tomography, geoid, spots = arguments.tomography, arguments.max_degree, None, None, None
+    wait_politely(comm)
     if path:
         tomography = on_first_rank(
             comm, lambda: read_tomography(path, variable=arguments.variable, unit=arguments.unit)
         )
-        scaling = on_first_rank(comm, lambda: scaling_for(settings))
+        speeds = on_first_rank(comm, lambda: list(map(scaling_for, scalings)))
     if arguments.geoid:
         geoid = on_first_rank(comm, lambda: read_geoid(arguments.geoid))
     if arguments.topography:
         hints = arguments.topography_column, arguments.topography_unit
         spots = on_first_rank(comm, lambda: read_spots(arguments.topography, *hints))
-    if not arguments.folder.is_dir():
-        raise InputError(f"{arguments.folder} is not a run's folder.")
-    snapshot, folder, results = read_snapshot(arguments.folder, comm=comm), arguments.folder / FOLDER, {}
-    if spots:
-        results["topography"] = against_spots(snapshot, spots, degree, arguments.lithosphere_km)
-    if geoid:
-        results["geoid"] = against_geoid(snapshot, geoid, degree)
-    if tomography:
-        results["tomography"] = compare_tomography(snapshot, tomography, scaling, degree)
-    for name in reversed(results):
-        on_first_rank(comm, functools.partial(_show, results[name], folder / name))
+    snapshots = [snapshot for _, snapshot in opened(arguments, comm)]
+    folder, results = folder_for(arguments) / ("" if arguments.output else "comparison"), defaultdict(list)
+    for index, snapshot in enumerate(snapshots):
+        if tomography:
+            results["tomography"].append(compare_tomography(snapshot, tomography, speeds[index], degree))
+        if geoid:
+            results["geoid"].append(against_geoid(snapshot, geoid, degree))
+        if spots:
+            results["topography"].append(against_spots(snapshot, spots, degree, arguments.lithosphere_km))
+    obstacles = [obstacle for obstacle in map(obstacle_to_solving, snapshots) if obstacle]
+    if spots and obstacles and not arguments.solve_again:
+        warnings.warn(f"the flow is not solved again for its dynamic topography, because {obstacles[0]}.", stacklevel=1)
+    elif spots or arguments.solve_again:
+        for snapshot in snapshots:
+            again = solve_again(snapshot, below_km=arguments.below_km, surface=SURFACES[arguments.surface])
+            if spots:
+                results["dynamic_topography"].append(against_spots(again, spots, degree, 0))
+            if geoid and arguments.solve_again:
+                results["geoid_solved_again"].append(against_geoid(again, geoid, degree))
+    for name, fits in results.items():
+        if len(fits) > 1:
+            Progress(comm).say(f"\n{fits[0].description}")
+            by_name = dict(zip(figures.run_names(arguments.folder), fits, strict=True))
+            show_runs(comm, folder / f"runs_{name}", figures.comparisons(by_name))
+        else:
+            on_first_rank(comm, functools.partial(_show, fits[0], folder / name))
     if tomography and arguments.netcdf:
-        ours = tomography_of(snapshot, scaling, degree or degree_on(layering_of(snapshot.mesh), tomography))
+        (snapshot,) = snapshots
+        ours = tomography_of(snapshot, speeds[0], degree or degree_on(layering_of(snapshot.mesh), tomography))
         write_tomography(folder / "dvs.nc", ours, comm=comm)
-        on_first_rank(comm, lambda: print(folder / "dvs.nc"))
+        Progress(comm).say(str(folder / "dvs.nc"))
 
 
 def _show(comparison: Comparison, stem: Path) -> None:
-    rows = (",".join(f"{value:.8g}" for value in row) for row in zip(*comparison.table.values(), strict=True))
-    write_whole(stem.with_suffix(".csv"), "\n".join([",".join(comparison.table), *rows, ""]))
+    write_columns(stem.with_suffix(".csv"), comparison.table)
     panels.save(plot_comparison(comparison), stem.with_suffix(".png"))
     print(comparison, stem.with_suffix(".csv"), stem.with_suffix(".png"), "", sep="\n", flush=True)

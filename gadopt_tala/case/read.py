@@ -14,7 +14,7 @@ from typing import Any
 from ..earth.observations.settings import ScalingSettings
 from ..earth.plates.settings import PlateSettings
 from ..errors import InputError
-from ..foundations.settings import Declaration, Default, declarations_of
+from ..foundations.settings import SCRIPT_KEY, Declaration, Default, declarations_of
 from ..foundations.text import read_text
 from ..inversion.settings import InversionSettings
 from ..numerics.stokes.settings import SolverSettings
@@ -49,7 +49,11 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
     """The built-in Earth case, changed by the file and then by each KEY=VALUE."""
     known, values = declarations(), {}
     if path is not None:
-        for key, value in _flattened(_parse(path)):
+        table = _parse(path)
+        is_in_a_run = path.name == "settings.toml" and (path.parent / "run.json").is_file()
+        if SCRIPT_KEY in table or (is_in_a_run and "mesh" not in table):
+            raise InputError(f"{path} is no case: a script made the mesh and the model of that run. Run the script.")
+        for key, value in _flattened(table):
             values[key] = _checked(key, value, known, f"{path}: ", path.parent)
     values |= _assigned(assignments, known)
     if is_inversion:

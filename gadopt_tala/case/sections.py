@@ -17,8 +17,9 @@ from ..numerics.mesh.radii import MANTLE_KM
 from ..numerics.mesh.settings import MeshSettings
 from ..numerics.stokes.settings import SolverSettings
 from ..parts.heat.settings import InitialSettings
+from ..parts.tracers.settings import TracerSettings
 from ..physics.settings import TRANSITION_WIDTH_KM, ModelSettings, ViscosityLawSettings
-from ..results.output.settings import CheckpointSettings, OutputSettings
+from ..results.settings import CheckpointSettings, OutputSettings
 from ..run.settings import TimeSettings
 
 _WALLS = ("no-slip", "free-slip")
@@ -100,7 +101,7 @@ _KINDS: list[type[Section]] = [
         type(name, (ProfileSettings,), {"__module__": __name__}, heading=name, rules=rules)
         for name, rules in PROFILE_SECTIONS.items()
     ),
-    *(MineralSettings, InitialSettings, ScalingSettings, LithosphereSettings, InversionSettings),
+    *(MineralSettings, InitialSettings, ScalingSettings, LithosphereSettings, TracerSettings, InversionSettings),
     *(SolverSettings, OutputSettings, CheckpointSettings),
 ]
 SECTIONS = {name_of(kind): kind for kind in _KINDS}
@@ -119,6 +120,7 @@ class Case:
     initial: InitialSettings
     scaling: ScalingSettings
     lithosphere: LithosphereSettings
+    tracers: TracerSettings
     inversion: InversionSettings
     solver: SolverSettings
     output: OutputSettings
@@ -137,6 +139,7 @@ class Case:
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
         unused: list[Section] = [self.inversion]  # which `invert` adds
         unused += [self.scaling] * (not self.has_tomography) + [self.lithosphere] * (not self.lithosphere.ages)
+        unused += [self.tracers] * (not (self.tracers.count or self.tracers.file))
         single = [value for value in values if isinstance(value, Section) and value not in unused]
         profiles = [settings for settings in self.profiles.values() if settings.profile]
         return [*single, *profiles, *self.compositions, *self.transitions]

@@ -16,6 +16,9 @@ import tomli_w
 
 from ..errors import InputError
 
+SCRIPT_KEY = "written_by_a_script"
+SCRIPT_HEADING = f"# A script made this run's mesh and model, so this is no case file.\n{SCRIPT_KEY} = true\n\n"
+
 
 class Default(float):
     """A number that the user did not give, where giving it would mean more. It is not written to a case file."""

@@ -20,8 +20,8 @@ from ..numerics.differentiation.variables import NoGradient
 from ..results.diagnostics.snapshot import Snapshot
 from ..results.output import table
 from ..results.output.folder import CHECKPOINTS, FINAL, SETTINGS
-from ..results.output.settings import CheckpointSettings, OutputSettings
 from ..results.pictures.inversion import draw_inversion
+from ..results.settings import CheckpointSettings, OutputSettings
 from ..run import resume
 from ..run.job import Job
 from ..run.progress import duration
@@ -84,7 +84,7 @@ class Inversion(Job):
         problem.sweep.rewind(problem.apply(problem.guesses))
         identity = resume.identity_of(stepper) | (identity or {}) | _identity_of(problem)
         recorded = sections or [stepper.stepping, stepper.flow.solver.settings, self.checkpoints]
-        checkpoint = self.prepare(stepper, identity, recorded)
+        checkpoint = self.prepare(stepper, identity, recorded, is_case=sections is not None)
         self._last: saved.SavedIterates | None = None
         self._last_run: Iterate | None = None
         self._trials = self._failures = 0

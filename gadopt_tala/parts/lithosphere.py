@@ -122,6 +122,9 @@ class Lithosphere(Part):
         mean = total(self._layering.comm, area_shares(self._layering) @ self._ages_myr)
         return {"lithosphere_age_mean_myr": float(mean)}
 
+    def maps(self) -> dict[str, np.ndarray]:
+        return {"seafloor_age": self._ages_myr}
+
     def _lay_lid(self) -> None:
         """Set the blended rock to the half-space, and give the rock below what it lacks of that cooling."""
         mantle = differenced(lambda: np.tile(self._mantle(), len(self._ages_myr)), self._variables)

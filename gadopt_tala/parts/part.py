@@ -55,6 +55,7 @@ class Saved:
     numbers: dict[str, Any]
     points: dict[str, np.ndarray]
     """Each rank has a share of the rows, in their order. It need not be the share that this rank saved."""
+    maps: dict[str, np.ndarray]
     scheme: dict[str, object]
 
 
@@ -168,6 +169,14 @@ class Part:
 
     def compositions(self) -> dict[str, fd.Function]:
         """Degree-2 scalars for snapshots, and so for all files and pictures."""
+        return {}
+
+    def maps(self) -> dict[str, np.ndarray]:
+        """A value for each owned degree-2 column, for snapshots. They are saved too."""
+        return {}
+
+    def context(self) -> dict[str, Any]:
+        """Further members of a snapshot's `Context`."""
         return {}
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:

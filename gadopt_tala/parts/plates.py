@@ -9,6 +9,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from ..earth.plates.geography import files_of_model
 from ..earth.plates.velocity import PlateVelocity, mean_velocity_cm_yr, require_span
 from ..errors import InputError
 from ..foundations.settings import fixed_values
@@ -32,10 +33,10 @@ class Plates(Part):
     @property
     def time_left(self) -> float:
         """The nondimensional time to the end age."""
-        return (self.age_ma - self.model.end_age_ma) / self._ma_per_time
+        return (self.age_ma - self.model.end_age_ma) / self.ma_per_time
 
     @property
-    def _ma_per_time(self) -> float:
+    def ma_per_time(self) -> float:
         return self.model.speed_factor * self._scales.time_myr
 
     def require_span(self, time: float) -> None:
@@ -74,16 +75,20 @@ class Plates(Part):
     def report(self, integrals: dict[str, float], units: Units) -> dict[str, float]:
         return {"plate_age_ma": self.age_ma, "plate_holes": self._holes}
 
+    def context(self) -> dict[str, Any]:
+        return {"plates": files_of_model(self.model._motions.topologies, self.model._motions.settings.anchor_plate)}
+
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         filled = f"{self._holes} surface node(s) lay on no plate and were filled from around them"
         return {"holes": filled} if self._holes else {}
 
     def age_at(self, time: float) -> float:
         """The plates' age in Ma at a nondimensional time."""
-        return max(self.model.start_age_ma - time * self._ma_per_time, self.model.end_age_ma)
+        return max(self.model.start_age_ma - time * self.ma_per_time, self.model.end_age_ma)
 
     def age_after(self, tick: Tick) -> float:
-        age, end = self.age_ma - tick.size * self._ma_per_time, self.model.end_age_ma
+        age, end = self.age_ma - tick.size * self.ma_per_time, self.model.end_age_ma
+        age = round(age, 4) if abs(age - round(age, 4)) < 1e-9 else age  # so that a step can end on a round age
         return age if age > end + 1e-9 else end
 
     def _move_to(self, age_ma: float) -> None:

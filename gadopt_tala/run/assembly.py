@@ -18,6 +18,7 @@ from ..parts.flow.part import Flow
 from ..parts.heat.part import Heat
 from ..parts.part import Part
 from ..parts.plates import Plates
+from ..parts.tracers.part import Tracers, TracerSwarm
 from ..parts.transport import Transport
 from ..physics.model import Model, require_scales
 from ..physics.state import State
@@ -35,14 +36,15 @@ def assemble(
     stepping: TimeSettings,
     flow: Expr | None = None,
     lithosphere: LithosphereSettings | None = None,
+    tracers: Tracers | None = None,
     others: Sequence[Part] = (),
 ) -> Stepper:
-    """Take the arguments of `Simulation`, and any `others`. A part that is not used is not imported. Collective."""
+    """Take the arguments of `Simulation`, and any `others`. Collective."""
     layering = layering_of(state.temperature.function_space().mesh())
     leaders: list[Part] = []
     """The parts that advance before the heat."""
     followers: list[Part] = []
-    """Those that advance after it. The flow comes last, so that it fits all the others."""
+    """Those that advance after it. The flow comes after all that it reads."""
 
     def add(group: list[Part], part: Part) -> None:
         nonlocal state
@@ -71,6 +73,8 @@ def assemble(
 
             add(leaders, Lithosphere(lithosphere, model, state, plates))
         add(followers, motion := Flow(model, state, {Wall.CMB: cmb, Wall.SURFACE: top}, solver, flow))
+        if tracers is not None:
+            add(followers, TracerSwarm(tracers, model, state, motion))
     sources = [source for part in (*leaders, *followers) for source in part.heat_sources()]
     parts = [*leaders, Heat(model, state, sources, stepping.transport), *followers]
     return Stepper(model, state, stepping, [Transport(model, state, motion, parts, stepping.transport), *parts])

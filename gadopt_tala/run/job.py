@@ -17,10 +17,10 @@ from mpi4py import MPI
 from .. import __version__
 from ..errors import InputError
 from ..foundations.launcher import require_one_job
-from ..foundations.settings import Section, as_toml
+from ..foundations.settings import SCRIPT_HEADING, Section, as_toml
 from ..results.output.checkpoint import Checkpoint
 from ..results.output.folder import RunFolder
-from ..results.output.settings import CheckpointSettings, OutputSettings
+from ..results.settings import CheckpointSettings, OutputSettings
 from .progress import Progress
 from .stepper import Stepper
 
@@ -51,7 +51,9 @@ class Job:
     def __exit__(self, *error: object) -> None:
         self.folder.close()
 
-    def prepare(self, stepper: Stepper, identity: dict[str, Any], sections: list[Section]) -> Checkpoint | None:
+    def prepare(
+        self, stepper: Stepper, identity: dict[str, Any], sections: list[Section], is_case: bool
+    ) -> Checkpoint | None:
         """Return the checkpoint to resume from, if any. The folder stays as it is until `begin_writing`."""
         scales, plates, say = stepper.model.scales, stepper.plates, self.progress.say
         if scales and self.files.map_depth_km > scales.length_km * np.ptp(stepper.layering.radii):
@@ -63,7 +65,12 @@ class Job:
             say(f"All checkpoints so far stay. Of the later ones, checkpoint.keep = {self.checkpoints.keep} are kept.")
         hashes = plates.model.file_hashes if plates else {}
         notes = {"written_by": __version__, "ranks": self.comm.size, "plate_files_sha256": hashes}
-        self._beginning = (checkpoint.step if checkpoint else None, identity, notes, as_toml(sections))
+        self._beginning = (
+            checkpoint.step if checkpoint else None,
+            identity,
+            notes,
+            ("" if is_case else SCRIPT_HEADING) + as_toml(sections),
+        )
         return checkpoint
 
     def begin_writing(self) -> None:

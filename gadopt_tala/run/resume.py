@@ -72,7 +72,7 @@ def saved_rest(stepper: Stepper) -> Saved:
     for part in stepper.parts:
         numbers |= part.saved_numbers()
         points |= part.saved_points()
-    return Saved(numbers, points, _scheme_of(stepper))
+    return Saved(numbers, points, stepper.maps(), _scheme_of(stepper))
 
 
 def take_back(stepper: Stepper, saved: Saved) -> bool:
@@ -99,7 +99,7 @@ def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]
     for name, variable in saved_variables(stepper).items():
         write(variable, numbers["constants"][name]) if isinstance(variable, fd.Constant) else checkpoint.read(variable)
     earliest = {key: value for part in stepper.parts for key, value in part.earliest_scheme.items()}
-    saved = Saved(numbers, checkpoint.points(), earliest | numbers.get("scheme", {}))
+    saved = Saved(numbers, checkpoint.points(), checkpoint.maps(stepper.layering), earliest | numbers.get("scheme", {}))
     outdates_flow = take_back(stepper, saved)
     if is_new:
         _require_given_values(stepper, checkpoint)

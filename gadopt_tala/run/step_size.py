@@ -19,6 +19,8 @@ from .settings import TimeSettings
 _FIRST_COURANT = 0.5
 _LEAST_COURANT = 0.25
 """Shorter steps gain little, since each one smears the temperature as it reads it between the nodes."""
+_STRETCH = 1.1
+"""Steps on default settings may be this much longer to end on a mark, so that on average marks add no steps."""
 
 
 def follows_error(stepping: TimeSettings) -> bool:
@@ -26,17 +28,30 @@ def follows_error(stepping: TimeSettings) -> bool:
 
 
 def next_step(
-    stepping: TimeSettings, model: Model, courant_rate: float, last_step: float, last_error: float, time_left: float
+    stepping: TimeSettings,
+    model: Model,
+    courant_rate: float,
+    last_step: float,
+    last_error: float,
+    time_left: float,
+    time_to_mark: float = math.inf,
 ) -> float:
-    """The longest step that all limits allow. `last_step` is zero before the first."""
+    """The longest step that all limits allow. `last_step` is zero before the first.
+
+    The steps up to a mark, at which the state is kept, are even and end on it.
+    """
     crossing = 1 / courant_rate if courant_rate else math.inf
     size = min(longest_step(stepping, model), stepping.courant * crossing)
     if follows_error(stepping):
         wanted = last_step * math.sqrt(stepping.tolerance / last_error) if last_error else math.inf
         least = _LEAST_COURANT * crossing if isinstance(stepping.tolerance, Default) else 0
         size = min(size, max(wanted, last_step / 2, least) if last_step else _FIRST_COURANT * crossing)
-    if last_step:
-        size = min(size, stepping.max_growth * last_step)
+    most = min(longest_step(stepping, model), stepping.max_growth * last_step or math.inf)
+    size = min(size, most)
+    if time_to_mark <= time_left * (1 + 1e-9) and math.isfinite(time_to_mark):
+        is_free = isinstance(stepping.courant, Default) and isinstance(stepping.tolerance, Default)
+        span, most = min(time_to_mark, time_left), min(most, (_STRETCH if is_free else 1) * size)
+        return span / max(math.ceil(span / most - 1e-9), math.floor(span / size), 1)
     if time_left <= size * (1 + 1e-9):
         return time_left
     return time_left / 2 if time_left < 2 * size * (1 - 1e-9) else size  # two even steps rather than a tiny last one

@@ -5,14 +5,16 @@ from __future__ import annotations
 import functools
 import math
 import time as clock
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import SolverError
+from ..foundations.settings import Section
 from ..foundations.timing import timed
 from ..numerics.mesh.layering import layering_of
 from ..parts.flow.part import Flow
@@ -24,6 +26,7 @@ from ..physics.model import Model
 from ..physics.state import State
 from ..results.diagnostics.capture import SnapshotMaker
 from ..results.diagnostics.snapshot import Snapshot
+from ..results.settings import CheckpointSettings, OutputSettings
 from .settings import TimeSettings
 from .statistics import Statistics
 from .step_size import CourantRule, end_time, follows_error, next_step
@@ -43,6 +46,16 @@ class Step:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The case that a simulation was made from: its settings, and the identity that they give a run."""
+
+    sections: list[Section]
+    identity: dict[str, Any]
+    files: OutputSettings
+    checkpoints: CheckpointSettings
+
+
 class Stepper:
     """Every method is collective. It knows the flow, the heat and the plates by name, and any other part as a part."""
 
@@ -56,10 +69,14 @@ class Stepper:
         self.step: Step | None = None
         self.error = 0.0
         """The largest of the parts' estimates for the last step."""
+        self.origin: Origin | None = None
 
-    def steps(self, until: int | None = None) -> Iterator[Step]:
+    def steps(
+        self, until: int | None = None, time_to_mark: Callable[[Step], float] = lambda step: math.inf
+    ) -> Iterator[Step]:
+        """`time_to_mark` gives the time from a step to the next on which one must end."""
         while self.step is None or not (self.is_finished or (until is not None and self.step.number >= until)):
-            yield self.take(0.0 if self.step is None else self._next_size(self.step), until)
+            yield self.take(0.0 if self.step is None else self._next_size(self.step, time_to_mark(self.step)), until)
 
     def take(self, size: float, until: int | None = None, tolerance: float | None = None) -> Step:
         """Take one step, which for step 0 has the size 0. The run will stop at the step `until`."""
@@ -132,7 +149,13 @@ class Stepper:
         """Pass the step's `statistics` if they are at hand."""
         step = self.last_step()
         outlines: list[np.ndarray] = self.plates.model.outlines(self.plates.age_ma) if self.plates else []
-        return self._snapshot_maker(step.number, statistics or self.statistics(), outlines)
+        members = {name: value for part in self.parts for name, value in part.context().items()}
+        return self._snapshot_maker(
+            step.number, statistics or self.statistics(), outlines, members | {"maps": self.maps()}
+        )
+
+    def maps(self) -> dict[str, np.ndarray]:
+        return {name: values for part in self.parts for name, values in part.maps().items()}
 
     def compositions(self) -> dict[str, fd.Function]:
         return {name: field for part in self.parts for name, field in part.compositions().items()}
@@ -145,8 +168,10 @@ class Stepper:
     def follows_walls(self) -> bool:
         return self.plates is not None and self.stepping.transport != "plain"
 
-    def _next_size(self, last: Step) -> float:
-        return next_step(self.stepping, self.model, self.courant_rate(), last.size, self.error, self.time_left)
+    def _next_size(self, last: Step, time_to_mark: float) -> float:
+        return next_step(
+            self.stepping, self.model, self.courant_rate(), last.size, self.error, self.time_left, time_to_mark
+        )
 
     def _tick(self, size: float, last: Step, tolerance: float | None) -> Tick:
         return Tick(size, last.size, self.follows_walls, self.error if follows_error(self.stepping) else 0, tolerance)

@@ -5,7 +5,6 @@ from runs import KEYS
 
 from gadopt_tala.case.launch import SetUp
 from gadopt_tala.case.read import declarations, read_case
-from gadopt_tala.run.loop import Run
 
 CHANGES = {
     "time": {"courant": 0.1, "max_step_myr": 0.5, "max_step": 0.01, "end_myr": 0.5, "end": 0.01, "transport": "plain"},
@@ -56,8 +55,7 @@ def test_every_physical_key_has_an_effect(tmp_path):
     def outcomes(*keys):
         """After the first Stokes solve, and then after a step."""
         case = read_case(None, [*KEYS, "time.steps=1", "solver.preset=direct", *keys])
-        with Run(tmp_path / "run", fd.COMM_WORLD, False, case.output, case.checkpoint) as run:
-            simulation = SetUp(case, fd.COMM_WORLD).simulation(run, needs_start=True)
+        simulation = SetUp(case, fd.COMM_WORLD).simulation(print, needs_start=True)
         fields = simulation.velocity, simulation.temperature, simulation.pressure
         simulation.solve_stokes()
         yield [np.linalg.norm(field.dat.data_ro) for field in fields]

@@ -81,6 +81,12 @@ def places_of(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
+def directions_of(longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
+    """The unit vectors of places, as [..., coordinate]."""
+    east, north = np.radians(places(longitude, latitude))
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+
+
 def _at_points(east: np.ndarray, north: np.ndarray, max_degree: int) -> dict[str, object]:
     angles = np.radians(np.column_stack([90 - north.ravel(), east.ravel() % 360]))
     return {"spin": 0, "lmax": max_degree, "loc": angles, "epsilon": 1e-10}

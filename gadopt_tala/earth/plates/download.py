@@ -12,6 +12,8 @@ from typing import IO, Any
 from ...errors import InputError
 
 LAYERS = ("Rotations", "Topologies")
+_FOR_FIGURES = ("Coastlines", "StaticPolygons")
+"""They come along if the model has them, so that no figure needs a network."""
 GRID_SUFFIXES = (".nc", ".nc4", ".grd")
 PATIENCE_SECONDS = 60.0
 """How long a server may be silent."""
@@ -36,8 +38,10 @@ def download(name: str, cache: Path) -> None:
                         "over the whole surface. Set plates.model to one with topologies, such as Muller2022."
                     )
                 fetched = [_fetch(url, Path(scratch, layer)) for layer, url in zip(LAYERS, urls, strict=True)]
+                extras = {layer: url for layer in _FOR_FIGURES if (url := entry["Layers"].get(layer))}
+                fetched += [_fetch(url, Path(scratch, layer)) for layer, url in extras.items()]
                 folder.mkdir(exist_ok=True)
-                for layer, source in zip(LAYERS, fetched, strict=True):
+                for layer, source in zip([*LAYERS, *extras], fetched, strict=True):
                     _move_in(source, folder / layer)
             return
     except InputError:

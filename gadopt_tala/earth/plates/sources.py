@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -106,6 +107,17 @@ def _published_files(name: str, cache: Path) -> list[Path]:
     if not all(map(_gplates_files, folders)):
         download(name, cache)
     return [path for folder in folders for path in _gplates_files(folder)]
+
+
+def layer_files(folder: Path, layer: str, pattern: str) -> list[Path]:
+    """The files of a model's layer: those in a folder of that name, or else those whose path has the pattern."""
+    if (folder / layer).is_dir():  # the model manager's layout, which also holds old versions
+        paths = sorted((folder / layer).rglob("*"))
+    else:
+        paths = sorted(path for path in folder.rglob("*") if re.search(pattern, str(path.relative_to(folder)), re.I))
+    visible = [path for path in paths if not any(part.startswith(".") for part in path.relative_to(folder).parts)]
+    ours = [path for path in visible if path.name.lower().endswith((".gpml", ".gpmlz", ".gpml.gz"))]
+    return ours or [path for path in visible if path.suffix.lower() == ".shp"]
 
 
 def checked_hash(path: Path) -> str:

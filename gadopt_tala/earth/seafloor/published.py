@@ -9,6 +9,7 @@ from pathlib import Path
 from ...errors import InputError
 from ..plates import download
 from ..plates.resolved import Topologies
+from ..plates.sources import layer_files
 
 _CONTINENTS = "ContinentalPolygons"
 _AGE_GRIDS = ("AgeGrids", "AgeGridsUsingIsochronsMantleFrame", "AgeGridsUsingTopologiesMantleFrame")
@@ -22,14 +23,7 @@ def continents_of(topologies: Topologies) -> list[Path]:
     if topologies.is_published and not (folder / _CONTINENTS).is_dir():
         remedy = "Set lithosphere.continents to a file, or to none."
         download.add_layer(topologies.name, folder, _CONTINENTS, remedy)
-    if (folder / _CONTINENTS).is_dir():  # the model manager's layout, which also holds old versions
-        paths = sorted((folder / _CONTINENTS).rglob("*"))
-    else:
-        pattern = r"(?i)continent(s|(al)?[-_ ]?polygons)"
-        paths = sorted(path for path in folder.rglob("*") if re.search(pattern, str(path.relative_to(folder))))
-    visible = [path for path in paths if not any(part.startswith(".") for part in path.relative_to(folder).parts)]
-    ours = [path for path in visible if path.name.lower().endswith((".gpml", ".gpmlz", ".gpml.gz"))]
-    return ours or [path for path in visible if path.suffix.lower() == ".shp"]
+    return layer_files(folder, _CONTINENTS, r"continent(s|(al)?[-_ ]?polygons)")
 
 
 def age_in_name(path: Path) -> float | None:

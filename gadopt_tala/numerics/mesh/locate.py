@@ -46,16 +46,22 @@ class Locator:
         self.geometry = ctypes.pointer(_Geometry(*arrays, base.refinement, levels[0].cell_count, layering.layers))
         self.cell_columns = {degree: layering.cell_columns(degree) for degree in (1, 2)}
 
+    def cells_of(self, points: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:
+        """The base cell under each point. `near` holds one to try first for each."""
+        points = np.ascontiguousarray(points, dtype=float)
+        cells = np.zeros(len(points), np.int32) if near is None else near.astype(np.int32)
+        self.library.find_cells(self.geometry, ctypes.c_long(len(points)), address(points), address(cells))
+        return cells
+
 
 class Points:
     """Points with their cells. Those in another rank's cells are sent there to be evaluated. All is collective."""
 
     def __init__(self, locator: Locator, coordinates: Any, near: np.ndarray | None = None) -> None:
-        """The coordinates may be traced. `near` holds a base cell to try first for each point."""
+        """The coordinates may be traced."""
         self._locator, self._coordinates, layering = locator, coordinates, locator.layering
         points = np.ascontiguousarray(value_of(coordinates), dtype=float).reshape(-1, layering.dimension)
-        self.cells = cells = np.zeros(len(points), np.int32) if near is None else near.astype(np.int32)
-        locator.library.find_cells(locator.geometry, ctypes.c_long(len(points)), address(points), address(cells))
+        self.cells = cells = locator.cells_of(points, near)
         owned = layering.owned_cells
         self._away = np.flatnonzero((cells < owned.start) | (cells >= owned.stop))
         owners = np.searchsorted(layering.footprint.partition, cells[self._away], side="right") - 1

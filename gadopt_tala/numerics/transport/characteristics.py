@@ -39,6 +39,28 @@ class Paths:
         return f**2 * (3 - 2 * f) * self.shifts[rows] + f * rest * self.step * bend
 
 
+def runge_kutta(
+    locator: Locator, points: Any, cells: np.ndarray, velocities: tuple[Any, Any, Any], step: float
+) -> tuple[Any, Any, np.ndarray]:
+    """Take one classical step, which may be negative. Return the shifts, and the last stage's slopes and cells.
+
+    The velocities are those at the points as the step begins, and the data with ghosts at its middle and its end.
+    """
+    slope, middle, end = velocities
+    total = slope
+    for fraction, velocity, weight in ((0.5, middle, 2), (0.5, middle, 2), (1, end, 1)):
+        stage = Points(locator, points + fraction * step * slope, near=cells)
+        slope, cells = stage.read(velocity, degree=2), stage.cells
+        total = total + weight * slope
+    return step / 6 * total, slope, cells
+
+
+def in_blocks(comm: MPI.Comm, count: int, size: int = 1) -> list[slice]:
+    """Split items of `size` points each into blocks, which are equally many on all ranks. Collective."""
+    blocks = comm.allreduce(count * size // _BLOCK + 1, MPI.MAX)
+    return [slice(*ends) for ends in itertools.pairwise(np.arange(blocks + 1) * count // blocks)]
+
+
 class Characteristics:
     """Follows each degree-2 node back in time. Velocities and fields may be traced. Every method is collective."""
 
@@ -47,22 +69,15 @@ class Characteristics:
         self._home_cells = layering.base.first_use[0][layering.owned_numbers(2)]
         corners = layering.base.points[layering.base.nodes(1)[self._home_cells]]
         self._widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
-        columns = len(self._home_cells)
-        count = layering.comm.allreduce(columns * layering.nodes.height // _BLOCK + 1, MPI.MAX)
-        self._blocks = [slice(*ends) for ends in itertools.pairwise(np.arange(count + 1) * columns // count)]
-        """Of columns, and equally many on all ranks."""
+        self._blocks = in_blocks(layering.comm, len(self._home_cells), layering.nodes.height)
 
     def trace(self, earlier: Any, later: Any, step: float) -> Paths:
         """Take one classical Runge-Kutta step backwards, in a velocity that changes linearly in time."""
         start, middle = (with_ghosts(self._layering.columns(2), each) for each in (earlier, (earlier + later) / 2))
 
         def trace_block(rows: slice, nodes: np.ndarray, cells: np.ndarray) -> list[Any]:
-            slope = total = later[rows]
-            for fraction, velocity, weight in ((0.5, middle, 2), (0.5, middle, 2), (1, start, 1)):
-                stage = Points(self.locator, nodes - fraction * step * slope, near=cells)
-                slope, cells = stage.read(velocity, degree=2), stage.cells
-                total = total + weight * slope
-            return [step / 6 * total, slope + later[rows] - earlier[rows]]
+            shifts, slope, _ = runge_kutta(self.locator, nodes, cells, (later[rows], middle, start), -step)
+            return [-shifts, slope + later[rows] - earlier[rows]]
 
         shifts, last_velocities = self._in_blocks(trace_block)
         return Paths(shifts, step, earlier, last_velocities)

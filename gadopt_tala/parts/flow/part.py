@@ -28,6 +28,7 @@ from ..part import Part, Saved, Tick
 from ..states import require_given_walls
 from ..units import Units
 from .boundaries import Boundary, PrescribedVelocity, WallVelocity
+from .facts import FlowFacts
 from .prescribed import PrescribedFlow
 from .solver import StokesReport, StokesSolver
 from .walls import WallVelocities
@@ -209,6 +210,11 @@ class Flow(Part):
             "viscosity_averaged_cells": self.solver.viscosity.count_averaged_cells(),
             "stokes_inner_shortfalls": sum(solve.inner_shortfalls.values()),
         }
+
+    def context(self) -> dict[str, Any]:
+        model, cmb = self._model, type(self._walls[Wall.CMB]).__name__
+        has_own_forms = model.momentum is not forms.momentum or model.mass is not forms.mass
+        return {"flow": FlowFacts(float(model.grad_div), model.deviatoric_factor, cmb, has_own_forms)}
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         return {

@@ -91,6 +91,8 @@ class Diffusion:
         self._krylov, self._has_multigrid = Krylov(self._mat, PREFIX, _OPTIONS), False
         self._transposed: dict[bool, Krylov] = {}
         """By whether it has multigrid."""
+        self.wall_flows: dict[str, np.ndarray] = {}
+        """The heat that flows up through each node of each wall, as `totals` found it last."""
 
     def with_wall_values(self, temperature: Any) -> Any:
         for wall, value in self._temperatures.items():
@@ -170,8 +172,9 @@ class Diffusion:
 
     def totals(self) -> tuple[float, float, float]:
         """What the weak form leaves over at the bottom and the top, which is the consistent flux, and in all."""
-        left_over = self._layering.nodes.columns(self._residual()).sum(axis=0)
-        by_height = float(self._model.Pe) * total(self._layering.comm, left_over)
+        left_over, Pe = self._layering.nodes.columns(self._residual()), float(self._model.Pe)
+        self.wall_flows = {f"{wall.label}_heat_flow": -wall.outward * Pe * left_over[:, wall] for wall in WALLS}
+        by_height = Pe * total(self._layering.comm, left_over.sum(axis=0))
         return float(by_height[Wall.CMB]), -float(by_height[Wall.SURFACE]), float(by_height.sum())
 
     def uptake(self) -> float:

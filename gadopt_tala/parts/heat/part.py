@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
@@ -94,6 +95,7 @@ class Heat(Part):
 
     def restore(self, saved: Saved) -> bool:
         self.solver.resume(HeatBudget(**saved.numbers["budget"]), saved.numbers["step"]["energy_iterations"])
+        self.solver.diffusion.wall_flows = {name: flows for name, flows in saved.maps.items() if "heat_flow" in name}
         if saved.scheme["time.transport"] != self._scheme:
             self.solver.forget_history()
         return False
@@ -154,6 +156,9 @@ class Heat(Part):
             "raised_nodes": budget.raised_nodes,
             "energy_iterations": self.solver.iterations,
         }
+
+    def maps(self) -> dict[str, np.ndarray]:
+        return self.solver.diffusion.wall_flows
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         notes, scales, cmb = {}, self._model.scales, self._model.cmb_temperature

@@ -21,12 +21,11 @@ from ...numerics.mesh.radii import MANTLE_KM
 from ..diagnostics.geoid import geoid_coefficients
 from ..diagnostics.harmonics import coefficients_of, degree_with
 from ..diagnostics.snapshot import Snapshot, scales_of
-from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m
+from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m, surface_contrast
 from .tomography import tomography_of
 
 USUAL_DEGREE = 20
 LITHOSPHERE_KM = 200.0
-_WATER_KG_M3 = 1030.0
 _DEPTHS_KM = np.arange(100.0, MANTLE_KM, 100)
 _MAP_DEPTHS_KM = (300, 1000, 2000, 2700)
 
@@ -110,7 +109,12 @@ def against_geoid(snapshot: Snapshot, geoid: Geoid, max_degree: int | None) -> C
     theirs = _from_degree(cut(geoid.coefficients, degree), 2)
     powers = _powers(ours, theirs)
     overall, maps = _floats(_fit(powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
-    return Comparison(geoid.description, overall, _by_degree(powers, 2, "m"), maps)
+    again = (
+        f"\nOurs is solved again, with the buoyancy below {below:g} km."
+        if (below := snapshot._context.below_km)
+        else ""
+    )
+    return Comparison(geoid.description + again, overall, _by_degree(powers, 2, "m"), maps)
 
 
 def compare_topography(
@@ -136,7 +140,7 @@ def compare_topography(
 
 def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lithosphere_km: float) -> Comparison:
     degree = _degree(snapshot, max_degree, None)
-    contrast = DENSITY_CONTRASTS_KG_M3["surface"] - _WATER_KG_M3
+    contrast = surface_contrast("water")
     load = _mass_above(snapshot, lithosphere_km, degree)
     (total,) = coefficients_of(snapshot, dynamic_topography_m(snapshot, "surface", contrast), 0, degree)
     residual = _from_degree(total + load / contrast, 1)
@@ -146,6 +150,10 @@ def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lith
     overall = _floats(_fit(np.mean([ours**2, theirs**2, ours * theirs], axis=1), "m"))
     table = {name: np.array([value]) for name, value in ({"from_degree": 1, "to_degree": degree} | overall).items()}
     description = f"{spots.description}\nOurs is water-loaded, without the isostasy of the top {lithosphere_km:g} km."
+    if below_km := snapshot._context.below_km:
+        description = (
+            f"{spots.description}\nOurs is water-loaded, and solved again with the buoyancy below {below_km:g} km."
+        )
     return Comparison(description, overall, table, [MapPair("residual topography (m)", residual, spots)])
 
 

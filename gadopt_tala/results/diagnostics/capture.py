@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
+from typing import Any
+
 import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
@@ -10,6 +13,7 @@ from ...numerics.matrix_free.lifting import lifted
 from ...numerics.matrix_free.operators import Vector
 from ...numerics.mesh.layering import layering_of
 from ...numerics.mesh.nodes import WALLS
+from ...parts.flow.facts import viscosity_offsets
 from ...parts.reference import by_height, reference_state
 from ...physics.grad_div import stabilised_momentum
 from ...physics.model import Model, viscosity_of
@@ -33,19 +37,25 @@ class SnapshotMaker:
             stabilised_momentum(model, state, fd.TestFunction(state.velocity.function_space()), grad_div)
         )
 
-    def __call__(self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray]) -> Snapshot:
+    def __call__(
+        self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray], members: dict[str, Any]
+    ) -> Snapshot:
+        """`members` are those that the parts give to its `Context`."""
         model, state, space = self._model, self._state, self._state.temperature.function_space()
         layering = layering_of(space.mesh())
         forces = layering.nodes.columns(self._forces().reshape(-1, layering.dimension))[:, WALLS]
         fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
         fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}
         rock = {name: fd.Function(field, name=field.name()) for name, field in self._compositions.items()}
+        offsets = viscosity_offsets(state.viscosity, fields["log_viscosity"]).tolist()
+        members = members | {"flow": dataclasses.replace(members["flow"], viscosity_offsets=offsets)}
+        gravity, reference = by_height(model, "gravity", layering), reference_state(model, layering)
         return Snapshot(
             step=step,
             scales=model.scales,
             statistics=statistics,
             plate_outlines=plate_outlines,
             composition=rock,
-            _context=Context(by_height(model, "gravity", layering), forces, reference_state(model, layering)),
+            _context=Context(gravity=gravity, boundary_forces=forces, reference=reference, **members),
             **fields,
         )

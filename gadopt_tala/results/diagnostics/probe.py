@@ -25,18 +25,22 @@ class Probe:
 
     def reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
         """From Cartesian points to the function's values. Degree 2 overshoots beside a front, unless `bounded`."""
+        comm, read_own = self._layering.comm, self.own_reader(function, bounded)
+
+        def read(points: np.ndarray) -> np.ndarray:
+            share = np.array_split(points.reshape(-1, self._layering.dimension), comm.size)[comm.rank]
+            return np.concatenate(comm.allgather(read_own(share))).reshape(points.shape[:-1] + function.ufl_shape)
+
+        return read
+
+    def own_reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
+        """The same, for points of which each rank has its own."""
         layering, space = self._layering, function.function_space()
         if space.mesh() is not self._mesh or not layering.lagrange_degree(space):
             raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
         is_limited = bounded and layering.lagrange_degree(space) == 2
         evaluate = self._limited(function) if is_limited else lambda points: points.evaluate(function)
-
-        def read(points: np.ndarray) -> np.ndarray:
-            share = np.array_split(points.reshape(-1, layering.dimension), layering.comm.size)[layering.comm.rank]
-            values = np.concatenate(layering.comm.allgather(evaluate(Points(self._locator, share))))
-            return values.reshape(points.shape[:-1] + function.ufl_shape)
-
-        return read
+        return lambda points: evaluate(Points(self._locator, points))
 
     def _limited(self, function: fd.Function) -> Callable[[Points], np.ndarray]:
         """A scalar keeps to the nodes around it. A vector keeps its direction, and is no longer than at any node."""

@@ -12,10 +12,17 @@ import numpy as np
 from firedrake.mesh import MeshGeometry
 from numpy.typing import ArrayLike
 
+from ...earth.geography.expansion import directions_of
+from ...earth.plates.geography import PlateFiles
 from ...errors import InputError
 from ...numerics.mesh.lateral import lateral_anomalies, lateral_means
 from ...numerics.mesh.layering import Layering, layering_of
+from ...numerics.mesh.nodes import Wall
+from ...parts.flow.facts import FlowFacts
+from ...parts.places import places_at, points_at
+from ...parts.tracers.part import NUMBER, POSITION
 from ...physics.scales import Scales
+from .fields import at_every_depth, from_weak_form, strain_rate_of
 from .probe import Probe
 
 UNITS = {
@@ -28,14 +35,22 @@ UNITS = {
     "velocity_east": "cm yr-1",
     "velocity_north": "cm yr-1",
     "velocity_up": "cm yr-1",
+    "strain_rate": "s-1",
+    "stress": "Pa",
 }
 """The fields that can be sampled by name. An anomaly is the difference from the mean at its depth."""
+MAPS = {
+    "surface_heat_flux": ("mW m-2", "surface_heat_flow"),
+    "cmb_heat_flux": ("mW m-2", "cmb_heat_flow"),
+    "seafloor_age": ("Myr", "seafloor_age"),
+}
+"""Those that are the same at every depth, with their unit and the map of the `Context` that they are made from."""
 FIELDS = ("temperature", "velocity", "pressure", "log_viscosity", "buoyancy")
 """The functions that a snapshot holds."""
 Sampler = Callable[[ArrayLike, ArrayLike, ArrayLike], np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Context:
     """What diagnostics need to know of a snapshot's model. Profiles are at the nodes' heights, from the bottom up."""
 
@@ -44,6 +59,14 @@ class Context:
     """The weak residual of the momentum equation, as [owned column, wall, component]."""
     reference: dict[str, np.ndarray]
     """What is known of `reference_state`. An older checkpoint may lack some."""
+    flow: FlowFacts
+    maps: dict[str, np.ndarray]
+    """A value for each owned column."""
+    plates: PlateFiles | None = None
+    tracers: np.ndarray | None = None
+    """This rank's rows."""
+    below_km: float = 0
+    """The flow was solved without the buoyancy above this depth."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,6 +131,24 @@ class Snapshot:
         profiles |= {field.name(): self._mean_by_height(field.dat.data_ro) for field in self.composition.values()}
         return {name: values[::-1] for name, values in profiles.items()}
 
+    def tracers(self) -> dict[str, np.ndarray]:
+        """Return the tracers in the order of their seeding, with their Cartesian "points" and their "temperature".
+
+        In a shell or an annulus with scales they also have "longitude", "latitude", "depth_km" and "temperature_k".
+        """
+        rows, layering = self._context.tracers, self._layering
+        if rows is None:
+            raise InputError("this run has no tracers. Give them to the Simulation, or set tracers.count.")
+        rows, temperatures = (
+            np.concatenate(layering.comm.allgather(each)) for each in (rows, tracer_temperatures(self))
+        )
+        order = np.argsort(rows[:, NUMBER])
+        found = {"points": rows[order, POSITION], "temperature": temperatures[order]}
+        if self.scales and not layering.base.is_flat:
+            found |= places_at(layering, self.scales, found["points"])
+            found["temperature_k"] = self.scales.temperature_k * found["temperature"]
+        return found
+
     def _mean_by_height(self, data: np.ndarray) -> np.ndarray:
         return lateral_means(self._layering, data)
 
@@ -131,21 +172,15 @@ def sampler_of(snapshot: Snapshot, field: str | fd.Function, bounded: bool = Tru
     read = snapshot._probe_by_depth.reader(function, bounded)
 
     def sample(longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> np.ndarray:
-        east, north, depth = np.broadcast_arrays(np.radians(longitude), np.radians(latitude), depth_km)
-        thickness_km = np.ptp(layering.radii) * scales.length_km
-        widest = np.pi / 2 if layering.dimension == 3 else 0
-        if not np.all((depth >= 0) & (depth <= thickness_km + 1e-6) & (abs(north) <= widest) & np.isfinite(east)):
-            raise InputError(
-                f"points must be 0 to {thickness_km:g} km deep, at latitudes within ±{np.degrees(widest):g}°."
-            )
-        up = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
-        values = read(((layering.radii[-1] - depth / scales.length_km)[..., None] * up)[..., : layering.dimension])
+        values = read(points_at(layering, scales, longitude, latitude, depth_km))
         if name == "speed":
             values = np.linalg.norm(values, axis=-1)
         elif name in ("velocity_east", "velocity_north"):
-            eastward = np.stack([-np.sin(east), np.cos(east), 0 * east], axis=-1)
+            eastward, up = directions_of(np.add(longitude, 90), 0), directions_of(longitude, latitude)
             axes = {"velocity_east": eastward, "velocity_north": np.cross(up, eastward)}
             values = np.sum(values * axes[name][..., : layering.dimension], axis=-1)
+        elif name == "density_anomaly" and snapshot._context.below_km:
+            values = values * (np.asarray(depth_km) > snapshot._context.below_km)
         return np.asarray(unit * (np.exp(values) if name == "viscosity" else values))
 
     return sample
@@ -154,8 +189,23 @@ def sampler_of(snapshot: Snapshot, field: str | fd.Function, bounded: bool = Tru
 def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
     """The function that a named field is read from, and its unit."""
     layering, scales = snapshot._layering, scales_of(snapshot)
+    if name in MAPS and name not in units_of(snapshot):
+        cause = "the run has no seafloor ages" if name == "seafloor_age" else "an earlier version wrote this checkpoint"
+        raise InputError(f"there is no field '{name}', because {cause}.")
     if name not in units_of(snapshot):
         raise InputError(f"there is no field '{name}'. The fields are {', '.join(units_of(snapshot))}.")
+    if name in MAPS:
+        values = snapshot._context.maps[MAPS[name][1]]
+        if name == "seafloor_age":
+            return at_every_depth(layering, values), 1.0
+        unit = 1e3 * scales.conductivity_w_m_k * scales.temperature_k / scales.length_m
+        return from_weak_form(layering, values, Wall[name.partition("_")[0].upper()]), unit
+    if name in ("strain_rate", "stress"):
+        field = strain_rate_of(snapshot.velocity)
+        if name == "strain_rate":
+            return field, scales.velocity_m_s / scales.length_m
+        field.dat.data[:] *= 2 * np.exp(snapshot.log_viscosity.dat.data_ro)
+        return field, scales.pressure_pa
     if name not in UNITS:
         return snapshot.composition[name.removeprefix("composition_")], 1.0
     if name == "temperature_anomaly":
@@ -176,11 +226,25 @@ def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
 
 
 def units_of(snapshot: Snapshot) -> dict[str, str]:
-    """`UNITS`, and the snapshot's compositions."""
-    return UNITS | {f"composition_{name}": "1" for name in snapshot.composition}
+    """Of all the fields that it has by name."""
+    maps = {name: unit for name, (unit, source) in MAPS.items() if source in snapshot._context.maps}
+    return UNITS | maps | {f"composition_{name}": "1" for name in snapshot.composition}
+
+
+def name_and_unit(snapshot: Snapshot, field: str | fd.Function) -> tuple[str, str]:
+    """A `Function` has no unit, unless its name ends in `_m`, as a topography's does."""
+    if isinstance(field, str):
+        return field, units_of(snapshot)[field]
+    return field.name(), "m" if field.name().endswith("_m") else "1"
 
 
 def scales_of(snapshot: Snapshot) -> Scales:
     if snapshot.scales is None or layering_of(snapshot.mesh).base.is_flat:
         raise InputError("this needs a shell or an annulus, and a model with `scales`.")
     return snapshot.scales
+
+
+def tracer_temperatures(snapshot: Snapshot) -> np.ndarray:
+    """Those of this rank's tracers. Collective."""
+    assert snapshot._context.tracers is not None
+    return snapshot._probe.own_reader(snapshot.temperature, bounded=True)(snapshot._context.tracers[:, POSITION])

@@ -5,12 +5,14 @@ from __future__ import annotations
 import firedrake as fd
 
 from ...errors import InputError
-from ...numerics.mesh.layering import QUADRATURE_DEGREE, layering_of
+from ...numerics.mesh.layering import layering_of
 from ...numerics.mesh.nodes import Wall
+from .fields import from_weak_form
 from .snapshot import Snapshot, scales_of
 
 DENSITY_CONTRASTS_KG_M3 = {"surface": 3381.0, "cmb": 4337.0}
 """Mantle against air, and core against mantle, as in PREM."""
+_WATER_KG_M3 = 1030.0
 
 
 def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
@@ -23,15 +25,7 @@ def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
         raise InputError(f"boundary must be 'surface' or 'cmb', not '{boundary}'.")
     layering = layering_of(snapshot.mesh)
     wall = Wall[boundary.upper()]
-    space = fd.FunctionSpace(layering.footprint.curved, "CG", 2)
-    forces, stress = fd.Cofunction(space.dual()), fd.Function(space)
-    upward = layering.upward(snapshot._context.boundary_forces[:, wall])
-    forces.dat.data_wo[:] = wall.outward * upward / layering.area_factor(wall)
-    mass = fd.TrialFunction(space) * fd.TestFunction(space) * fd.dx(degree=QUADRATURE_DEGREE)
-    parameters = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-12}
-    fd.solve(fd.assemble(mass), stress, forces, solver_parameters=parameters)
-    result = fd.Function(snapshot.temperature.function_space(), name=f"{boundary}_radial_stress")
-    layering.nodes.writable(result)[:] = stress.dat.data_ro[:, None]
+    result = from_weak_form(layering, wall.outward * layering.upward(snapshot._context.boundary_forces[:, wall]), wall)
     return snapshot.anomaly(result)
 
 
@@ -51,3 +45,10 @@ def dynamic_topography_m(
     topography.dat.data[:] *= -wall.outward * scales.pressure_pa / weight
     topography.rename(f"{boundary}_topography_m")
     return topography
+
+
+def surface_contrast(under: str) -> float:
+    """The density contrast at the surface, under "air" or "water"."""
+    if under not in ("air", "water"):
+        raise InputError(f"the surface lies under 'air' or 'water', not {under!r}.")
+    return DENSITY_CONTRASTS_KG_M3["surface"] - _WATER_KG_M3 * (under == "water")

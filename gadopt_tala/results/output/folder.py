@@ -20,8 +20,9 @@ from ...errors import InputError
 from ...foundations.files import write_whole, writing
 from ...foundations.parallel import on_first_rank
 from ..diagnostics.snapshot import Snapshot
-from . import paraview, table
-from .checkpoint import Checkpoint, DamagedCheckpoint
+from . import history, paraview, table
+from .archive import DamagedCheckpoint
+from .checkpoint import Checkpoint
 from .migration import ABSENT_FROM_A_CASE, ABSENT_FROM_A_MODEL
 
 FORMAT = 2
@@ -37,7 +38,7 @@ _RESULTS: tuple[str, ...] = (
     "summary.png",
     "plots",
 )
-_RESULTS += (table.ITERATIONS, FINAL, VISCOSITY)
+_RESULTS += (table.ITERATIONS, FINAL, VISCOSITY, history.FOLDER, paraview.TRACERS)
 
 
 class RunFolder:
@@ -66,14 +67,7 @@ class RunFolder:
 
     def require_same(self, identity: dict[str, Any]) -> None:
         """Refuse to go on with settings other than those that the run in the folder started with."""
-        for key, now in identity.items():
-            before = self._record.get("identity", {}).get(key, now)
-            if not is_same(before, now):
-                change = "" if isinstance(now, list | dict) else f" ({before} then, {now} now)"
-                raise InputError(
-                    f"{key} differs from that of the run in {self.path}{change}, so it cannot be resumed. "
-                    "Choose another output folder, or overwrite this one (--overwrite)."
-                )
+        require_same(self.path, self._record, identity)
 
     def checkpoint_to_resume(self, identity: dict[str, Any], say: Callable[[str], None]) -> Checkpoint | None:
         """Return None if the run starts afresh, and refuse one that can do neither. No file is changed."""
@@ -130,6 +124,7 @@ class RunFolder:
     def _forget_after(self, step: int) -> None:
         table.forget_after(self.path, step)
         paraview.forget_after(self.path, step)
+        history.forget_after(self.path, step)
         for path in (*_by_step(self.path / CHECKPOINTS, "h5"), *_by_step(self.path / FRAMES, "npz")):
             if _step_of(path) > step:
                 path.replace(path.with_suffix(".damaged")) if path.suffix == ".h5" else path.unlink()
@@ -153,19 +148,38 @@ class RunFolder:
             if found := [name for name in _RESULTS if (self.path / name).exists()]:
                 raise InputError(f"{self.path} already holds {found[0]}. Choose another folder, or pass --overwrite.")
             return {}
-        try:
-            record: dict[str, Any] = json.loads((self.path / RECORD).read_text(encoding="utf-8"))
-            if record["format"] > FORMAT:
-                raise InputError(f"{self.path} has format {record['format']}, which needs a newer gadopt_tala.")
-            record["identity"] = ABSENT_FROM_A_MODEL | ABSENT_FROM_A_CASE | record["identity"]
-        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
-            raise InputError(f"{self.path / RECORD} is damaged: {error}") from error
-        return record
+        return read_record(self.path)
 
     def _remove_results(self) -> None:
         with writing(self.path):
             for path in (self.path / name for name in _RESULTS):
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        if record["format"] > FORMAT:
+            raise InputError(f"{folder} has format {record['format']}, which needs a newer gadopt_tala.")
+        record["identity"] = ABSENT_FROM_A_MODEL | ABSENT_FROM_A_CASE | record["identity"]
+    except (OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
+        raise InputError(f"{folder / RECORD} is damaged or missing: {error}") from error
+    return record
+
+
+def require_same(folder: Path, record: dict[str, Any], identity: dict[str, Any]) -> None:
+    for key, now in identity.items():
+        before = record.get("identity", {}).get(key, now)
+        if not is_same(before, now):
+            change = "" if isinstance(now, list | dict) else f" ({before} then, {now} now)"
+            raise InputError(
+                f"{key} differs from that of the run in {folder}{change}, so it cannot be resumed. "
+                "Choose another output folder, or overwrite this one (--overwrite)."
+            )
+
+
+def checkpoints_in(folder: Path) -> list[Path]:
+    return _by_step(folder / CHECKPOINTS, "h5")
 
 
 def newest_checkpoint(folder: Path, comm: MPI.Comm, say: Callable[[str], None]) -> Checkpoint | None:

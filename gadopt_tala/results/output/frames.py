@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy.integrate import simpson
 
+from ...earth.geography.coastlines import coastlines
+from ...earth.plates.geography import coastlines_at
 from ...foundations.files import write_whole
 from ...foundations.parallel import on_first_rank
 from ...numerics.mesh.layering import layering_of
@@ -15,7 +17,7 @@ from ..diagnostics.snapshot import Snapshot, scales_of
 from .folder import FRAMES
 
 Frame = dict[str, np.ndarray]
-_GRID = np.linspace(-180, 180, 361), np.linspace(-90, 90, 181)[:, None]
+GRID = np.linspace(-180, 180, 361), np.linspace(-90, 90, 181)[:, None]
 
 
 def section(snapshot: Snapshot, through_poles: bool = False) -> Frame:
@@ -46,13 +48,12 @@ def depth_map(snapshot: Snapshot, depth_km: float, arrows_at_km: float = 0) -> F
     sparse = np.stack(np.meshgrid(np.arange(-172.5, 180, 15), np.arange(-67.5, 70, 15)))
     return {
         "map_depths_km": np.array([depth_km, arrows_at_km]),
-        "map_anomaly": snapshot.sample("temperature_anomaly", *_GRID, depth_km),
+        "map_anomaly": snapshot.sample("temperature_anomaly", *GRID, depth_km),
         "map_arrow_points": sparse,
         "map_arrows": np.stack(
             [snapshot.sample(f"velocity_{to}", sparse[0], sparse[1], arrows_at_km) for to in ("east", "north")]
         ),
-        "plate_outlines": _outlines(snapshot),
-    }
+    } | outlines(snapshot)
 
 
 def thickness_map(snapshot: Snapshot, name: str) -> Frame:
@@ -62,12 +63,26 @@ def thickness_map(snapshot: Snapshot, name: str) -> Frame:
     thickness = field.copy(deepcopy=True)
     columns = layering.nodes.writable(thickness)
     columns[:] = simpson(columns, x=heights)[:, None]
-    return {"values": snapshot.sample(thickness, *_GRID, 0), "plate_outlines": _outlines(snapshot)}
+    return {"values": snapshot.sample(thickness, *GRID, 0)} | outlines(snapshot)
 
 
-def _outlines(snapshot: Snapshot) -> np.ndarray:
-    gap = np.full((1, 3), np.nan)
-    return np.vstack([gap, *(part for outline in snapshot.plate_outlines for part in (outline, gap))])
+def outlines(snapshot: Snapshot) -> Frame:
+    """Of the plates and the coasts, as unit vectors with NaN between the lines. Collective.
+
+    Only real plates have coasts. Where they cannot be reconstructed, today's stand in.
+    """
+    gap, plates = np.full((1, 3), np.nan), snapshot._context.plates
+    frame = {
+        "plate_outlines": np.vstack([gap, *(part for outline in snapshot.plate_outlines for part in (outline, gap))])
+    }
+    if plates is None or plates.is_idealised:
+        return frame
+    age = snapshot.statistics["plate_age_ma"]
+    coasts = on_first_rank(snapshot.mesh.comm, lambda: coastlines_at(plates, age))
+    return frame | {
+        "coastlines": coastlines() if coasts is None else coasts,
+        "has_todays_coasts": np.array(coasts is None and age > 0),
+    }
 
 
 def has_maps(snapshot: Snapshot) -> bool:

@@ -29,6 +29,7 @@ ABSENT_FROM_A_MODEL = {
     "model.compositions": [],
     "the list of phase transitions": [],
     "lithosphere.ages": [],
+    "the tracers' start": [],
     **{f"whether the model has its own {name}": False for name in ("buoyancy", "latent_heat", "thermal_density")},
 }
 ABSENT_FROM_A_CASE: dict[str, Any] = {"minerals.table": [], "initial.tomography": []}
@@ -51,6 +52,23 @@ def points_in_header(history: dict[str, Any], comm: MPI.Comm) -> dict[str, np.nd
         return {}
     cloud = np.frombuffer(base64.b64decode(history["seafloor"]["points"]), "<f4").reshape(-1, 4)
     return {"seafloor": np.array_split(cloud, comm.size)[comm.rank]}
+
+
+def recovered_setting(checkpoint: Path, history: dict[str, Any]) -> dict[str, Any]:
+    """The "flow" and the "plates" of a header without them."""
+    try:
+        record = json.loads((checkpoint.parent.parent / "run.json").read_text(encoding="utf-8"))
+        identity = record["identity"]
+        flow = {
+            "grad_div": history.get("scheme", {}).get("model.grad_div", 0.0),
+            "deviatoric_factor": identity["model.deviatoric_factor"],
+            "cmb": identity["cmb"],
+            "has_own_forms": bool(identity.get("model.momentum") or identity.get("model.mass")),
+        }
+    except (OSError, ValueError, KeyError):
+        return {"flow": {}, "plates": None}
+    plates = {"paths": list(record.get("plate_files_sha256", {})), "anchor_plate": identity.get("plates.anchor_plate")}
+    return {"flow": flow, "plates": plates if identity["surface"] == "PlateVelocity" else None}
 
 
 def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:

@@ -1,9 +1,11 @@
-"""Fields on a longitude-latitude-depth grid, as a NetCDF file that follows the CF conventions."""
+"""Fields on a longitude-latitude-depth grid, and tracers' paths, as NetCDF files that follow the CF conventions."""
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from ... import __version__
 from ...errors import InputError
 from ...foundations.files import partial_name, publish, writing
 from ...foundations.parallel import on_first_rank
-from ..diagnostics.snapshot import Snapshot, sampler_of, units_of
+from ..diagnostics.snapshot import MAPS, Snapshot, name_and_unit, sampler_of, units_of
 
 _AXES: dict[str, dict[str, Any]] = {
     "depth": {"units": "km", "positive": "down", "axis": "Z", "standard_name": "depth"},
@@ -24,62 +26,148 @@ _AXES: dict[str, dict[str, Any]] = {
 }
 
 
+_CLOCKS = {"time_myr": ("time", "Myr", "model time"), "plate_age_ma": ("age", "Ma", "plate age")}
+
+
 def write_netcdf(
     path: str | os.PathLike[str],
-    snapshot: Snapshot,
+    snapshot: Snapshot | Iterable[Snapshot],
     longitudes: ArrayLike,
     latitudes: ArrayLike,
     depths_km: ArrayLike,
     fields: Sequence[str | fd.Function] | None = None,
+    *,
+    digits: int | None = None,
 ) -> None:
     """Sample fields as `Snapshot.sample` does, one depth at a time. By default all that have a name. Collective.
 
     A `Function` goes by its name. It has no unit, unless that ends in `_m`, as a topography's does.
+
+    Args:
+        snapshot: One, or several for a file with a time axis, such as what `open_run` returns.
+        digits: Keep only so many significant digits, so that the file compresses better. The temperature, which varies
+            little beside its size, keeps all seven.
     """
-    path, comm = Path(path), snapshot.mesh.comm
-    fields = list(units_of(snapshot)) if fields is None else fields
+    is_series = not isinstance(snapshot, Snapshot)
+    snapshots = iter([snapshot] if isinstance(snapshot, Snapshot) else snapshot)
+    if (first := next(snapshots, None)) is None:
+        raise InputError("there is no snapshot to write.")
+    fields = list(units_of(first)) if fields is None else fields
     axes = dict(
-        zip(_AXES, (np.atleast_1d(values).astype(float) for values in (depths_km, latitudes, longitudes)), strict=True)
+        zip(_AXES, (np.atleast_1d(each).astype(float) for each in (depths_km, latitudes, longitudes)), strict=True)
     )
     if any(axis.ndim != 1 or not (np.all(np.diff(axis) > 0) or np.all(np.diff(axis) < 0)) for axis in axes.values()):
         raise InputError("longitudes, latitudes and depths_km must each be a list that rises or falls.")
+    if digits is not None and digits not in range(1, 8):
+        raise InputError(f"digits must be a whole number from 1 to 7, not {digits}.")
     for field in fields:  # whatever is refused, is refused before the file is made
-        if snapshot.sample(field, 0, axes["lat"][[0, -1], None], axes["depth"][[0, -1]]).ndim != 2:
+        if first.sample(field, 0, axes["lat"][[0, -1], None], axes["depth"][[0, -1]]).ndim != 2:
             raise InputError("a Function must be a scalar to go into a NetCDF grid.")
-    files: list[Any] = []
-    on_first_rank(comm, lambda: files.append(_create(path, axes, snapshot)))
-    for field in fields:
-        name = field if isinstance(field, str) else field.name()
-        units = units_of(snapshot)[name] if name is field else "m" if name.endswith("_m") else "1"
-        for file in files:
-            one_depth = (1, len(axes["lat"]), len(axes["lon"]))
-            variable = file.createVariable(name, "f4", tuple(_AXES), zlib=True, chunksizes=one_depth)
-            variable.setncatts({"long_name": name.replace("_", " "), "units": units})
-        sample, extremes = sampler_of(snapshot, field), []
-        for index, depth in enumerate(axes["depth"]):
-            values = sample(axes["lon"], axes["lat"][:, None], depth)
-            extremes += [values.min(), values.max()]
-            for file in files:
-                file[name][index] = values
-        for file in files:  # GMT reports this range, and does not look at the values
-            file[name].actual_range = np.array([min(extremes), max(extremes)], np.float32)
+    with _created(Path(path), first, axes, is_series) as files:
+        for moment, each in enumerate(itertools.chain([first], snapshots)):
+            for file in files if is_series else ():
+                _stamp(file, moment, each)
+            for field in fields:
+                _write_field(files, each, field, axes, (moment,) * is_series, digits)
+
+
+def _write_field(
+    files: list[Any],
+    snapshot: Snapshot,
+    field: str | fd.Function,
+    axes: dict[str, np.ndarray],
+    moment: tuple[int, ...],
+    digits: int | None,
+) -> None:
+    """`files` has the open file on the first rank, and is empty on the others."""
+    (name, units), sample = name_and_unit(snapshot, field), sampler_of(snapshot, field)
+    has_depth = name not in MAPS
+    dimensions = ("time",) * len(moment) + ("depth",) * has_depth + ("lat", "lon")
     for file in files:
-        file.close()
+        if name not in file.variables:
+            chunks = (1,) * (len(dimensions) - 2) + (len(axes["lat"]), len(axes["lon"]))
+            rounding = (
+                {"significant_digits": digits, "quantize_mode": "GranularBitRound"}
+                if digits and name != "temperature"
+                else {}
+            )
+            variable = file.createVariable(name, "f4", dimensions, zlib=True, chunksizes=chunks, **rounding)
+            variable.setncatts(
+                {"long_name": name.replace("_", " "), "units": units}
+                | ({"coordinates": "age"} if "age" in file.variables else {})
+            )
+    for index, depth in enumerate(axes["depth"] if has_depth else [0]):
+        values = sample(axes["lon"], axes["lat"][:, None], depth)
+        for file in files:
+            file[name][(*moment, index) if has_depth else (*moment, ...)] = values
+            known = [*getattr(file[name], "actual_range", []), values.min(), values.max()]
+            file[name].actual_range = np.array([min(known), max(known)], np.float32)  # which is all that GMT looks at
+
+
+def write_grid(
+    path: Path, snapshot: Snapshot, longitudes: np.ndarray, latitudes: np.ndarray, heights_m: np.ndarray, title: str
+) -> None:
+    """Write a topography as the one variable z on a grid, which is how GMT has its own. Collective."""
+    with _created(path, snapshot, {"lat": latitudes, "lon": longitudes}, is_series=False) as files:
+        for file in files:
+            file.title, variable = title, file.createVariable("z", "f4", ("lat", "lon"), zlib=True)
+            extremes = np.array([heights_m.min(), heights_m.max()], np.float32)
+            variable.setncatts({"long_name": "dynamic topography", "units": "m", "actual_range": extremes})
+            variable[:] = heights_m
+
+
+def write_tracers(path: Path, snapshots: Iterable[Snapshot]) -> None:
+    """Write the tracers' places and temperatures as [time, tracer]. Collective."""
+    units = {"longitude": "degrees_east", "latitude": "degrees_north", "depth_km": "km", "temperature_k": "K"}
+    snapshots = iter(snapshots)
+    with _created(path, first := next(snapshots), {}, is_series=True) as files:
+        for moment, snapshot in enumerate(itertools.chain([first], snapshots)):
+            tracers = snapshot.tracers()
+            for file in files:
+                _stamp(file, moment, snapshot)
+                if not moment:
+                    file.createDimension("tracer", len(tracers["points"]))
+                    for name, unit in units.items():
+                        file.createVariable(name, "f4", ("time", "tracer"), zlib=True).units = unit
+                for name in units:
+                    file[name][moment] = tracers[name]
+
+
+def _stamp(file: Any, moment: int, snapshot: Snapshot) -> None:
+    for column, (name, *_) in _CLOCKS.items():
+        if name in file.variables:
+            file[name][moment] = snapshot.statistics[column]
+
+
+@contextlib.contextmanager
+def _created(path: Path, snapshot: Snapshot, axes: dict[str, np.ndarray], is_series: bool) -> Iterator[list[Any]]:
+    """Give a list that has the new file on the first rank. The file gets its name once it is whole."""
+    files, comm = list[Any](), snapshot.mesh.comm
+    clocks: dict[str, Any] = {name: snapshot.statistics[name] for name in _CLOCKS if name in snapshot.statistics}
+
+    def create() -> None:
+        import netCDF4
+
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            files.append(file := netCDF4.Dataset(partial_name(path), "w"))
+        file.setncatts({"Conventions": "CF-1.8", "source": f"gadopt_tala {__version__}"})
+        if is_series:
+            file.createDimension("time", None)
+            for name, unit, title in (_CLOCKS[column] for column in clocks):
+                file.createVariable(name, "f8", ("time",)).setncatts({"units": unit, "long_name": title})
+        else:
+            file.setncatts({"step": snapshot.step, **clocks})
+        for name, values in axes.items():
+            file.createDimension(name, len(values))
+            variable = file.createVariable(name, "f8", (name,))
+            variable.setncatts({**_AXES[name], "actual_range": [values.min(), values.max()]})
+            variable[:] = values
+
+    on_first_rank(comm, create)
+    try:
+        yield files
+    finally:
+        for file in files:
+            file.close()
     on_first_rank(comm, lambda: publish(path))
-
-
-def _create(path: Path, axes: dict[str, np.ndarray], snapshot: Snapshot) -> Any:
-    import netCDF4
-
-    with writing(path):
-        file = netCDF4.Dataset(partial_name(path), "w")
-    times: dict[str, Any] = {
-        name: snapshot.statistics[name] for name in ("time_myr", "plate_age_ma") if name in snapshot.statistics
-    }
-    file.setncatts({"Conventions": "CF-1.8", "source": f"gadopt_tala {__version__}", "step": snapshot.step, **times})
-    for name, values in axes.items():
-        file.createDimension(name, len(values))
-        variable = file.createVariable(name, "f8", (name,))
-        variable.setncatts({**_AXES[name], "actual_range": [values.min(), values.max()]})
-        variable[:] = values
-    return file

@@ -19,9 +19,10 @@ from ...foundations.parallel import on_first_rank
 from ...numerics.differentiation.variables import read, write
 from ...numerics.matrix_free.transfer import from_vertices
 from ...numerics.mesh.layering import Layering, layering_of
-from ..diagnostics.snapshot import Snapshot
+from ...parts.tracers.part import NUMBER, POSITION, START_DEPTH
+from ..diagnostics.snapshot import Snapshot, tracer_temperatures
 
-INDEX, FOLDER = "fields.pvd", "fields"
+INDEX, TRACERS, FOLDER = "fields.pvd", "tracers.pvd", "fields"
 _VTK_TYPES = {"float32": "Float32", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 _SLAB = 2**10
 
@@ -55,7 +56,6 @@ class _Array:
 def write_fields(folder: Path, snapshot: Snapshot) -> None:
     """Write one step, with each degree-2 cell as linear cells between its nodes. Collective."""
     layering = layering_of(snapshot.mesh)
-    comm, name = layering.comm, f"step-{snapshot.step:07d}"
     used, corners = np.unique(layering.cell_columns(2)[:, layering.base.cell.children], return_inverse=True)
     numbers = layering.footprint.node_numbers[2][used]
     radii, length = layering.nodes.radii, snapshot.scales.length_km if snapshot.scales else 1
@@ -66,9 +66,37 @@ def write_fields(folder: Path, snapshot: Snapshot) -> None:
         "Cells": _cells(corners.reshape(-1, layering.base.cell.vertex_count), numbers, layering),
         "PointData": {key: _Array(used, values) for key, values in _fields(snapshot, layering)},
     }
+    _write_step(folder, INDEX, f"step-{snapshot.step:07d}", snapshot, groups)
+    if snapshot._context.tracers is not None:
+        _write_step(folder, TRACERS, f"step-{snapshot.step:07d}-tracers", snapshot, _tracers(snapshot))
+
+
+def _tracers(snapshot: Snapshot) -> dict[str, dict[str, _Array]]:
+    """This rank's, as cells of one point."""
+    rows, scales = snapshot._context.tracers, snapshot.scales
+    assert rows is not None
+    length, kelvin = (scales.length_km, scales.temperature_k) if scales else (1, 1)
+    km, k = ("_km", "_k") if scales else ("", "")
+    numbers = np.arange(len(rows))
+    return {
+        "Points": {"points": _Array(length * rows[:, POSITION], lambda some: _flat(some[:, None]))},
+        "Cells": {
+            "connectivity": _Array(numbers, np.asarray),
+            "offsets": _Array(numbers + 1, np.asarray),
+            "types": _Array(np.ones(len(rows), np.uint8), np.asarray),
+        },
+        "PointData": {
+            "number": _Array(rows[:, NUMBER].astype(np.int32), np.asarray),
+            f"start_depth{km}": _Array((length * rows[:, START_DEPTH]).astype(np.float32), np.asarray),
+            f"temperature{k}": _Array((kelvin * tracer_temperatures(snapshot)).astype(np.float32), np.asarray),
+        },
+    }
+
+
+def _write_step(folder: Path, index: str, name: str, snapshot: Snapshot, groups: dict[str, dict[str, _Array]]) -> None:
+    comm, time = layering_of(snapshot.mesh).comm, snapshot.statistics["time_myr" if snapshot.scales else "time"]
     write_in_parts(folder / FOLDER / f"{name}-{comm.rank}.vtu", _piece(groups))
     comm.barrier()
-    time = snapshot.statistics["time_myr" if snapshot.scales else "time"]
 
     def write_index() -> None:
         pieces = "".join(f'<Piece Source="{name}-{rank}.vtu"/>\n' for rank in range(comm.size))
@@ -78,15 +106,15 @@ def write_fields(folder: Path, snapshot: Snapshot) -> None:
         )
         write_whole(folder / FOLDER / f"{name}.pvtu", _document("PUnstructuredGrid", arrays + pieces) + "</VTKFile>\n")
         entry = f'<DataSet timestep="{time!r}" file="{FOLDER}/{name}.pvtu"/>'
-        _write_entries(folder, [*_entries(folder, before=snapshot.step), entry])
+        _write_entries(folder / index, [*_entries(folder / index, before=snapshot.step), entry])
 
     on_first_rank(comm, write_index)
 
 
 def forget_after(folder: Path, step: int) -> None:
     """Drop the later steps, which a resumed run is about to compute again."""
-    if (folder / INDEX).exists():
-        _write_entries(folder, _entries(folder, before=step + 1))
+    for index in filter(Path.exists, (folder / INDEX, folder / TRACERS)):
+        _write_entries(index, _entries(index, before=step + 1))
     with writing(folder / FOLDER):
         for path in (folder / FOLDER).glob("step-*"):
             if _step_of(path.name) > step:
@@ -98,13 +126,13 @@ def _step_of(text: str) -> int:
     return int(found[1]) if found else -1
 
 
-def _entries(folder: Path, before: int) -> list[str]:
-    text = (folder / INDEX).read_text() if (folder / INDEX).exists() else ""
+def _entries(index: Path, before: int) -> list[str]:
+    text = index.read_text() if index.exists() else ""
     return [entry for entry in re.findall(r"<DataSet .*?/>", text) if _step_of(entry) < before]
 
 
-def _write_entries(folder: Path, entries: list[str]) -> None:
-    write_whole(folder / INDEX, _document("Collection", "".join(f"{entry}\n" for entry in entries)) + "</VTKFile>\n")
+def _write_entries(index: Path, entries: list[str]) -> None:
+    write_whole(index, _document("Collection", "".join(f"{entry}\n" for entry in entries)) + "</VTKFile>\n")
 
 
 def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Callable[[np.ndarray], np.ndarray]]]:

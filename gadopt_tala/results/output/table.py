@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import io
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,3 +76,24 @@ def _write(path: Path, rows: list[dict[str, str]]) -> None:
         writer.writeheader()
     writer.writerows(rows)
     write_whole(path, text.getvalue())
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    """Write any table of numbers and text as CSV."""
+    text = io.StringIO()
+    rows = (
+        [each if isinstance(each, str) else f"{each:.8g}" for each in row]
+        for row in zip(*columns.values(), strict=True)
+    )
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+    write_whole(path, text.getvalue())
+
+
+def as_text(columns: Mapping[str, Any]) -> str:
+    """The same, to print."""
+    cells = [
+        [name, *(each if isinstance(each, str) else f"{each:.4g}" for each in values)]
+        for name, values in columns.items()
+    ]
+    aligned = [[text.rjust(max(map(len, column))) for text in column] for column in cells]
+    return "\n".join("  ".join(row) for row in zip(*aligned, strict=True))

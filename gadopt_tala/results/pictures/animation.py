@@ -13,6 +13,7 @@ import numpy as np
 from ...foundations.files import write_whole
 from ..output.frames import Frame
 from . import panels
+from .maps import OUTLINES
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -57,7 +58,7 @@ def _palette() -> Image:
     from PIL import Image
 
     ramps = [(colormaps[panels.SEQUENTIAL], 110), (panels.diverging_colours(), 111), (colormaps["gray"], 19)]
-    for colour in (panels.SECTION_ARROWS, panels.OUTLINES):
+    for colour in (panels.SECTION_ARROWS, OUTLINES):
         ramps.append((LinearSegmentedColormap.from_list("", ["black", colour, "white"]), 7))
     palette = Image.new("P", (1, 1))
     palette.putpalette(b"".join(ramp(np.linspace(0, 1, count), bytes=True)[:, :3].tobytes() for ramp, count in ramps))

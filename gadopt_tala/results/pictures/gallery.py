@@ -1,87 +1,111 @@
-"""`gadopt-tala plot`: the pictures of a run, from its folder alone."""
+"""The pictures that `gadopt-tala plot` draws of a run, from its folder alone."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from mpi4py import MPI
 
-from ...errors import InputError
-from ...foundations.parallel import on_first_rank
-from ...foundations.waiting import wait_politely
 from ...numerics.mesh.layering import layering_of
+from ...parts.flow.boundaries import FreeSlip, NoSlip
+from ..diagnostics.again import obstacle_to_solving, solve_again
 from ..diagnostics.geoid import geoid_m
 from ..diagnostics.harmonics import degree_with, power_spectrum
-from ..diagnostics.snapshot import Snapshot
-from ..diagnostics.topography import dynamic_topography_m
+from ..diagnostics.snapshot import MAPS, Snapshot, units_of
+from ..diagnostics.topography import dynamic_topography_m, surface_contrast
+from ..history.run import RunHistory
 from ..output import frames
-from ..output.folder import FRAMES, read_snapshot
-from ..output.netcdf import write_netcdf
-from ..output.table import ITERATIONS, read_table
+from ..output.table import ITERATIONS
+from ..settings import BELOW_KM
 from . import isosurfaces, panels
-from .animation import write_animation
+from .maps import Map
+from .sections import draw_wedge, sample_section
+from .styles import style_of
 from .summary import SERIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_GRID_DEPTHS = 65
+Drawing = Callable[[], "Figure"]
 
 
-def draw_gallery(folder: Path, depths_km: Sequence[float], netcdf: bool) -> None:
-    """Collective. All ranks sample, and rank 0 draws."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a run's folder.")
-    wait_politely(MPI.COMM_WORLD)
-    snapshot = read_snapshot(folder)
-    comm, plots, is_globe = snapshot.mesh.comm, folder / "plots", frames.has_maps(snapshot)
-    if netcdf and not is_globe:
-        raise InputError("--netcdf needs a run in the 3D shell, with physical units.")
-    title = frames.title_of(snapshot)
-    if (folder / ITERATIONS).is_file():
+@dataclass(frozen=True)
+class GalleryOptions:
+    """Those of the command."""
+
+    depths_km: Sequence[float] = (150, 600, 1500, 2700)
+    projection: str = "mollweide"
+    sections: Sequence[Sequence[float]] = ()
+    """Each has the longitude and the latitude of its start, and then those of its end."""
+    below_km: float = BELOW_KM
+    surface: FreeSlip | NoSlip = FreeSlip()  # noqa: RUF009 (it is immutable)
+    under: str = "air"
+
+
+def pictures_of(run: RunHistory, snapshot: Snapshot, options: GalleryOptions) -> Iterator[tuple[str, Drawing]]:
+    """Yield each picture's name, and a function that draws it. Sampling is collective, and drawing is not."""
+    title, is_globe, projection = frames.title_of(snapshot), frames.has_maps(snapshot), options.projection
+    if (run.folder / ITERATIONS).is_file():
         title = f"The recovered start. {title.replace('Step', 'Iteration', 1)}"
 
-    def picture(name: str, size: tuple[float, float], draw: Callable[..., None], *data: Any) -> None:
-        def make() -> None:
-            figure = panels.new_figure(*size)
+    def drawing(size: tuple[float, float], draw: Callable[..., None], data: Any, *more: Any) -> Drawing:
+        def make() -> Figure:
+            figure = panels.new_figure(*size, data)
             figure.suptitle(title)
-            draw(figure, *data)
-            panels.save(figure, plots / name)
-            print(plots / name, flush=True)
+            draw(figure, data, *more)
+            return figure
 
-        on_first_rank(comm, make)
+        return make
 
-    planes = {"": False}
+    planes = {"Equatorial plane": False, "Plane through the poles": True} if is_globe else {"": False}
+    is_round = snapshot.scales is not None and not layering_of(snapshot.mesh).base.is_flat
+    equator: list[tuple[Sequence[float], Sequence[float], float | None]] = [((0, 0), (90, 0), 360)] * is_round
+    tracks = [(ends[:2], ends[2:], None) for ends in options.sections] or equator
+    for number, track in enumerate(tracks, 1):
+        cut = sample_section(snapshot, "temperature_anomaly", *track)
+        size = 12, 6 if cut["distance_degrees"][-1] <= 180 else 8.5
+        name = f"section_{number}" if options.sections else "section_anomaly"
+        yield name, drawing(size, draw_wedge, cut, *style_of(snapshot, "temperature_anomaly", cut["values"]))
     if is_globe:
-        planes = {"Equatorial plane": False, "Plane through the poles": True}
-        maps = [frames.depth_map(snapshot, depth, arrows_at_km=depth) for depth in depths_km]
-        outlines = maps[0]["plate_outlines"]
-        picture("maps.png", (16, 4.2 * ((len(maps) + 1) // 2)), _maps, maps)
-        picture(
-            "plumes_and_slabs.png", (15, 7), isosurfaces.draw_isosurfaces, isosurfaces.sample_volume(snapshot), outlines
-        )
-        picture("spectra.png", (12, 5), _spectra, *_sample_spectra(snapshot))
-        picture("topography_and_geoid.png", (9, 12), _surfaces, _sample_surfaces(snapshot), outlines)
+        maps = {depth: frames.depth_map(snapshot, depth, arrows_at_km=depth) for depth in options.depths_km}
+        outlines = frames.outlines(snapshot)
+        yield "maps", drawing((16, 4 * ((len(maps) + 1) // 2)), _maps, maps, projection)
+        volume = isosurfaces.sample_volume(snapshot)
+        yield "plumes_and_slabs", drawing((15, 7), isosurfaces.draw_isosurfaces, volume, outlines["plate_outlines"])
+        yield "spectra", drawing((12, 5), _spectra, _sample_spectra(snapshot))
+        for name, fields in _surface_fields(snapshot, options):
+            yield (
+                name,
+                drawing(
+                    (9, 0.4 + 3.9 * len(fields)),
+                    _surfaces,
+                    {key: each[0] for key, each in fields.items()},
+                    fields,
+                    outlines,
+                    projection,
+                ),
+            )
     sections = {name: frames.section(snapshot, through_poles) for name, through_poles in planes.items()}
-    picture("sections.png", (7.5 * len(sections), 6.5), _sections, sections)
+    yield "sections", drawing((7.5 * len(sections), 6.5), _sections, sections)
     for index, name in enumerate(snapshot.composition):
-        thickness = frames.thickness_map(snapshot, name) if is_globe else None
-        data = name, next(iter(sections.values())), index, thickness
-        picture(f"composition_{name}.png", (15 if is_globe else 7.5, 5.8), panels.draw_composition, *data)
-    if snapshot.scales and not layering_of(snapshot.mesh).base.is_flat:
-        picture("profiles.png", (12, 5), _profiles, snapshot.radial_profiles())
-    table = on_first_rank(comm, lambda: read_table(folder))
-    if table:
-        picture("time_series.png", (14, 7.5), _time_series, table)
-        picture("solver_history.png", (14, 7.5), _solver_history, table)
-    on_first_rank(comm, lambda: write_animation(folder / FRAMES, plots / "animation.gif"))
-    if netcdf:
-        depths = np.linspace(0, snapshot.radial_profiles()["depth_km"][-1], _GRID_DEPTHS)
-        write_netcdf(plots / "grid.nc", snapshot, np.linspace(-180, 180, 361), np.linspace(-90, 90, 181), depths)
-        on_first_rank(comm, lambda: print(plots / "grid.nc"))
+        first = next(iter(sections.values()))
+        frame = (
+            first
+            | {"composition": first["section_composition"][index]}
+            | (frames.thickness_map(snapshot, name) if is_globe else {})
+        )
+        yield (
+            f"composition_{name}",
+            drawing((15 if is_globe else 7.5, 5.8), panels.draw_composition, frame, name, projection),
+        )
+    if is_round:
+        yield "profiles", drawing((12, 5), _profiles, snapshot.radial_profiles())
+    if table := run.statistics:
+        yield "time_series", drawing((14, 7.5), _time_series, table)
+        yield "solver_history", drawing((14, 7.5), _solver_history, table)
 
 
 _TIME_SERIES = {
@@ -124,9 +148,9 @@ def _solver_history(figure: Figure, table: dict[str, np.ndarray]) -> None:
     seconds.set_yscale("log")
 
 
-def _maps(figure: Figure, maps: list[frames.Frame]) -> None:
-    for index, frame in enumerate(maps, 1):
-        panels.draw_map(figure.add_subplot((len(maps) + 1) // 2, 2, index), frame)
+def _maps(figure: Figure, maps: dict[float, frames.Frame], projection: str) -> None:
+    for index, frame in enumerate(maps.values(), 1):
+        panels.draw_map(Map(figure, (len(maps) + 1) // 2, 2, index, projection=projection), frame)
 
 
 def _sections(figure: Figure, sections: dict[str, frames.Frame]) -> None:
@@ -151,15 +175,19 @@ def _resolved_degree(snapshot: Snapshot) -> int:
     return int(np.clip(degree_with(layering_of(snapshot.mesh), nodes_per_wavelength=4), 4, 64))
 
 
-def _sample_spectra(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+def _sample_spectra(snapshot: Snapshot) -> dict[str, np.ndarray]:
     edges = np.linspace(0, snapshot.radial_profiles()["depth_km"][-1], 41)
     depths = (edges[1:] + edges[:-1]) / 2
-    return depths, power_spectrum(snapshot, "temperature_anomaly", depths, _resolved_degree(snapshot))[:, 1:]
+    return {
+        "depth_km": depths,
+        "power": power_spectrum(snapshot, "temperature_anomaly", depths, _resolved_degree(snapshot)),
+    }
 
 
-def _spectra(figure: Figure, depths: np.ndarray, power: np.ndarray) -> None:
+def _spectra(figure: Figure, spectra: dict[str, np.ndarray]) -> None:
     from matplotlib.colors import LogNorm
 
+    depths, power = spectra["depth_km"], spectra["power"][:, 1:]
     by_depth, curves = figure.subplots(1, 2)
     degrees, top = np.arange(1, power.shape[1] + 1), max(power.max(), 1e-12)
     image = by_depth.pcolormesh(degrees, depths, np.maximum(power, 1e-4 * top), norm=LogNorm(1e-4 * top, top))
@@ -172,16 +200,70 @@ def _spectra(figure: Figure, depths: np.ndarray, power: np.ndarray) -> None:
     curves.legend(frameon=False)
 
 
-def _sample_surfaces(snapshot: Snapshot) -> dict[str, np.ndarray]:
-    grid = np.meshgrid(np.linspace(-180, 180, 361), np.linspace(-90, 90, 181))
-    return {
-        "dynamic topography of the surface (m)": snapshot.sample(dynamic_topography_m(snapshot, "surface"), *grid, 0),
-        "dynamic topography of the CMB (m)": snapshot.sample(dynamic_topography_m(snapshot, "cmb"), *grid, 0),
-        "geoid (m)": geoid_m(snapshot, *grid, _resolved_degree(snapshot)),
+def _surface_fields(snapshot: Snapshot, options: GalleryOptions) -> Iterator[tuple[str, dict[str, tuple[Any, ...]]]]:
+    """Yield each picture's name, and for each of its maps by their titles the values and their style."""
+    (east, north), degree = np.broadcast_arrays(*frames.GRID), _resolved_degree(snapshot)
+
+    def named(field: str, depth_km: float = 0) -> tuple[Any, ...]:
+        values = snapshot.sample(field, east, north, depth_km)
+        return values, *style_of(snapshot, field, values)
+
+    def metres(label: str, values: np.ndarray, share: float = 100) -> tuple[Any, ...]:
+        return (
+            values,
+            f"{label} (m)",
+            panels.diverging_colours(),
+            panels.centred(float(np.percentile(abs(values), share))),
+        )
+
+    def topography(state: Snapshot, wall: str, contrast: float | None = None) -> np.ndarray:
+        return state.sample(dynamic_topography_m(state, wall, contrast), east, north, 0)
+
+    # Stresses are singular where prescribed plates meet, and would take up the whole scale.
+    as_run = {
+        "The surface as it was run, with the lithosphere's weight and the plates' stresses": metres(
+            "topography", topography(snapshot, "surface"), 98
+        ),
+        "The core-mantle boundary": metres("topography", topography(snapshot, "cmb"), 98),
+        "The geoid as it was run": metres("geoid", geoid_m(snapshot, east, north, degree), 98),
     }
+    yield "topography_and_geoid", as_run
+    if obstacle := obstacle_to_solving(snapshot):
+        warnings.warn(f"there is no dynamic_topography.png, because {obstacle}.", stacklevel=1)
+    else:
+        again = solve_again(snapshot, below_km=options.below_km, surface=options.surface)
+        how = (
+            f"{'free' if options.surface == FreeSlip() else 'no'} slip, with the buoyancy below {options.below_km:g} km"
+        )
+        heights = topography(again, "surface", surface_contrast(options.under))
+        yield (
+            "dynamic_topography",
+            {
+                f"Under {options.under}; {how}": metres("dynamic topography", heights),
+                "The geoid of that flow": metres("geoid", geoid_m(again, east, north, degree)),
+            },
+        )
+    if walls := {
+        name.replace("_", " ").capitalize().replace("Cmb", "CMB"): named(name)
+        for name in MAPS
+        if name in units_of(snapshot)
+    }:
+        yield "heat_flux", walls
+    depth = options.depths_km[0]
+    yield (
+        "strain_rate_and_stress",
+        {
+            f"The {name.replace('_', ' ')} at {depth:g} km depth": named(name, depth)
+            for name in ("strain_rate", "stress")
+        },
+    )
 
 
-def _surfaces(figure: Figure, surfaces: dict[str, np.ndarray], outlines: np.ndarray) -> None:
-    for axes, (label, values) in zip(figure.subplots(3, 1), surfaces.items(), strict=True):
-        # Stresses are singular where prescribed plates meet, and would take up the whole scale.
-        panels.draw_global(axes, values, label, outlines, limit=float(np.percentile(abs(values), 98)))
+def _surfaces(
+    figure: Figure, values: Any, fields: dict[str, tuple[Any, ...]], outlines: frames.Frame, projection: str
+) -> None:
+    for index, (title, field) in enumerate(fields.items(), 1):
+        globe = Map(figure, len(fields), 1, index, projection=projection)
+        globe.field(*field)
+        globe.outlines(outlines)
+        globe.axes.set_title(title, size="medium")

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...foundations.files import write_whole
 from ..output.frames import Frame
+from .maps import OUTLINES, Map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
-SEQUENTIAL, SECTION_ARROWS, OUTLINES = "inferno", "deepskyblue", "darkgreen"
-_GLOBE = (-180, 180, -90, 90)
+SEQUENTIAL, SECTION_ARROWS = "inferno", "deepskyblue"
 _UNIT_LABELS = {
     "_myr": "Myr",
     "_cm_yr": "cm/yr",
@@ -28,10 +28,13 @@ _UNIT_LABELS = {
 }
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float, data: Any = None) -> Figure:
+    """`data` are the numbers that it shows, and become its attribute of that name."""
     from matplotlib.figure import Figure  # slow to import, and only rank 0 draws
 
-    return Figure(figsize=(width, height), layout="constrained", dpi=110)
+    figure = Figure(figsize=(width, height), layout="constrained", dpi=110)
+    vars(figure)["data"] = data
+    return figure
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -56,7 +59,7 @@ def diverging_colours() -> Any:
 
 
 def figure_of(frame: Frame, limit: float | None = None) -> Figure:
-    figure = new_figure(15 if "map_anomaly" in frame else 7.5, 5.8)
+    figure = new_figure(15 if "map_anomaly" in frame else 7.5, 5.8, frame)
     figure.suptitle(str(frame["title"]))
     draw_frame(figure, frame, limit)
     return figure
@@ -65,9 +68,9 @@ def figure_of(frame: Frame, limit: float | None = None) -> Figure:
 def draw_frame(figure: FigureBase, frame: Frame, limit: float | None = None) -> None:
     """The cross-section, and beside it the map if there is one."""
     if "map_anomaly" in frame:
-        left, right = figure.subplots(1, 2, width_ratios=(2, 3))
-        draw_section(left, frame, "Equatorial plane; x is longitude 0°")
-        draw_map(right, frame, limit)
+        grid = figure.add_gridspec(1, 2, width_ratios=(2, 3))
+        draw_section(figure.add_subplot(grid[0]), frame, "Equatorial plane; x is longitude 0°")
+        draw_map(Map(figure, grid[1]), frame, limit)
     else:
         draw_section(figure.subplots(), frame, "")
 
@@ -76,7 +79,7 @@ def draw_section(axes: Axes, frame: Frame, title: str) -> None:
     x, y = np.moveaxis(frame["section_points"], -1, 0)
     length, kelvin, speed = (" (km)", " (K)", " cm/yr") if frame["has_units"] else ("", "", "")
     image = axes.pcolormesh(x, y, frame["section_temperature"], cmap=SEQUENTIAL, shading="gouraud", rasterized=True)
-    _colour_bar(axes, image, f"temperature{kelvin}")
+    colour_bar(axes, image, f"temperature{kelvin}")
     for values in frame.get("section_composition", ()):
         if np.ptp(values) > 0.1 * abs(values).max():
             axes.contour(x, y, values, [(values.min() + values.max()) / 2], colors=OUTLINES, linewidths=1)
@@ -86,71 +89,70 @@ def draw_section(axes: Axes, frame: Frame, title: str) -> None:
     axes.set_title(title, loc="left")
 
 
-def draw_map(axes: Axes, frame: Frame, limit: float | None = None) -> None:
+def draw_map(globe: Map, frame: Frame, limit: float | None = None) -> None:
     depth, arrows_at = frame["map_depths_km"]
-    draw_global(
-        axes, frame["map_anomaly"], "temperature less its mean at this depth (K)", frame["plate_outlines"], limit
-    )
-    _arrows(axes, frame["map_arrow_points"], frame["map_arrows"], " cm/yr", colour="0.15")
+    draw_anomaly(globe, frame["map_anomaly"], "temperature less its mean at this depth (K)", frame, limit)
+    if fastest := float(np.hypot(*frame["map_arrows"]).max()):
+        arrow_key(globe.axes, globe.arrows(frame["map_arrow_points"], frame["map_arrows"]), fastest, " cm/yr")
     flow = "the surface's motion" if arrows_at == 0 else "the flow there"
-    axes.set_title(f"At {depth:g} km depth, with {flow}", loc="left")
+    globe.axes.set_title(f"At {depth:g} km depth, with {flow}", loc="left")
 
 
-def draw_global(axes: Axes, values: np.ndarray, label: str, outlines: np.ndarray, limit: float | None = None) -> None:
-    """Values on a grid from pole to pole and from −180° to 180°, under the plates' outlines."""
-    limit = limit or float(abs(values).max()) or 1
-    image = axes.imshow(values, diverging_colours(), vmin=-limit, vmax=limit, origin="lower", extent=_GLOBE)
-    _finish_global(axes, image, label, outlines)
+def draw_anomaly(globe: Map, values: np.ndarray, label: str, outlines: Frame, limit: float | None = None) -> None:
+    """Values on a grid from pole to pole and from −180° to 180°, under the outlines of the plates and the coasts."""
+    globe.field(values, label, diverging_colours(), centred(limit or float(abs(values).max())))
+    globe.outlines(outlines)
 
 
-def draw_composition(figure: FigureBase, name: str, section: Frame, index: int, thickness: Frame | None) -> None:
-    """A section's composition of that index, and beside it a map of its thickness if there is one."""
-    left, *right = figure.subplots(1, 1 + bool(thickness), width_ratios=(2, 3)[: 1 + bool(thickness)], squeeze=False)[0]
-    x, y = np.moveaxis(section["section_points"], -1, 0)
-    image = left.pcolormesh(x, y, section["section_composition"][index], cmap="cividis", shading="gouraud")
-    _colour_bar(left, image, f"composition {name}")
-    length = " (km)" if section["has_units"] else ""
-    left.set(aspect="equal", xlabel=f"x{length}", ylabel=f"y{length}")
-    if thickness:
-        left.set_title("Equatorial plane; x is longitude 0°", loc="left")
-        image = right[0].imshow(thickness["values"], "YlOrBr", vmin=0, origin="lower", extent=_GLOBE)
-        _finish_global(right[0], image, f"thickness of {name} (km)", thickness["plate_outlines"])
+def centred(limit: float) -> Any:
+    from matplotlib.colors import Normalize
+
+    return Normalize(-(limit or 1), limit or 1)
 
 
-def _finish_global(axes: Axes, image: Any, label: str, outlines: np.ndarray) -> None:
-    _colour_bar(axes, image, label)
-    x, y, z = outlines.T
-    longitude = np.degrees(np.arctan2(y, x))
-    longitude[1:][abs(np.diff(longitude)) > 180] = np.nan  # do not draw across the date line
-    axes.plot(longitude, np.degrees(np.arcsin(np.clip(z, -1, 1))), color=OUTLINES, linewidth=0.9)
-    axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-    axes.set(xlim=_GLOBE[:2], ylim=_GLOBE[2:])
+def draw_composition(figure: FigureBase, frame: Frame, name: str, projection: str) -> None:
+    """A section's composition, and beside it a map of its thickness if the frame has one."""
+    grid = figure.add_gridspec(1, 1 + ("values" in frame), width_ratios=(2, 3)[: 1 + ("values" in frame)])
+    axes, (x, y) = figure.add_subplot(grid[0]), np.moveaxis(frame["section_points"], -1, 0)
+    colour_bar(
+        axes, axes.pcolormesh(x, y, frame["composition"], cmap="cividis", shading="gouraud"), f"composition {name}"
+    )
+    length = " (km)" if frame["has_units"] else ""
+    axes.set(aspect="equal", xlabel=f"x{length}", ylabel=f"y{length}")
+    if "values" in frame:
+        axes.set_title("Equatorial plane; x is longitude 0°", loc="left")
+        globe = Map(figure, grid[1], projection=projection)
+        globe.field(frame["values"], f"thickness of {name} (km)", "YlOrBr", None)
+        globe.outlines(frame)
 
 
 def draw_series(axes: Axes, table: dict[str, np.ndarray], quantity: str, curves: dict[str, str]) -> None:
     """Columns of statistics.csv against time. `curves` gives a label for each name without its unit."""
-    time, time_unit = _column(table, "time")
+    time, time_unit = column(table, "time")
     for stem, label in curves.items():
         if any(stem + suffix in table for suffix in ("", *_UNIT_LABELS)):  # an older run lacks some
-            values, unit = _column(table, stem)
+            values, unit = column(table, stem)
             axes.plot(time, values, label=label, marker="." if len(time) < 30 else None)
     axes.set(xlabel=f"time{time_unit}", ylabel=f"{quantity}{unit}")
     if len(curves) > 1:
         axes.legend(frameon=False, fontsize="small")
 
 
-def _column(table: dict[str, np.ndarray], stem: str) -> tuple[np.ndarray, str]:
+def column(table: dict[str, np.ndarray], stem: str) -> tuple[np.ndarray, str]:
     suffix = next((suffix for suffix in _UNIT_LABELS if stem + suffix in table), "")
     return table[stem + suffix], f" ({_UNIT_LABELS[suffix]})" if suffix else ""
 
 
-def _colour_bar(axes: Axes, image: Any, label: str) -> None:
+def colour_bar(axes: Axes, image: Any, label: str) -> None:
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.75, pad=0.02)
 
 
 def _arrows(axes: Axes, points: np.ndarray, arrows: np.ndarray, unit: str, colour: str) -> None:
     fastest = float(np.hypot(*arrows).max())
     if fastest > 0:
-        field = axes.quiver(*points, *arrows, color=colour, scale=25 * fastest, width=0.0025)
-        key = float(f"{fastest:.1g}")
-        axes.quiverkey(field, 0.95, 1.025, key, f"{key:g}{unit}", labelpos="W", fontproperties={"size": "small"})
+        arrow_key(axes, axes.quiver(*points, *arrows, color=colour, scale=25 * fastest, width=0.0025), fastest, unit)
+
+
+def arrow_key(axes: Axes, arrows: Any, fastest: float, unit: str) -> None:
+    key = float(f"{fastest:.1g}")
+    axes.quiverkey(arrows, 0.95, 1.025, key, f"{key:g}{unit}", labelpos="W", fontproperties={"size": "small"})

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from ...foundations.parallel import on_first_rank
 from ..diagnostics.snapshot import Snapshot
 from ..output.frames import Frame, frame_of
-from ..output.settings import OutputSettings
 from ..output.table import read_table
+from ..settings import OutputSettings
 from . import panels
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from images import assert_shows_a_field
 from observed import table
 
 import gadopt_tala as tala
-from gadopt_tala.results.pictures.comparison import coastlines
+from gadopt_tala.earth.geography.coastlines import coastlines
 
 EAST, NORTH = (each.ravel() for each in np.meshgrid(np.arange(-175, 180, 20), np.arange(-75, 90, 15)))
 

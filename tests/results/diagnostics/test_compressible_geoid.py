@@ -78,7 +78,8 @@ def test_the_geoid_of_a_compressible_mantle(approximation):
     expected = radial_geoid_m(approximation) * harmonic(0, 45)
     assert tala.geoid_m(snapshot, 0, 45, max_degree=4) == pytest.approx(expected, rel=3e-3)
     with pytest.warns(UserWarning, match="that of a uniform one"):
-        uniform = tala.geoid_m(dataclasses.replace(snapshot, _reference={}), 0, 45, max_degree=4)
+        older = dataclasses.replace(snapshot, _context=dataclasses.replace(snapshot._context, reference={}))
+        uniform = tala.geoid_m(older, 0, 45, max_degree=4)
     assert abs(uniform / expected - 1) > 0.03
 
 

@@ -1,0 +1,1 @@
+"""Passive tracers: points that the flow carries during a run."""

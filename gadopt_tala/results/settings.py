@@ -1,0 +1,47 @@
+"""Settings for what a run writes."""
+
+from __future__ import annotations
+
+from ..foundations.settings import Section, setting, unless
+
+BELOW_KM = 300.0
+"""Published dynamic topographies leave out the buoyancy above about this depth."""
+_FORWARD = unless(
+    *(f"inversion.{name}" for name in ("tomography", "checkpoint", "geoid", "surface_velocity")),
+    because="an inversion saves each iteration, and no steps",
+)
+_HAS_PLATES = unless("plates.model", one_of=("none",), because="there are no plates; use output.history_every_myr")
+
+
+class OutputSettings(Section, heading="output"):
+    """Pictures, ParaView files, and the history. Steps are fitted to end at the ages and times that it keeps."""
+
+    every_steps: int = setting(
+        10, "Write ParaView files and a frame this often, and at the end. 0: never.", _FORWARD, at_least=0
+    )
+    map_depth_km: float = setting(1500.0, "The depth of the map in summary.png and in the animation.", at_least=0)
+    history_every_ma: float | None = setting(
+        None,
+        "Keep the state at multiples of this plate age. 0: keep no history. Unset: 10, unless another such key is set.",
+        _FORWARD,
+        at_least=0,
+    )
+    history_at_ma: tuple[float, ...] = setting((), "Keep it at these plate ages.", _FORWARD, _HAS_PLATES, at_least=0)
+    history_every_myr: float | None = setting(
+        None,
+        "The same for model time. Unset: without plates, a round interval that gives about 20 states.",
+        _FORWARD,
+        at_least=0,
+    )
+    history_at_myr: tuple[float, ...] = setting((), "Keep it at these model times.", _FORWARD, at_least=0)
+    history_every: float | None = setting(None, "The same as history_every_myr, nondimensional.", _FORWARD, at_least=0)
+
+
+class CheckpointSettings(Section, heading="checkpoint"):
+    """When to save the state. It is also saved at step 0 and whenever a run stops without an error."""
+
+    every_steps: int = setting(100, "Save at multiples of this step.", _FORWARD, at_least=1)
+    every_minutes: float = setting(
+        30.0, "Save when this much wall time has passed since the last save.", _FORWARD, above=0
+    )
+    keep: int = setting(3, "How many checkpoints to keep.", at_least=2)
