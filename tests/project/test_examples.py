@@ -22,6 +22,7 @@ EXAMPLES = {
     "plain_firedrake.py": None,
     "reconstruction.py": "reconstruction/summary.png",
     "slab_ages.py": "slab_ages/summary.png",
+    "tracers.py": "tracers/summary.png",
     "todays_mantle.py": "today/geoid.png",
 }
 

@@ -14,10 +14,11 @@ from gadopt_tala.earth.profiles.reader import RadialProfile
 from gadopt_tala.foundations.krylov import Preconditioner
 from gadopt_tala.parts.flow.solver import StokesReport
 from gadopt_tala.results.comparisons.fits import Comparison
+from gadopt_tala.results.history.run import RunHistory
 from gadopt_tala.run.stepper import Step
 
 LISTED = ROOT / "tests/data/interface.txt"
-ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile, MineralTable, Tomography, Comparison)
+ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile, MineralTable, Tomography, Comparison, RunHistory)
 
 
 def call(name, function):

@@ -37,7 +37,7 @@ class PlateFiles:
 
 def files_of_model(topologies: Topologies, anchor_plate: int | None) -> PlateFiles:
     paths = [str(Path(path).absolute()) for path in topologies.hashes or topologies.rotation_files]
-    return PlateFiles(paths, anchor_plate, topologies.folder and str(topologies.folder.absolute()))
+    return PlateFiles(paths, anchor_plate, str(topologies.folder.absolute()) if topologies.folder else None)
 
 
 def coastlines_at(files: PlateFiles, age_ma: float) -> np.ndarray | None:

@@ -39,6 +39,8 @@ UNITS = {
     "stress": "Pa",
 }
 """The fields that can be sampled by name. An anomaly is the difference from the mean at its depth."""
+LOGARITHMIC = ("viscosity", "strain_rate", "stress")
+"""Those that span orders of magnitude."""
 MAPS = {
     "surface_heat_flux": ("mW m-2", "surface_heat_flow"),
     "cmb_heat_flux": ("mW m-2", "cmb_heat_flow"),

@@ -57,7 +57,7 @@ class Velocities:
             step = self.clocks["step"][is_gap.argmax()] + 1
             raise InputError(f"the history in {self._states.folder} lacks the velocity of step {step:.0f}.")
         inner = times[(times > early) & (times < late)]
-        return np.concatenate([[first], inner if first < last else inner[::-1], [last] * (first != last)])
+        return np.concatenate([[first], inner if first < last else inner[::-1], [last] * int(first != last)])
 
     def at(self, time_myr: float) -> fd.Function:
         times = self.clocks["time_myr"]

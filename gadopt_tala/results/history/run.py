@@ -180,7 +180,7 @@ class RunHistory:
 
     def _index_of(self, age_ma: float | None, time_myr: float | None, time: float | None = None) -> int:
         if time is not None and time_myr is None and (scales := self.at().scales):
-            time_myr, time = time * scales.time_myr, None
+            time_myr, time = scales.time_myr * float(time), None
         return self._states.index_of({"age_ma": age_ma, "time_myr": time_myr, "time": time})
 
     def _topography(self, index: int, below_km: float, surface: FreeSlip | NoSlip, under: str) -> Sampler:

@@ -17,7 +17,7 @@ from ... import __version__
 from ...errors import InputError
 from ...foundations.files import partial_name, publish, writing
 from ...foundations.parallel import on_first_rank
-from ..diagnostics.snapshot import MAPS, Snapshot, name_and_unit, sampler_of, units_of
+from ..diagnostics.snapshot import LOGARITHMIC, MAPS, Snapshot, name_and_unit, sampler_of, units_of
 
 _AXES: dict[str, dict[str, Any]] = {
     "depth": {"units": "km", "positive": "down", "axis": "Z", "standard_name": "depth"},
@@ -45,8 +45,8 @@ def write_netcdf(
 
     Args:
         snapshot: One, or several for a file with a time axis, such as what `open_run` returns.
-        digits: Keep only so many significant digits, so that the file compresses better. The temperature, which varies
-            little beside its size, keeps all seven.
+        digits: Keep only so many digits of a field's range at each depth, so that the file compresses better.
+            Viscosity, strain rate and stress keep so many of each value, and the temperature keeps all.
     """
     is_series = not isinstance(snapshot, Snapshot)
     snapshots = iter([snapshot] if isinstance(snapshot, Snapshot) else snapshot)
@@ -86,22 +86,25 @@ def _write_field(
     for file in files:
         if name not in file.variables:
             chunks = (1,) * (len(dimensions) - 2) + (len(axes["lat"]), len(axes["lon"]))
-            rounding = (
-                {"significant_digits": digits, "quantize_mode": "GranularBitRound"}
-                if digits and name != "temperature"
-                else {}
-            )
-            variable = file.createVariable(name, "f4", dimensions, zlib=True, chunksizes=chunks, **rounding)
+            variable = file.createVariable(name, "f4", dimensions, zlib=True, chunksizes=chunks)
             variable.setncatts(
                 {"long_name": name.replace("_", " "), "units": units}
                 | ({"coordinates": "age"} if "age" in file.variables else {})
             )
     for index, depth in enumerate(axes["depth"] if has_depth else [0]):
         values = sample(axes["lon"], axes["lat"][:, None], depth)
+        if digits and name != "temperature":
+            values = _rounded(values, digits, name in LOGARITHMIC)
         for file in files:
             file[name][(*moment, index) if has_depth else (*moment, ...)] = values
             known = [*getattr(file[name], "actual_range", []), values.min(), values.max()]
             file[name].actual_range = np.array([min(known), max(known)], np.float32)  # which is all that GMT looks at
+
+
+def _rounded(values: np.ndarray, digits: int, is_relative: bool) -> np.ndarray:
+    """To multiples of a power of two, which end in zero bits. NetCDF's own rounding keeps the noise near 0."""
+    steps = np.ldexp(0.5, np.frexp((values if is_relative else np.ptp(values) or values) / 10**digits)[1])
+    return np.asarray(np.rint(values / steps) * steps)
 
 
 def write_grid(

@@ -7,11 +7,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..diagnostics.snapshot import Snapshot, name_and_unit
+from ..diagnostics.snapshot import LOGARITHMIC, Snapshot, name_and_unit
 from . import panels
 
 _SIGNED = ("temperature_anomaly", "density_anomaly", "pressure", "velocity_east", "velocity_north", "velocity_up")
-_LOGARITHMIC = ("viscosity", "strain_rate", "stress")
 _PRINTED = {"kg m-3": "kg/m³", "cm yr-1": "cm/yr", "s-1": "1/s", "mW m-2": "mW/m²"}
 
 
@@ -26,7 +25,7 @@ def style_of(
         unit != "1"
     )
     lowest, highest = limits or np.percentile(values, [0.5, 99.5])
-    if name in _LOGARITHMIC and highest > 0:
+    if name in LOGARITHMIC and highest > 0:
         return label, "viridis", LogNorm(max(lowest, 1e-8 * highest), highest)
     if name in _SIGNED or (not isinstance(field, str) and lowest < 0 < highest):
         return (

@@ -1,6 +1,7 @@
 import base64
 import itertools
 import re
+import types
 
 import firedrake as fd
 import meshio
@@ -34,7 +35,7 @@ def test_wedges_reach_paraview_as_tetrahedra_that_fit(tmp_path):
     mesh = tala.spherical_shell(1, 2, base="icosahedral")
     scalars = fd.FunctionSpace(mesh, "CG", 2)
     fields = dict.fromkeys(("temperature", "pressure", "log_viscosity", "buoyancy"), fd.Function(scalars))
-    rest = dict.fromkeys(("scales", "_gravity", "_boundary_forces", "plate_outlines"))
+    rest = {"scales": None, "plate_outlines": [], "_context": types.SimpleNamespace(tracers=None, maps={})}
     velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
     write_fields(tmp_path, tala.Snapshot(step=0, statistics={"time": 0}, velocity=velocity, **fields, **rest))
     piece = meshio.read(tmp_path / "fields/step-0000000-0.vtu")

@@ -15,8 +15,8 @@ def test_plot_draws_every_picture(finished):
 import sys
 words, sys.argv[1:] = sys.argv[1:], []
 from gadopt_tala import cli
-from gadopt_tala.results.pictures import gallery
-gallery._GRID_DEPTHS, sys.argv[1:] = 4, words  # all 65 take longer than the pictures
+from gadopt_tala.case import analysis
+analysis._GRID_DEPTHS, sys.argv[1:] = 4, words  # all 65 take longer than the pictures
 sys.exit(cli.main())
 """
     python("-c", script, "plot", finished[0], "--netcdf", ranks=2, env={"GADOPT_TALA_CXXFLAGS": ""})  # many points
@@ -29,11 +29,15 @@ sys.exit(cli.main())
         "solver_history",
         "plumes_and_slabs",
         "topography_and_geoid",
+        "dynamic_topography",
+        "heat_flux",
+        "strain_rate_and_stress",
+        "section_anomaly",
     ]
     assert all(np.asarray(Image.open(finished[0] / f"plots/{name}.png")).std() > 5 for name in names)
     assert Image.open(finished[0] / "plots/animation.gif").n_frames == 2
     assert_shows_a_field(finished[0] / "plots/sections.png")
-    for name in ("maps", "topography_and_geoid"):
+    for name in ("maps", "topography_and_geoid", "dynamic_topography"):
         assert_shows_a_field(finished[0] / f"plots/{name}.png", "diverging")
     with xarray.open_dataset(finished[0] / "plots/grid.nc", engine="netcdf4") as grid:
         assert grid.temperature.shape == (4, 181, 361)
