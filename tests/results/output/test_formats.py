@@ -68,3 +68,14 @@ def test_a_checkpoint_that_lacks_gravity_and_density_finds_them_in_its_folder(tm
     (tmp_path / "g").write_text("0 10\n2891 15\n")
     with pytest.warns(UserWarning, match="use its mean"):
         np.testing.assert_allclose(anomalies() / expected, np.array([10.21, 11.8]) / 11.01, rtol=5e-3)
+
+
+@pytest.mark.long
+def test_a_run_of_format_2_goes_on_with_the_seafloor_that_it_has_tracked(tmp_path):
+    folder = shutil.copytree(launching.ROOT / "tests/data/format-2-ages", tmp_path / "run")
+    case = read_case(folder / "settings.toml", ["time.steps=3", "output.history_every_ma=0"])
+    for path in (folder, tmp_path / "new"):
+        run_case(case, path, False, fd.COMM_WORLD)
+    resumed, unbroken = statistics(folder), statistics(tmp_path / "new")
+    for name in ("plate_age_ma", "lithosphere_age_mean_myr", "temperature_mean_k"):
+        np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-3, err_msg=name)
