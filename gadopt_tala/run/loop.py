@@ -74,7 +74,7 @@ class Run(Job):
         )
         self.progress.say(f"History: {states} of disk, and the velocity for paths {_size(velocity_gb)} a step.")
         free_gb = on_first_rank(self.comm, lambda: shutil.disk_usage(self.folder.path).free / 1e9)
-        if math.isfinite(count) and steps is None and count * (state_gb + velocity_gb) > free_gb:
+        if math.isfinite(count) and steps is None and count * state_gb > free_gb:
             raise InputError(
                 f"the history does not fit into the {_size(free_gb)} that are free in {self.folder.path}. "
                 "Raise output.history_every_ma, or set it to 0."
@@ -117,11 +117,11 @@ class Run(Job):
             if saves or draws:
                 snapshot = stepper.snapshot(row)
             with timed("history"):
-                if self._schedule:
-                    history.write_velocity(folder.path, stepper.state.velocity, row)
                 if keeps:
                     path = history.path_of(folder.path, history.STATE, step.number)
                     write_state(path, snapshot if saves or draws else stepper.snapshot(row))
+                elif self._schedule:
+                    history.write_velocity(folder.path, stepper.state.velocity, row)
             if draws:
                 paraview.write_fields(folder.path, snapshot)
                 write_frame(folder.path, snapshot, self.files.map_depth_km)

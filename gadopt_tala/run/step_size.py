@@ -19,7 +19,7 @@ from .settings import TimeSettings
 _FIRST_COURANT = 0.5
 _LEAST_COURANT = 0.25
 """Shorter steps gain little, since each one smears the temperature as it reads it between the nodes."""
-_STRETCH = 1.1
+_STRETCH = 1.2
 """Steps on default settings may be this much longer to end on a mark, so that on average marks add no steps."""
 
 
@@ -51,7 +51,7 @@ def next_step(
     if time_to_mark <= time_left * (1 + 1e-9) and math.isfinite(time_to_mark):
         is_free = isinstance(stepping.courant, Default) and isinstance(stepping.tolerance, Default)
         span, most = min(time_to_mark, time_left), min(most, (_STRETCH if is_free else 1) * size)
-        return span / max(math.ceil(span / most - 1e-9), math.floor(span / size), 1)
+        return span / max(math.ceil(span / most - 1e-9), round(span / size), 1)
     if time_left <= size * (1 + 1e-9):
         return time_left
     return time_left / 2 if time_left < 2 * size * (1 - 1e-9) else size  # two even steps rather than a tiny last one

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from pathlib import Path
 
 import firedrake as fd
 import numpy as np
@@ -27,15 +28,19 @@ class Velocities:
     """Those of every step, which are linear in time between the steps. Every method is collective."""
 
     def __init__(self, states: States) -> None:
-        files = on_first_rank(states.comm, lambda: history.files_of(states.folder, history.VELOCITY))
+        def listed() -> dict[int, Path]:
+            return history.files_of(states.folder, history.VELOCITY) | history.files_of(states.folder, history.STATE)
+
+        files = on_first_rank(states.comm, listed)
         if len(files) < 2:
             raise InputError(
                 f"the run in {states.folder} kept no velocities, so no path can be traced. It took no step, had its "
                 "history turned off, or was written by an earlier version."
             )
-        self._states, self._paths = states, list(files.values())
-        rows = on_first_rank(states.comm, lambda: [read_header(path)["clocks"] for path in self._paths])
-        self.clocks = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        self._states, self._paths = states, [files[step] for step in sorted(files)]
+        rows = on_first_rank(states.comm, lambda: [read_header(path)["statistics"] for path in self._paths])
+        names = [name for name in ("step", *CLOCKS.values()) if name in rows[0]]
+        self.clocks = {name: np.array([row[name] for row in rows]) for name in names}
         self._read = functools.lru_cache(maxsize=2)(self._of_step)
 
     def time_at(self, clock: str, reading: float) -> float:

@@ -82,7 +82,7 @@ class Checkpoint(Archive):
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         super().__init__(path, comm)
-        if "statistics" not in self.header:
+        if "mesh" not in self.header:
             raise InputError(f"{path} holds only a velocity. Name a checkpoint or a state.")
         self.step: int = self.header["step"]
         self.history: dict[str, Any] = upgraded(self.header.get("history", {}))

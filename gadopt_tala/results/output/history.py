@@ -1,4 +1,4 @@
-"""A run's history: its states at round ages, and the velocity of every step, along which paths are traced."""
+"""A run's history: its states at round ages, and the velocity of each step between, along which paths are traced."""
 
 from __future__ import annotations
 
@@ -29,9 +29,8 @@ def files_of(folder: Path, kind: str) -> dict[int, Path]:
 def write_velocity(folder: Path, velocity: fd.Function, row: dict[str, float]) -> None:
     """`row` is the step's statistics. Collective."""
     layering = layering_of(velocity.function_space().mesh())
-    clocks = {name: row[name] for name in ("step", "time", "time_myr", "plate_age_ma") if name in row}
     datasets = {"velocity": Rows.of(velocity, _velocity_type(layering))}
-    write_archive(path_of(folder, VELOCITY, int(row["step"])), layering, {"clocks": clocks}, datasets)
+    write_archive(path_of(folder, VELOCITY, int(row["step"])), layering, {"statistics": row}, datasets)
 
 
 def sizes_gb(layering: Layering, compositions: int, tracers: int) -> tuple[float, float]:

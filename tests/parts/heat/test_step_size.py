@@ -64,3 +64,12 @@ def test_the_forecast_follows_a_change_of_plates_that_extrapolation_misses():
         return np.linalg.norm(forecast - simulation.velocity.dat.data_ro) / np.linalg.norm(forecast)
 
     assert missed_by(follows_walls=True) < 0.1 * missed_by(follows_walls=False)
+
+
+@pytest.mark.parametrize(
+    ("given", "span", "expected"),
+    [({}, 0.85, 0.85), ({}, 1, 0.5), ({}, 3.3, 0.825), ({}, 3.5, 0.7), ({"courant": 0.75}, 3.3, 0.66)],
+)
+def test_steps_up_to_a_kept_state_are_even_and_nearest_to_the_wanted_size(given, span, expected):
+    stepping = tala.TimeSettings(max_step=9, **given)
+    assert next_step(stepping, tala.Model(Ra=0), 1, 0.75, 0, 99, span) == pytest.approx(expected)
