@@ -27,7 +27,7 @@ from ...physics.model import Model
 from ..settings import BELOW_KM
 from .snapshot import Snapshot, scales_of
 
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-3
 """docs/history.md has the error that it leaves."""
 _CONDITIONS: dict[str | None, Boundary] = {"FreeSlip": FreeSlip(), "NoSlip": NoSlip()}
 
@@ -75,7 +75,10 @@ class SecondSolver:
         walls = WallVelocities(
             model, state.velocity, {Wall.CMB: _CONDITIONS[like._context.flow.cmb], Wall.SURFACE: surface}
         )
-        self._solver = StokesSolver(model, state, walls, SolverSettings(relative_tolerance=_TOLERANCE))
+        # A stiff lid that slips freely locks on the cube's six cells, and the solve then takes ten times as long.
+        coarsest = 1 if self._layering.dimension == 3 else None
+        settings = SolverSettings(relative_tolerance=_TOLERANCE, coarsest_refinement=coarsest)
+        self._solver = StokesSolver(model, state, walls, settings)
         self._forces = Vector(self._solver.problem.momentum)
 
     def __call__(self, snapshot: Snapshot, below_km: float) -> Snapshot:
