@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 import pygplates
+from scipy.spatial import KDTree
 
 from ...errors import InputError
 from .resolved import EARTH_RADIUS_KM, Topologies
 from .sources import BUILTIN_FOLDER, checked_hash, layer_files
 
-_SHORTEST_COAST_KM, _SPACING_KM = 600, 60
+_SPACING_KM, _FEWEST_POINTS = 30, 20
 _GAP = np.full((1, 3), np.nan)
 
 
@@ -47,14 +48,26 @@ def coastlines_at(files: PlateFiles, age_ma: float) -> np.ndarray | None:
         return None
     reconstructed: list[Any] = []
     pygplates.reconstruct(list(_features(paths)), _rotations(files), reconstructed, float(age_ma))
-    lines = [_GAP]
-    for geometry in (each.get_reconstructed_geometry() for each in reconstructed):
-        if hasattr(geometry, "get_arc_length") and EARTH_RADIUS_KM * geometry.get_arc_length() > _SHORTEST_COAST_KM:
-            points, is_closed = geometry.to_xyz_array(), isinstance(geometry, pygplates.PolygonOnSphere)
-            points = np.vstack([points, points[:1]]) if is_closed else points
-            along = np.append(0, EARTH_RADIUS_KM * np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-            lines += [points[np.append(np.unique(along // _SPACING_KM, return_index=True)[1], -1)], _GAP]
-    return np.vstack(lines)
+    shapes = [each.get_reconstructed_geometry() for each in reconstructed]
+    lines = [_evenly(shape) for shape in shapes if hasattr(shape, "get_arc_length")]
+    if not lines:
+        return _GAP
+    # Such files cut the land into terranes. Where two touch, there is no coast.
+    points, owners = np.vstack(lines), np.repeat(np.arange(len(lines)), list(map(len, lines)))
+    pairs = KDTree(points).query_pairs(0.6 * _SPACING_KM / EARTH_RADIUS_KM, output_type="ndarray")
+    points[pairs[np.not_equal(*owners[pairs.T])]] = np.nan
+    lines = np.split(points, np.flatnonzero(np.diff(owners)) + 1)
+    return np.vstack([_GAP, *(part for line in lines if len(line) > _FEWEST_POINTS for part in (line, _GAP))])
+
+
+def _evenly(shape: Any) -> np.ndarray:
+    """Points along a line or around a polygon, at most `_SPACING_KM` apart."""
+    points = shape.to_xyz_array()
+    points = np.vstack([points, points[:1]]) if isinstance(shape, pygplates.PolygonOnSphere) else points
+    along = np.append(0, EARTH_RADIUS_KM * np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    wanted = np.linspace(0, along[-1], int(along[-1] / _SPACING_KM) + 2)
+    points = np.column_stack([np.interp(wanted, along, each) for each in points.T])
+    return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
 def ride(files: PlateFiles, longitudes: np.ndarray, latitudes: np.ndarray, ages_ma: np.ndarray) -> np.ndarray:

@@ -138,7 +138,7 @@ def paths(traced: Mapping[str, np.ndarray], names: Sequence[str] | None = None) 
     if "age_ma" in traced:
         depths.invert_xaxis()
     if count <= 10:
-        depths.legend(frameon=False, fontsize="small")
+        depths.legend(fontsize="small", framealpha=0.9, edgecolor="none")
     return figure
 
 

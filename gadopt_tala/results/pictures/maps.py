@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 PROJECTIONS = ("mollweide", "rectangular")
-OUTLINES, COASTS = "darkgreen", "0.15"
+OUTLINES = "darkgreen"
 
 
 class Map:
@@ -28,6 +28,7 @@ class Map:
         if projection not in PROJECTIONS:
             raise InputError(f"the projection must be one of {', '.join(PROJECTIONS)}, not {projection!r}.")
         self._centre, self._unit = central_longitude, np.pi / 180 if projection == "mollweide" else 1
+        self._coasts = "0.15"
         self.axes: Axes = figure.add_subplot(*position, projection="mollweide" if projection == "mollweide" else None)
         if projection == "mollweide":
             self.axes.set(
@@ -50,6 +51,7 @@ class Map:
         """Draw values on an even grid from pole to pole and from −180° to 180°, with their colour bar."""
         east, north = np.linspace(-180, 180, values.shape[1]), np.linspace(-90, 90, values.shape[0])
         values = np.array([np.interp(east + self._centre, east[:-1], row[:-1], period=360) for row in values])
+        self._coasts = "0.75" if colours in ("inferno", "viridis") else "0.15"  # light on dark colours
         cells = (values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]) / 4
         self.colour_bar(
             self.axes.pcolormesh(
@@ -73,7 +75,7 @@ class Map:
         """Draw the plates and the coasts that a frame has."""
         is_today = bool(frame.get("has_todays_coasts"))
         for key, colour, share in (
-            ("coastlines", "0.45" if is_today else COASTS, 0.45),
+            ("coastlines", "0.45" if is_today else self._coasts, 0.45),
             ("plate_outlines", OUTLINES, 0.8),
         ):
             if key in frame:
