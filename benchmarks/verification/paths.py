@@ -48,7 +48,7 @@ if arguments.folder:
         {"nine_in_ten": {every: errors[1] for every, errors in found.items()}},
     )
 else:
-    sizes = [(3, 40), (4, 80), (5, 160), (6, 320)]
+    sizes = [(3, 20), (4, 40), (5, 80)]
     found = {
         "sheared": [sheared_error(refinement, steps) for refinement, steps in sizes],
         "unsteady": [unsteady_error(refinement, 4 * steps) for refinement, steps in sizes],

@@ -29,6 +29,7 @@ from ..results.output.table import as_text, write_columns
 from ..results.pictures import figures, panels
 from ..results.pictures.animation import write_animation
 from ..results.pictures.gallery import GalleryOptions, pictures_of
+from ..results.settings import BELOW_KM
 from ..run.progress import Progress
 
 _GRID_DEPTHS = 65
@@ -90,7 +91,8 @@ def plot_runs(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
     for name, draw in pictures_of(run, snapshot, options):
         show(comm, plots / f"{name}.png", draw)
     if is_globe:
-        features = find_plumes_and_slabs(snapshot, arguments.depth_km)
+        # Higher up, whole ocean basins would count as plumes.
+        features = find_plumes_and_slabs(snapshot, [depth for depth in arguments.depth_km if depth >= BELOW_KM])
         show(comm, plots / "plumes_and_slabs.csv", lambda: features)
     if arguments.age_ma is None and arguments.time_myr is None:
         on_first_rank(comm, lambda: write_animation(run.folder / FRAMES, plots / "animation.gif"))

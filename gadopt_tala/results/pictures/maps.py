@@ -88,7 +88,7 @@ class Map:
     def arrows(self, places: np.ndarray, vectors: np.ndarray) -> Any:
         """Draw horizontal vectors, given by their eastward and northward parts, so that they point along the ground."""
         lengths, towards = np.hypot(*vectors), np.array([vectors[0] / np.cos(np.radians(places[1])), vectors[1]])
-        towards *= lengths / np.maximum(np.hypot(*towards), 1e-300)
+        towards *= lengths / np.maximum(np.hypot(*towards), 1e-30)
         return self.axes.quiver(
             *self.xy(*places), *towards, angles="xy", color="0.1", scale=25 * lengths.max(), width=0.002
         )
