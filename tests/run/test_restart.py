@@ -71,7 +71,7 @@ def test_a_damaged_checkpoint_is_passed_over(whole, folder, damage, capsys):
 def test_a_full_disk_stops_the_run_and_loses_nothing(whole, folder, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(shutil, "disk_usage", lambda _: shutil._ntuple_diskusage(9, 9, 0))
-        with pytest.raises(tala.InputError, match=r"cannot write .*step-0000005\.h5"):
+        with pytest.raises(tala.InputError, match=r"cannot write .*state-0000005\.h5"):
             run(folder, "time.steps=8")
     assert_same_physics(run(folder, "time.steps=8"), whole, 1e-12)
 

@@ -11,6 +11,7 @@ from observed import table
 
 import gadopt_tala as tala
 from gadopt_tala.earth.geography.coastlines import coastlines
+from gadopt_tala.earth.geography.expansion import places_of
 
 EAST, NORTH = (each.ravel() for each in np.meshgrid(np.arange(-175, 180, 20), np.arange(-75, 90, 15)))
 
@@ -96,8 +97,9 @@ def test_topography_is_water_loaded_and_without_the_lithosphere(mesh, snapshot, 
 
 
 def test_the_coastlines_pass_the_cape_of_good_hope():
-    assert np.nanmin(np.hypot(*(coastlines() - [18.5, -34.3]).T)) < 1
-    assert np.nanmax(abs(np.diff(coastlines()[:, 0]))) < 40
+    east, north = places_of(coastlines())
+    assert np.nanmin(np.hypot(east - 18.5, north + 34.3)) < 1
+    assert np.nanmax(abs(np.diff(east))) < 40
 
 
 @pytest.mark.long
@@ -120,10 +122,13 @@ def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_pa
             "geoid": tala.compare_geoid(snapshot, files["geoid"]),
             "topography": tala.compare_topography(snapshot, files["topography"]),
         }
+        again = tala.compare_topography(tala.solve_again(snapshot), files["topography"], lithosphere_km=0)
+    (row,) = csv.DictReader((output / "dynamic_topography.csv").read_text().splitlines())
+    assert float(row["rms_model_m"]) == pytest.approx(again.overall["rms_model_m"], rel=0.01)
     for name, comparison in expected.items():
         rows = list(csv.DictReader((output / f"{name}.csv").read_text().splitlines()))
         for column, values in comparison.table.items():
             np.testing.assert_allclose([float(row[column]) for row in rows], values, rtol=1e-5, atol=1e-7)
-        assert printed.count(str(comparison).splitlines()[0]) == 1
+        assert printed.count(comparison.description) == 1
         assert_shows_a_field(output / f"{name}.png", "diverging", least_share=0.003 if name == "topography" else 0.1)
     assert tala.read_tomography(output / "dvs.nc").max_degree == 4

@@ -15,6 +15,8 @@ import gadopt_tala as tala
 from gadopt_tala.case.launch import run_case
 from gadopt_tala.case.read import read_case
 
+AS_THEN = "model.grad_div=0", "time.transport=plain", "output.history_every_ma=0"
+
 
 def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path, capsys):
     """The folder must never be written anew: it stands for what users have on their disks."""
@@ -22,7 +24,7 @@ def test_a_run_folder_of_format_1_opens_and_resumes(tmp_path, capsys):
     saved, snapshot = statistics(folder), tala.read_snapshot(folder)
     mean = fd.assemble(snapshot.temperature * fd.dx(degree=4)) / fd.assemble(1 * fd.dx(snapshot.mesh, degree=4))
     assert (snapshot.step, 3900 * mean) == (2, pytest.approx(saved["temperature_mean_k"][2], rel=1e-10))
-    case = read_case(folder / "settings.toml", ["time.steps=3", "model.grad_div=0", "time.transport=plain"])
+    case = read_case(folder / "settings.toml", ["time.steps=3", *AS_THEN])
     for path in (folder, tmp_path / "new"):
         run_case(case, path, False, fd.COMM_WORLD)
     assert_same_physics(statistics(folder), statistics(tmp_path / "new"), 1e-4)

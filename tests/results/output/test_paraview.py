@@ -34,7 +34,8 @@ def test_paraview_files_hold_the_fields(finished):
 def test_wedges_reach_paraview_as_tetrahedra_that_fit(tmp_path):
     mesh = tala.spherical_shell(1, 2, base="icosahedral")
     scalars = fd.FunctionSpace(mesh, "CG", 2)
-    fields = dict.fromkeys(("temperature", "pressure", "log_viscosity", "buoyancy"), fd.Function(scalars))
+    fields = dict.fromkeys(("temperature", "log_viscosity", "buoyancy"), fd.Function(scalars))
+    fields["pressure"] = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
     rest = {"scales": None, "plate_outlines": [], "_context": types.SimpleNamespace(tracers=None, maps={})}
     velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
     write_fields(tmp_path, tala.Snapshot(step=0, statistics={"time": 0}, velocity=velocity, **fields, **rest))
