@@ -201,6 +201,7 @@ def comparisons(by_name: Mapping[str, Comparison]) -> Figure:
             elif len(spans) > 1:
                 axes.plot(table["to_degree"][~spans], table[column][~spans], style, label=name)
                 axes.set(xlabel="spherical-harmonic degree", ylabel=label)
+                axes.locator_params("x", integer=True)
             else:
                 axes.bar(name, table[column], label=name, color="0.3" if name == "observed" else None)
                 axes.set(ylabel=label)
