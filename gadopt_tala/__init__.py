@@ -29,7 +29,9 @@ _HOMES = {
     "NoSlip": "parts.flow.boundaries",
     "Objective": "inversion.objective",
     "OutputSettings": "results.settings",
+    "Part": "physics.part",
     "PhaseTransition": "physics.transitions",
+    "Planet": "physics.planet",
     "PlateVelocity": "earth.plates.velocity",
     "PrescribedVelocity": "parts.flow.boundaries",
     "Scales": "physics.scales",
@@ -76,6 +78,8 @@ _HOMES = {
     "spherical_shell": "numerics.mesh.shapes",
     "temperature_from_tomography": "results.comparisons.tomography",
     "tomography_of": "results.comparisons.tomography",
+    "with_cooling_core": "parts.evolution.core",
+    "with_decay": "parts.evolution.decay",
     "write_netcdf": "results.output.netcdf",
     "write_tomography": "earth.observations.emc",
 }

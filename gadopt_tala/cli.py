@@ -20,7 +20,7 @@ from .earth.observations.settings import HEIGHT_UNITS, UNITS
 from .errors import InputError, SolverError
 from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
-from .results.settings import BELOW_KM
+from .results.settings import BELOW_KM, MAP_DEPTHS_KM
 
 
 def main() -> int:
@@ -82,7 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_second_solve(plot)
     _add_geography(plot)
     add = plot.add_argument
-    add("--depth-km", type=float, nargs="+", default=[150, 600, 1500, 2700], help="of the maps")
+    add("--depth-km", type=float, nargs="+", default=MAP_DEPTHS_KM, help="of the maps")
     add("--projection", choices=("mollweide", "rectangular"), default="mollweide", help="default: mollweide")
     add(
         "--section",
@@ -159,7 +159,7 @@ def _add_second_solve(command: argparse.ArgumentParser, has_load: bool = True) -
         type=float,
         default=BELOW_KM,
         metavar="KM",
-        help=f"leave out the buoyancy above this depth; default: {BELOW_KM:g}",
+        help=f"leave out the buoyancy above this depth; default: {BELOW_KM:g} on the Earth",
     )
     add("--surface", choices=("free-slip", "no-slip"), default="free-slip", help="default: free-slip")
     if has_load:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterator
 
 import firedrake as fd
@@ -24,6 +25,7 @@ from .parts.heat.settings import InitialSettings
 from .parts.states import state_on
 from .parts.tracers.part import Tracers
 from .physics.model import Model
+from .physics.planet import has_earths_size
 from .results.diagnostics.snapshot import Snapshot
 from .results.settings import CheckpointSettings, OutputSettings
 from .run.assembly import assemble
@@ -83,6 +85,10 @@ class Simulation:
         wait_politely(layering.comm)
         longest_step(stepping, model), end_time(stepping, model)  # refuses physical units for a model without them
         check_thickness(model, layering)
+        if isinstance(surface, PlateVelocity) and model.scales and not has_earths_size(model.scales, layering.ends):
+            warnings.warn(
+                "the plates are the Earth's, and this planet has other radii or another gravity.", stacklevel=2
+            )
         check_transitions(model, layering)
         if initial_temperature is None:
             self.temperature = default_temperature(mesh, model)
@@ -94,7 +100,7 @@ class Simulation:
             self.temperature = on_mesh(initial_temperature, mesh, "temperature")
         self._stepper = assemble(
             model,
-            state_on(layering, self.temperature, time),
+            state_on(layering, model, self.temperature, time),
             surface=surface,
             cmb=cmb,
             solver=SolverSettings(preset=solver) if isinstance(solver, str) else solver,

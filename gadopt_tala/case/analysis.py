@@ -20,7 +20,7 @@ from ..foundations.parallel import on_first_rank
 from ..foundations.waiting import wait_politely
 from ..parts.flow.boundaries import FreeSlip, NoSlip
 from ..results.diagnostics.features import find_plumes_and_slabs
-from ..results.diagnostics.snapshot import Snapshot
+from ..results.diagnostics.snapshot import Snapshot, depth_in
 from ..results.history.run import RunHistory, open_run
 from ..results.output.folder import FRAMES
 from ..results.output.frames import GRID, has_maps
@@ -92,7 +92,10 @@ def plot_runs(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
         show(comm, plots / f"{name}.png", draw)
     if is_globe:
         # Higher up, whole ocean basins would count as plumes.
-        features = find_plumes_and_slabs(snapshot, [depth for depth in arguments.depth_km if depth >= BELOW_KM])
+        depths_km = (depth_in(snapshot, depth) for depth in arguments.depth_km)
+        features = find_plumes_and_slabs(
+            snapshot, [depth for depth in depths_km if depth >= depth_in(snapshot, BELOW_KM)]
+        )
         show(comm, plots / "plumes_and_slabs.csv", lambda: features)
     if arguments.age_ma is None and arguments.time_myr is None:
         on_first_rank(comm, lambda: write_animation(run.folder / FRAMES, plots / "animation.gif"))
@@ -124,8 +127,9 @@ def write_topography(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
     if not has_maps(last := run.at()):
         raise InputError("grids of topography need a run in the 3D shell, with physical units.")
     plates, folder = last._context.plates, arguments.output or arguments.folder / "plots/topography"
-    how = {"below_km": arguments.below_km, "surface": SURFACES[arguments.surface], "under": arguments.under}
-    title = f"Dynamic topography under {arguments.under}: {arguments.surface}, buoyancy below {arguments.below_km:g} km"
+    below_km = depth_in(last, arguments.below_km)
+    how = {"below_km": below_km, "surface": SURFACES[arguments.surface], "under": arguments.under}
+    title = f"Dynamic topography under {arguments.under}: {arguments.surface}, buoyancy below {below_km:g} km"
     # Without plates, an age counts back from the run's end.
     ages = run.ages_ma if plates else run.times_myr[-1] - run.times_myr
     if not (ages <= arguments.from_age_ma + 1e-6).any():

@@ -23,11 +23,10 @@ from ..inversion.objective import Objective
 from ..inversion.run import Inversion
 from ..inversion.terms import Functional, Term
 from ..numerics.mesh.layering import layering_of
-from ..numerics.mesh.radii import MANTLE_KM
 from ..parts.flow.part import require_plain_solver
 from ..parts.reference import temperature_range
 from ..physics.laws import DepthLaw
-from ..physics.scales import Scales
+from ..physics.planet import Planet
 from ..results.comparisons.fits import common_degree
 from ..results.output.folder import VISCOSITY
 from ..simulation import Simulation
@@ -42,7 +41,9 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
     """All that can be refused is looked at before the mesh is built. Collective."""
     require_plain_solver(case.solver)
     settings = case.inversion
-    viscosity = _Viscosity(settings.viscosity_interfaces_km) if settings.controls != "temperature" else None
+    viscosity = (
+        _Viscosity(settings.viscosity_interfaces_km, case.planet) if settings.controls != "temperature" else None
+    )
     set_up = SetUp(case, comm, viscosity.adjusted) if viscosity else SetUp(case, comm)
     data, controls = _Data(set_up, comm), [viscosity.control] if viscosity else []
     with Inversion(output, comm, overwrite, case.output, case.checkpoint) as run:
@@ -63,9 +64,10 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
 class _Viscosity:
     """A case's profile, times a factor for each layer."""
 
-    def __init__(self, interfaces_km: tuple[float, ...]) -> None:
-        self._edges_km = [0, *interfaces_km, MANTLE_KM]
-        self._factors = AdjustableProfile([km / MANTLE_KM for km in self._edges_km], [1.0] * (len(interfaces_km) + 1))
+    def __init__(self, interfaces_km: tuple[float, ...], planet: Planet) -> None:
+        self._scales, mantle_km = planet.scales, planet.mantle_km
+        self._edges_km = [0, *interfaces_km, mantle_km]
+        self._factors = AdjustableProfile([km / mantle_km for km in self._edges_km], [1.0] * (len(interfaces_km) + 1))
         limits = {"lower": 1 / _MOST_FACTOR, "upper": _MOST_FACTOR}
         self.control = Control(self._factors, logarithmic=True, name="viscosity_factor", **limits)
 
@@ -81,8 +83,8 @@ class _Viscosity:
         ):
             for km in np.linspace(top, bottom, 2 + int(bottom - top)):
                 inside = float(np.clip(km, top + 1e-6, bottom - 1e-6))
-                value = factor * float(self._profile(ufl.as_ufl(inside / MANTLE_KM)))
-                rows.append(f"{km:.8g},{Scales().viscosity_pa_s * value:.8g}\n")
+                value = factor * float(self._profile(ufl.as_ufl(inside / self._scales.length_km)))
+                rows.append(f"{km:.8g},{self._scales.viscosity_pa_s * value:.8g}\n")
         return "".join(rows)
 
 
@@ -91,7 +93,7 @@ class _Data:
 
     def __init__(self, set_up: SetUp, comm: MPI.Comm) -> None:
         case, settings = set_up.case, set_up.case.inversion
-        self._settings = settings
+        self._settings, self._mantle_km = settings, case.planet.mantle_km
         set_up.identity |= {"inversion.tomography": [], "inversion.geoid": []} | fixed_values(settings)
         if path := settings.tomography:
             set_up.identity["inversion.tomography"] = set_up.digests_of(path)
@@ -133,7 +135,7 @@ class _Data:
                 simulation, self._plates, weight=settings.surface_velocity_weight
             )
         if settings.controls != "viscosity" and settings.damping:
-            guess, length = simulation.temperature, settings.smoothing_km / MANTLE_KM
+            guess, length = simulation.temperature, settings.smoothing_km / self._mantle_km
             terms["damping"] = misfits.damping(simulation, guess, weight=settings.damping, relative_to=fit)
             if length:
                 terms["smoothing"] = misfits.smoothing(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import os
 import warnings
@@ -17,7 +18,6 @@ from .. import __version__
 from ..earth.geography.places import read_places
 from ..earth.plates.settings import PlateSettings
 from ..earth.plates.velocity import PlateVelocity, require_span
-from ..earth.profiles.coordinate import SURFACE_KM
 from ..earth.profiles.reader import RadialProfile, digest_of
 from ..errors import InputError
 from ..foundations.parallel import on_first_rank
@@ -31,10 +31,9 @@ from ..parts.flow.boundaries import Boundary, FreeSlip, NoSlip
 from ..parts.heat.initial import initial_temperature
 from ..parts.tracers.part import Tracers
 from ..parts.tracers.settings import TracerSettings
-from ..physics.earth import earth_model
 from ..physics.laws import DepthLaw
 from ..physics.model import Model
-from ..physics.scales import Scales
+from ..physics.planet import is_earth
 from ..results.diagnostics.snapshot import Snapshot
 from ..results.output.folder import SETTINGS, newest_checkpoint, read_record, read_snapshot, require_same
 from ..results.output.migration import ABSENT_FROM_A_CASE
@@ -44,8 +43,9 @@ from ..run.progress import Progress
 from ..run.step_size import end_time
 from ..run.stepper import Origin
 from ..simulation import Simulation
-from .model import model_for, read_profiles
+from .model import model_for, read_profiles, with_evolution
 from .read import read_case
+from .script import Script
 from .sections import Case
 
 if TYPE_CHECKING:
@@ -109,6 +109,7 @@ class SetUp:
             self.identity["minerals.table"] = [tables.digest_of(table)]
             self.descriptions.append(table.description)
         self._comm, self._tomographies, self._snapshots = comm, dict[str, "Tomography"](), dict[str, Snapshot]()
+        self._script = Script(case.model.script) if case.model.script else None
         self._tracers = _tracers(case.tracers, comm)
         if source := case.initial.tomography:
             speeds, scaling = self.digests_of(source)
@@ -144,17 +145,26 @@ class SetUp:
 
     def simulation(self, say: Callable[[str], None], needs_start: bool) -> Simulation:
         """One that a checkpoint will overwrite needs no start."""
+        with self._script.blamed() if self._script else contextlib.nullcontext():
+            return self._simulation(say, needs_start)
+
+    def _simulation(self, say: Callable[[str], None], needs_start: bool) -> Simulation:
         case, comm, new = self.case, self._comm, self.case.initial
         with timed("start-up"):
             plates = None
             if case.plates.model != "none":
                 plates = PlateVelocity(**dataclasses.asdict(case.plates), comm=comm)
                 if needs_start and case.time.steps is None and case.time.steady_tolerance is None:
-                    require_span(plates, plates.start_age_ma, end_time(case.time, earth_model()) * Scales().time_myr)
+                    require_span(
+                        plates, plates.start_age_ma, end_time(case.time, self.model) * case.planet.scales.time_myr
+                    )
             saved = new.checkpoint if needs_start else None
-            model, start = _continuing(self.model, self.snapshot(saved), saved) if saved else (self.model, None)
+            snapshot = self.snapshot(saved) if saved else None
             say("\n".join([_introduction(case, plates, comm), *self.descriptions]))
-            mesh = mesh_for(case.mesh, comm)
+            mesh, model = mesh_for(case.mesh, comm), with_evolution(self.model, case)
+            model = self._script.changed(model, mesh) if self._script else model
+            model, start = _continuing(model, snapshot, saved) if saved and snapshot else (model, None)
+            del snapshot
             if new.tomography and needs_start:
                 from ..results.comparisons import tomography as states
 
@@ -204,6 +214,10 @@ def _continuing(model: Model, snapshot: Snapshot, path: str) -> tuple[Model, Fun
     compositions = [
         dataclasses.replace(each, initial=saved.get(each.name, each.initial)) for each in model.compositions
     ]
+    if model.parts:
+        warnings.warn(
+            f"the model's parts, such as its core, start anew, and not from their state in {path}.", stacklevel=1
+        )
     return dataclasses.replace(model, compositions=compositions), snapshot.temperature
 
 
@@ -224,13 +238,21 @@ def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> s
     around = (
         np.sqrt(mesh.base_cells * (8 / 3 if mesh.base == "cubed-sphere" else 4 / 3)) if is_shell else mesh.base_cells
     )
-    width_km = 2 * np.pi * SURFACE_KM / around
+    width_km = 2 * np.pi * case.planet.radius_km / around
     lines = [
         f"gadopt_tala {__version__} on {comm.size} rank(s), solver preset '{case.solver.preset}'.",
         f"Mesh: {mesh.geometry} with {len(mesh.radii) - 1} layers of {mesh.base_cells:,} cells, "
         f"about {width_km:.0f} km wide at the surface; {mesh.stokes_unknowns:,} Stokes unknowns.",
     ]
-    if width_km > 100:
+    if not is_earth(planet := case.planet):
+        scales = planet.scales
+        lines.append(
+            f"Planet: a radius of {planet.radius_km:g} km, a mantle of {planet.mantle_km:g} km and a gravity of "
+            f"{planet.gravity_m_s2:g} m/s², so Ra = {scales.Ra:.3g} at {scales.viscosity_pa_s:g} Pa s and "
+            f"{scales.temperature_k:g} K, and Di = {scales.Di:.3g}.\n"
+            "It is not the Earth, so it has none of the Earth's plates, layers of viscosity and phase transitions."
+        )
+    elif width_km > 100:
         lines.append(
             f"This mesh is coarse. A real slab is about 100 km thick, and nodes here are {width_km / 2:.0f} km apart:\n"
             "slabs and plumes come out too wide. docs/accuracy.md gives the errors of speeds and heat flows."
@@ -241,4 +263,6 @@ def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> s
         lines.append(f"Plates: {name}; {ages} at {plates.speed_factor:g} times their speed.")
     elif case.plates != PlateSettings(model="none"):
         lines.append("No plates: with plates.model = none, the other settings of the plates have no effect.")
+    if case.model.script:
+        lines.append(f"{case.model.script} changes the model.")
     return "\n".join(lines)

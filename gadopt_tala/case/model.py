@@ -13,24 +13,30 @@ from ..earth.profiles.reader import RadialProfile, read_profile
 from ..earth.profiles.settings import ProfileSettings
 from ..errors import InputError
 from ..foundations.settings import declarations_of, name_of
-from ..numerics.mesh.radii import MANTLE_KM
+from ..parts.evolution.core import with_cooling_core
+from ..parts.evolution.decay import with_decay
 from ..physics import laws
 from ..physics.composition import Composition
-from ..physics.earth import BASE_VISCOSITY, earth_model
+from ..physics.earth import earth_model, usual_viscosity
 from ..physics.model import Model
-from ..physics.scales import Scales
+from ..physics.planet import EARTH, Planet
+from ..physics.scales import units_in_si
 from ..physics.transitions import PhaseTransition, earth_transitions
 from .sections import Case, CompositionSettings
 
 
 def read_profiles(case: Case) -> dict[str, RadialProfile]:
     sections = {"viscosity": case.viscosity, **case.profiles}
-    return {quantity: profile_for(quantity, settings) for quantity, settings in sections.items() if settings.profile}
+    return {
+        quantity: profile_for(quantity, settings, case.planet)
+        for quantity, settings in sections.items()
+        if settings.profile
+    }
 
 
-def profile_for(quantity: str, settings: ProfileSettings) -> RadialProfile:
+def profile_for(quantity: str, settings: ProfileSettings, planet: Planet = EARTH) -> RadialProfile:
     hints = {name: getattr(settings, name) for name in declarations_of(ProfileSettings)}
-    return read_profile(hints.pop("profile"), quantity, **hints)
+    return read_profile(hints.pop("profile"), quantity, **hints, planet=planet)
 
 
 def model_for(
@@ -40,17 +46,8 @@ def model_for(
     adjusted: Callable[[laws.DepthLaw], laws.DepthLaw] = lambda profile: profile,
 ) -> Model:
     """`adjusted` may change the viscosity's profile."""
-    scales, settings, viscosity = Scales(), case.model, case.viscosity
-    units = {
-        "viscosity": scales.viscosity_pa_s,
-        "density": scales.density_kg_m3,
-        "reference_temperature": scales.temperature_k,
-        "expansivity": scales.expansivity_per_k,
-        "conductivity": scales.conductivity_w_m_k,
-        "heat_capacity": scales.heat_capacity_j_kg_k,
-        "gravity": scales.gravity_m_s2,
-        "internal_heating": scales.heating_w_kg,
-    }
+    scales, settings, viscosity = case.planet.scales, case.model, case.viscosity
+    units = units_in_si(scales)
     changes: dict[str, Any] = {}
     for quantity, profile in profiles.items():
         depths, values = profile.depths_km / scales.length_km, profile.values / units[quantity]
@@ -67,9 +64,10 @@ def model_for(
         activation_volume=viscosity.activation_volume,
         internal_heating_w_kg=settings.internal_heating_w_kg,
         shear_heating_below_km=settings.shear_heating_below_km,
-        base_viscosity=adjusted(changes.pop("viscosity", BASE_VISCOSITY)),
-        compositions=[_layer(each, layer_depths) for each in case.compositions],
+        base_viscosity=adjusted(changes.pop("viscosity", usual_viscosity(case.planet))),
+        compositions=[_layer(each, layer_depths, case.planet) for each in case.compositions],
         transitions=_transitions(case),
+        planet=case.planet,
     )
     if viscosity.min_pa_s or viscosity.max_pa_s:
         lowest, highest = viscosity.min_pa_s or 1e-8, viscosity.max_pa_s or 1e52
@@ -85,20 +83,29 @@ def model_for(
     )
 
 
-def _layer(settings: CompositionSettings, layer_depths: np.ndarray) -> Composition:
+def with_evolution(model: Model, case: Case) -> Model:
+    """Add the case's decay and its core. Each simulation needs parts of its own."""
+    if case.decay.start_age_ma is not None:
+        enrichment = {each.name: each.enrichment for each in case.compositions if each.enrichment != 1}
+        model = with_decay(model, **dataclasses.asdict(case.decay), enrichment=enrichment)
+    return with_cooling_core(model, **dataclasses.asdict(case.core)) if case.core.heat_capacity_j_k else model
+
+
+def _layer(settings: CompositionSettings, layer_depths: np.ndarray, planet: Planet) -> Composition:
     """A layer that is thinner than the mesh's would start with too much mass."""
-    thickness, top, depths = settings.thickness_km or 0, settings.top_km, MANTLE_KM * layer_depths
-    upper = MANTLE_KM - thickness if top is None else top
+    thickness, top, depths = settings.thickness_km or 0, settings.top_km, planet.mantle_km * layer_depths
+    upper = planet.mantle_km - thickness if top is None else top
     within = np.diff(np.interp([upper, upper + thickness], depths, np.arange(len(depths))))[0]
     if within < 0.999:
         raise InputError(
             f"{name_of(settings)}.thickness_km = {thickness:g} is thinner than the mesh's layer there. Add layers, or "
             f"set mesh.refine_at_km = [{upper + thickness / 2:g}] and mesh.refined_layer_km = {thickness / 2:g}."
         )
-    return Composition.layer(**dataclasses.asdict(settings))
+    sizes = {name: value for name, value in dataclasses.asdict(settings).items() if name != "enrichment"}
+    return Composition.layer(**sizes, scales=planet.scales)
 
 
 def _transitions(case: Case) -> list[PhaseTransition]:
     own = [{name: getattr(each, name) for name in declarations_of(each)} for each in case.transitions]
     usual = earth_transitions() if case.model.transitions == "earth" else ()
-    return [*usual, *(PhaseTransition.in_units(**values) for values in own)]
+    return [*usual, *(PhaseTransition.in_units(**values, scales=case.planet.scales) for values in own)]

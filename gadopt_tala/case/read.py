@@ -18,6 +18,7 @@ from ..foundations.settings import SCRIPT_KEY, Declaration, Default, declaration
 from ..foundations.text import read_text
 from ..inversion.settings import InversionSettings
 from ..numerics.stokes.settings import SolverSettings
+from .planet import defaults_for, planet_in, require_within_the_mantle
 from .sections import FAMILIES, PROFILE_SECTIONS, SECTIONS, Case
 
 DEFAULT_END_MYR = 200.0
@@ -56,6 +57,9 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
         for key, value in _flattened(table):
             values[key] = _checked(key, value, known, f"{path}: ", path.parent)
     values |= _assigned(assignments, known)
+    planet = planet_in(values)
+    require_within_the_mantle(planet, values)
+    values = defaults_for(planet, values) | values
     if is_inversion:
         values = _for_an_inversion(values) | values
     elif given := [key for key in values if key.startswith("inversion.")]:
@@ -77,7 +81,13 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
             members.setdefault(name, {})[setting] = values[key]
         sections[f"{family}s"] = [kind(name=name, **given) for name, given in members.items()]
     case = Case(**sections, profiles=profiles)
-    case = dataclasses.replace(case, mesh=case.mesh.resolved())
+    mesh = dataclasses.replace(case.mesh.resolved(), ends=planet.radii, mantle_km=planet.mantle_km)
+    case = dataclasses.replace(case, mesh=mesh)
+    for rock in case.compositions:
+        if rock.enrichment != 1 and case.decay.start_age_ma is None:
+            raise InputError(
+                f"composition.{rock.name}.enrichment would have no effect, because decay.start_age_ma is not set."
+            )
     resolved = {"mesh": case.mesh, "solver": case.solver.resolved()}
     _refuse_idle_keys(
         values, sections | profiles | resolved, {"solver": SolverSettings(preset=case.solver.preset).resolved()}

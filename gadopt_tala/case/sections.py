@@ -13,11 +13,12 @@ from ..earth.seafloor.settings import LithosphereSettings
 from ..errors import InputError
 from ..foundations.settings import NamedSection, Rule, Section, name_of, needs, setting, unless
 from ..inversion.settings import InversionSettings
-from ..numerics.mesh.radii import MANTLE_KM
 from ..numerics.mesh.settings import MeshSettings
 from ..numerics.stokes.settings import SolverSettings
+from ..parts.evolution.settings import CoreSettings, DecaySettings
 from ..parts.heat.settings import InitialSettings
 from ..parts.tracers.settings import TracerSettings
+from ..physics.planet import Planet
 from ..physics.settings import TRANSITION_WIDTH_KM, ModelSettings, ViscosityLawSettings
 from ..results.settings import CheckpointSettings, OutputSettings
 from ..run.settings import TimeSettings
@@ -41,7 +42,7 @@ class BoundarySettings(Section, heading="boundary"):
 class CompositionSettings(NamedSection, heading="composition"):
     """A layer of other rock, with a name of your choice. There may be any number."""
 
-    thickness_km: float | None = setting(None, "It must be given.", above=0, below=MANTLE_KM, fixed=True)
+    thickness_km: float | None = setting(None, "It must be given.", above=0, fixed=True)
     top_km: float | None = setting(
         None, "The depth of its top. Unset: it lies on the core-mantle boundary.", at_least=0, fixed=True
     )
@@ -50,21 +51,20 @@ class CompositionSettings(NamedSection, heading="composition"):
     )
     viscosity_factor: float = setting(1.0, "Its viscosity over the mantle's.", above=0, fixed=True)
     internal_heating_w_kg: float = setting(0.0, "Added to the mantle's.", above=-1e-8, below=1e-8, fixed=True)
+    enrichment: float = setting(1.0, "With [decay], its U, Th and K over the mantle's.", at_least=0, fixed=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _require(self, "thickness_km")
-        if (self.top_km or 0) + (self.thickness_km or 0) > MANTLE_KM:
-            raise InputError(f"{name_of(self)}.top_km and thickness_km reach below the mantle's {MANTLE_KM} km.")
 
 
 class TransitionSettings(NamedSection, heading="transition"):
     """A phase transition, with a name of your choice. There may be any number."""
 
-    depth_km: float | None = setting(None, "It must be given.", above=0, below=MANTLE_KM, fixed=True)
+    depth_km: float | None = setting(None, "It must be given.", above=0, fixed=True)
     clapeyron_slope_mpa_k: float | None = setting(None, "It must be given.", above=-100, below=100, fixed=True)
     density_jump_kg_m3: float | None = setting(None, "It must be given.", at_least=0, fixed=True)
-    width_km: float = setting(TRANSITION_WIDTH_KM, "The w in tanh(distance/w).", above=0, below=MANTLE_KM, fixed=True)
+    width_km: float = setting(TRANSITION_WIDTH_KM, "The w in tanh(distance/w).", above=0, fixed=True)
     temperature_k: float | None = setting(
         None, "At which it lies at that depth. Unset: the reference temperature there.", above=0, fixed=True
     )
@@ -93,10 +93,11 @@ PROFILE_SECTIONS: dict[str, tuple[Rule, ...]] = {
     "conductivity": (),
     "heat_capacity": (_FROM_MINERALS,),
     "gravity": (),
-    "internal_heating": (),
+    "internal_heating": (unless("decay.start_age_ma", counts_zero=True),),
 }
 _KINDS: list[type[Section]] = [
-    *(MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
+    *(Planet, MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
+    *(CoreSettings, DecaySettings),
     *(
         type(name, (ProfileSettings,), {"__module__": __name__}, heading=name, rules=rules)
         for name, rules in PROFILE_SECTIONS.items()
@@ -110,12 +111,15 @@ FAMILIES: dict[str, type[NamedSection]] = {"composition": CompositionSettings, "
 
 @dataclass(frozen=True)
 class Case:
+    planet: Planet
     mesh: MeshSettings
     time: TimeSettings
     plates: PlateSettings
     boundary: BoundarySettings
     model: ModelSettings
     viscosity: ViscositySettings
+    core: CoreSettings
+    decay: DecaySettings
     minerals: MineralSettings
     initial: InitialSettings
     scaling: ScalingSettings
@@ -140,6 +144,7 @@ class Case:
         unused: list[Section] = [self.inversion]  # which `invert` adds
         unused += [self.scaling] * (not self.has_tomography) + [self.lithosphere] * (not self.lithosphere.ages)
         unused += [self.tracers] * (not (self.tracers.count or self.tracers.file))
+        unused += [self.core] * (not self.core.heat_capacity_j_k) + [self.decay] * (self.decay.start_age_ma is None)
         single = [value for value in values if isinstance(value, Section) and value not in unused]
         profiles = [settings for settings in self.profiles.values() if settings.profile]
         return [*single, *profiles, *self.compositions, *self.transitions]

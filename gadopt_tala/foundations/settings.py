@@ -33,25 +33,30 @@ class Rule:
     one_of: tuple[str, ...]
     must_hold: bool
     because: str
+    counts_zero: bool = False
+    """Whether a key that is 0 counts as set."""
 
     def objection(self, values: Mapping[str, Any]) -> str:
         """Given the value of each of the `keys` by its full name, say why the setting has no effect, or nothing."""
-        holding = [key for key, value in values.items() if (value in self.one_of if self.one_of else value)]
+        holding = [key for key, value in values.items() if self._holds_for(value)]
         if bool(holding) == self.must_hold:
             return ""
         key = (holding or list(values))[0]
         state = values[key] if self.one_of or values[key] == 0 else "set" if holding else "not set"
         return self.because or f"{key} is {state}"
 
+    def _holds_for(self, value: Any) -> bool:
+        return value in self.one_of if self.one_of else bool(value) or (self.counts_zero and value is not None)
 
-def needs(*keys: str, one_of: tuple[str, ...] = (), because: str = "") -> Rule:
+
+def needs(*keys: str, one_of: tuple[str, ...] = (), because: str = "", counts_zero: bool = False) -> Rule:
     """A setting has an effect only if one of these keys is set, or has one of some values."""
-    return Rule(keys, one_of, True, because)
+    return Rule(keys, one_of, True, because, counts_zero)
 
 
-def unless(*keys: str, one_of: tuple[str, ...] = (), because: str = "") -> Rule:
+def unless(*keys: str, one_of: tuple[str, ...] = (), because: str = "", counts_zero: bool = False) -> Rule:
     """A setting has no effect if one of these keys is set, or has one of some values."""
-    return Rule(keys, one_of, False, because)
+    return Rule(keys, one_of, False, because, counts_zero)
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,8 @@ from ..parts.flow.solver import StokesSolver
 from ..parts.reference import by_height
 from ..physics.forms import upward_force
 from ..physics.model import require_scales
+from ..results.diagnostics.contrasts import density_contrast
 from ..results.diagnostics.geoid import Sheets
-from ..results.diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..run.stepper import Stepper
 from .terms import Measure, Term
 
@@ -76,7 +76,7 @@ class WeakGeoid:
             raise NoGradient("the geoid by a control in the gravity or in the reference density")
         self._comm, self._normals, self._max_degree = layering.comm, layering.normals(2), max_degree
         self._gravity, density = (by_height(model, name, layering) for name in names)
-        contrasts = [DENSITY_CONTRASTS_KG_M3[name] for name in ("cmb", "surface")]
+        contrasts = [density_contrast(name, layering, scales, self._gravity, density) for name in ("cmb", "surface")]
         sheets, radii = Sheets(layering, scales, self._gravity, density, contrasts), layering.nodes.radii
         kernels = [
             (degree >= 2) * sheets.geoid_per_mass(max(degree, 2), scales.length_m * radii)

@@ -32,7 +32,6 @@ from ..results.comparisons.tomography import temperature_from_tomography
 from ..results.diagnostics.geoid import geoid_coefficients
 from ..results.diagnostics.harmonics import degree_with
 from ..results.diagnostics.snapshot import Snapshot
-from ..results.diagnostics.topography import DENSITY_CONTRASTS_KG_M3
 from ..run.stepper import Stepper
 from ..simulation import Simulation
 from .anomalies import AnomalyMisfit
@@ -142,8 +141,7 @@ def geoid(
         raise InputError("the geoid needs a 3D shell.")
     if isinstance(observed, Snapshot):
         degree = common_degree(layering, max_degree, degree_with(layering_of(observed.mesh), 2))
-        contrasts = (DENSITY_CONTRASTS_KG_M3[name] for name in ("surface", "cmb"))
-        coefficients = geoid_coefficients(observed, degree, *contrasts)
+        coefficients = geoid_coefficients(observed, degree)
     else:
         coefficients = on_first_rank(layering.comm, lambda: read_geoid(Path(observed).expanduser())).coefficients
         degree = common_degree(layering, max_degree, max_degree_of(coefficients))

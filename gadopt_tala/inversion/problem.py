@@ -55,11 +55,14 @@ class Problem:
         ]
         constants = [holder for holder in holders if holder is not temperature]
         with timed("start-up"):
-            followed = [each for part in stepper.parts for each in part.prepare_gradient(constants)]
-            stepper.rewind()
+            followed, varying = [], list(constants)
+            for part in stepper.parts:
+                followed += part.prepare_gradient(varying)
+                varying += part.moving()
+            stepper.rewind(constants)
             self.budget = StorageBudget(stepper, *budget)
             self.sweep = Sweep(stepper, constants, self.budget)
-            self._measures = {name: term.bind(stepper, constants) for name, term in terms.items()}
+            self._measures = {name: term.bind(stepper, varying) for name, term in terms.items()}
         used = {temperature, *variables_in([*followed, *(form for term in terms.values() for form in term.forms)])}
         for name, holder in zip(self.names, holders, strict=True):
             if holder not in used:

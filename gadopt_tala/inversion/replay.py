@@ -29,6 +29,7 @@ class Replay:
         self._variables = resume.saved_variables(stepper)
         self._controls = {each: Traced(copy.copy(read(each)), self._comm) for each in controls}
         derived: dict[Variable, Any] = dict(self._controls)
+        stepper.rewind(controls)  # what is derived once was derived from the parts' first values
         with replaying([], derived):
             stepper.refresh()
         self._derived = {each: x for each, x in derived.items() if is_traced(x) and each not in self._controls}
@@ -47,7 +48,7 @@ class Replay:
         start = Traced(temperature, self._comm)
 
         def begin() -> None:
-            self._stepper.rewind()
+            self._stepper.rewind(list(self._controls))
             write(self._stepper.state.temperature, start)
 
         self._replay(record, cost, begin)

@@ -47,8 +47,8 @@ def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables,
     arrays = {"first_guess": problem.start}
     for index, iterate in enumerate(saved.history if problem.has_field else ()):
         arrays |= {f"variables_{index}": iterate.x[:nodes], f"gradient_{index}": iterate.gradient[:nodes]}
-    fields = [fd.Function(space, name=name) for name in arrays]
-    for field, values in zip(fields, arrays.values(), strict=True):
+    fields = {name: fd.Function(space, name=name) for name in arrays}
+    for field, values in zip(fields.values(), arrays.values(), strict=True):
         field.dat.data_wo[:] = values
     iterates = [[each.x[nodes:].tolist(), each.value, each.gradient[nodes:].tolist()] for each in saved.history]
     numbers = {"row": saved.row, "first_value": saved.first_value, "step_sizes": problem.sizes, "iterates": iterates}

@@ -80,7 +80,6 @@ class InversionSettings(Section, heading="inversion"):
         "The depths between the layers of the viscosity.",
         unless("controls", one_of=("temperature",)),
         above=0,
-        below=MANTLE_KM,
         fixed=True,
     )
     memory_gb: float | None = setting(

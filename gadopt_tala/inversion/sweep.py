@@ -37,7 +37,7 @@ class Sweep:
     def rewind(self, temperature: np.ndarray) -> None:
         """Put the simulation before step 0."""
         write(self._stepper.state.temperature, temperature)
-        self._stepper.rewind()
+        self._stepper.rewind(self._controls)
         self._stepper.refresh()
 
     def own_sizes(self, temperature: np.ndarray) -> list[float]:

@@ -52,7 +52,9 @@ class ThermalDensity(Part):
         change = self._looked_up(1e-3 * is_moved) - self._looked_up()
         if self._layering.comm.allreduce(bool(abs(change[~is_moved]).max(initial=0) > 1e-12), MPI.LOR):
             raise NoGradient("a thermal_density that depends on the temperature at other nodes")
-        felt = felt_by(self._looked_up, controls, self._layering.comm)
+        felt = felt_by(
+            self._looked_up, [each for each in controls if isinstance(each, fd.Constant)], self._layering.comm
+        )
         self._controls = list(dict.fromkeys([*self._controls, *felt]))
         return felt
 

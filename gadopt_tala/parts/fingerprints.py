@@ -16,7 +16,7 @@ from ..numerics.matrix_free.operators import Vector
 from ..numerics.mesh.layering import Layering
 from ..numerics.mesh.nodes import Wall
 from ..physics import forms
-from ..physics.model import Model
+from ..physics.model import Model, with_laws_at
 from ..physics.state import State
 from .integrals import Integrals
 
@@ -48,6 +48,7 @@ def of_form(model: Model, name: str, state: State, tested: fd.Function, takes_ra
         viscosity=_waves(state.temperature, 4),
     )
     made_up = _with_rock(made_up, lambda number: _waves(state.temperature, 7 + number))
+    model = with_laws_at(model, made_up)
     weights, rate = _waves(tested, 5), [_waves(tested, 6)] if takes_rate else []
     residual = Vector(form(model, made_up, *rate, fd.TestFunction(tested.function_space())))()
     return [float(np.nan_to_num(total(tested.comm, residual @ weights.dat.data_ro.ravel())))]

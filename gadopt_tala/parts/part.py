@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -104,9 +105,16 @@ class Part:
 
     # Its gradient
 
-    def prepare_gradient(self, controls: Sequence[fd.Constant]) -> list[Any]:
-        """Get ready to repeat the run, or refuse. Return the expressions and forms whose `Constant`s it follows."""
+    def prepare_gradient(self, controls: Sequence[Variable]) -> list[Any]:
+        """Get ready to repeat the run, or refuse. Return the expressions and forms whose `Constant`s it follows.
+
+        The `controls` include what the parts before it are `moving`.
+        """
         raise NoGradient(f"a model with {type(self).__name__}")
+
+    def moving(self) -> list[Variable]:
+        """The user's variables that its steps change."""
+        return []
 
     def rewind(self) -> None:
         """Forget its steps, so that `start` begins a new run."""
@@ -123,8 +131,8 @@ class Part:
         """The settings that its saved state depends on, but that may change on a resume."""
         return {}
 
-    def saved_fields(self) -> list[Variable]:
-        """`Constant`s, and Lagrange functions of degree 1 or 2, by their names. A gradient passes through these."""
+    def saved_fields(self) -> Sequence[Variable] | Mapping[str, Variable]:
+        """`Constant`s, and Lagrange functions of degree 1 or 2, by name or key. A gradient passes through these."""
         return []
 
     def saved_numbers(self) -> dict[str, Any]:
@@ -140,6 +148,10 @@ class Part:
         return False
 
     # What identifies it. Run folders keep these values: to compute one in another way, give it a new name.
+
+    def as_at_start(self) -> contextlib.AbstractContextManager[None]:
+        """While identities are taken, give the variables that it moves their first values."""
+        return contextlib.nullcontext()
 
     def identity(self) -> dict[str, Any]:
         """Plain data that must not change on a resume, by the name to report if it does."""

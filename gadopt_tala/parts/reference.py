@@ -11,19 +11,20 @@ from ..foundations.parallel import total
 from ..numerics.matrix_free.lifting import interpolate
 from ..numerics.mesh.layering import Layering
 from ..physics.model import Model
+from ..physics.properties import at_rest
 
 
 def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
     """A profile that also varies sideways is averaged. Collective."""
     depth, depths = fd.Constant(0), layering.nodes.depths
-    law = ufl.algorithms.expand_derivatives(model.at(name, depth))
+    law = ufl.algorithms.expand_derivatives(at_rest(model, name, depth))
     if not ufl.domain.extract_domains(law):  # which needs no kernel
         values = np.empty_like(depths)
         for height, each in enumerate(depths):
             depth.assign(each)
             values[height] = law.evaluate((), {}, (), StackDict())
         return values
-    nodal = interpolate(model.at(name, layering.depth), fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)))
+    nodal = interpolate(at_rest(model, name, layering.depth), fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2)))
     columns = layering.nodes.columns(nodal)
     return total(layering.comm, columns.sum(axis=0)) / total(layering.comm, len(columns))
 

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ufl import conditional, exp, gt
+import numpy as np
+from ufl import as_ufl, conditional, exp, gt
 
+from ..errors import InputError
+from ..foundations.settings import Default
 from .composition import Composition
-from .laws import frank_kamenetskii, tabulated
+from .laws import DepthLaw, frank_kamenetskii, tabulated
 from .model import Model
+from .planet import EARTH, Planet, is_earth, pressure_ratio
 from .properties import Profile
 from .scales import Scales
 from .settings import ModelSettings, ViscosityLawSettings
@@ -25,14 +29,15 @@ def earth_model(
     surface_temperature_k: float = ModelSettings.surface_temperature_k,
     cmb_temperature_k: float = ModelSettings.cmb_temperature_k,
     potential_temperature_k: float = ModelSettings.potential_temperature_k,
-    surface_density_kg_m3: float = 3381,
+    surface_density_kg_m3: float = Default(3381),
     base_viscosity: Profile | None = None,
     activation_energy: float = ViscosityLawSettings.activation_energy,
-    activation_volume: float = ViscosityLawSettings.activation_volume,
+    activation_volume: float = Default(ViscosityLawSettings.activation_volume),
     internal_heating_w_kg: float = ModelSettings.internal_heating_w_kg,
-    shear_heating_below_km: float = ModelSettings.shear_heating_below_km,
+    shear_heating_below_km: float = Default(ModelSettings.shear_heating_below_km),
     compositions: Sequence[Composition] = (),
     transitions: Sequence[PhaseTransition] = (),
+    planet: Planet = EARTH,
 ) -> Model:
     """A compressible mantle with a stiff lid, a weak asthenosphere and a stiff lower mantle.
 
@@ -45,11 +50,23 @@ def earth_model(
         shear_heating_below_km: There is no shear heating above this depth, where the prescribed
             jumps in velocity between plates would make it unphysically large.
         compositions, transitions: Such as `[Composition.layer(...)]` and `earth_transitions()`. The paper has none.
+        planet: It gives the scales and the mean density. On another planet than the Earth, η_base is 1 by default, V
+            is scaled by the mantle's weight, and there is shear heating at all depths.
     """
-    scales = scales or Scales()
-    base = BASE_VISCOSITY if base_viscosity is None else base_viscosity
+    if scales and planet != EARTH:
+        raise InputError("give either scales or a planet, which has its own.")
+    scales = scales or planet.scales
+    base = usual_viscosity(planet) if base_viscosity is None else base_viscosity
+    if isinstance(activation_volume, Default):
+        activation_volume *= pressure_ratio(planet)
+    if isinstance(shear_heating_below_km, Default) and not is_earth(planet):
+        shear_heating_below_km = 0
+    if isinstance(surface_density_kg_m3, Default) and planet.density_kg_m3:
+        radii = np.linspace(*planet.radii, 2001)
+        compression = np.exp(scales.Di / scales.grueneisen * (radii[-1] - radii))
+        surface_density_kg_m3 = planet.density_kg_m3 * np.trapezoid(radii**2) / np.trapezoid(radii**2 * compression)
     surface_temperature = surface_temperature_k / scales.temperature_k
-    surface_density = surface_density_kg_m3 / scales.density_kg_m3
+    surface_density = float(surface_density_kg_m3) / scales.density_kg_m3
     potential_temperature = potential_temperature_k / scales.temperature_k
     Di, cutoff = scales.Di, shear_heating_below_km / scales.length_km
     return Model(
@@ -72,3 +89,8 @@ def earth_model(
         compositions=compositions,
         transitions=transitions,
     )
+
+
+def usual_viscosity(planet: Planet) -> DepthLaw:
+    """The asthenosphere and the stiff lower mantle are the Earth's."""
+    return BASE_VISCOSITY if is_earth(planet) else lambda depth: as_ufl(1.0)

@@ -14,7 +14,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.classes import Exp, Product
 from ufl.core.expr import Expr
 
-from .properties import Properties
+from .properties import Properties, at_rest
 from .state import State
 
 __all__ = ["buoyancy", "dissipation", "energy", "latent_heat", "mass", "momentum", "stress"]
@@ -30,17 +30,17 @@ def stress(model: Properties, state: State) -> Expr:
 def buoyancy(model: Properties, state: State) -> Expr:
     """The upward force (Ra/Pe) g (ρ α (T − T_reference) − Σ ρ B C − Σ Δρ (X − X_reference))."""
     names = ("density", "gravity", "expansivity", "reference_temperature")
-    rho, g, alpha, reference = (model.at(name, state.depth) for name in names)
+    rho, g, alpha, reference = (model.at(name, state) for name in names)
     # Here and below, −= would write into an operand that is a `Function`.
     lightness = rho * alpha * (state.temperature - reference)
     if state.thermal_density is not None:
         lightness = -state.thermal_density
     for composition in model.compositions:
         lightness = lightness - rho * composition.buoyancy_number * state.composition[composition.name]
-    at_rest = dataclasses.replace(state, temperature=reference)
+    in_reference = dataclasses.replace(state, temperature=reference)
     for transition in model.transitions:
         lightness = lightness - transition.density_jump * (
-            transition.fraction(model, state) - transition.fraction(model, at_rest)
+            transition.fraction(model, state) - transition.fraction(model, in_reference)
         )
     return model.Ra / model.Pe * g * lightness
 
@@ -89,7 +89,7 @@ def energy(model: Properties, state: State, material_derivative: Expr, w: Expr) 
     `material_derivative` is DT/Dt − T Dσ/Dt, with σ from the model's `latent_heat`.
     """
     names = ("density", "heat_capacity", "conductivity", "gravity", "expansivity", "internal_heating", "shear_heating")
-    rho, c_p, k, g, alpha, H, weight = (model.at(name, state.depth) for name in names)
+    rho, c_p, k, g, alpha, H, weight = (model.at(name, state) for name in names)
     T, u = state.temperature, state.velocity
     heating = rho * (H + sum(each.internal_heating * state.composition[each.name] for each in model.compositions))
     if model.approximation != "boussinesq" and model.Di != 0:
@@ -105,7 +105,7 @@ def latent_heat(model: Properties, state: State) -> Expr:
     """
     total = as_ufl(0)
     for transition in model.transitions if model.approximation != "boussinesq" else ():
-        rho, c_p = (model.at(name, as_ufl(transition.depth)) for name in ("density", "heat_capacity"))
+        rho, c_p = (at_rest(model, name, as_ufl(transition.depth)) for name in ("density", "heat_capacity"))
         entropy = model.Di * transition.clapeyron_slope * transition.density_jump / rho**2
         total += entropy / c_p * transition.fraction(model, state)
     return total

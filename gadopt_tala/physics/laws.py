@@ -1,4 +1,4 @@
-"""Ready-made viscosity laws and depth profiles. All are nondimensional, and laws can wrap one another."""
+"""Ready-made viscosity laws and depth profiles. All return nondimensional values, and laws can wrap one another."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from ufl import conditional, exp, inner, lt, max_value, min_value, sqrt
 from ufl.core.expr import Expr
 
 from ..errors import InputError
+from .si import in_si
 from .state import State, evaluate
 
-__all__ = ["arrhenius", "bounded", "frank_kamenetskii", "tabulated", "yielding"]
+__all__ = ["arrhenius", "bounded", "frank_kamenetskii", "in_si", "tabulated", "yielding"]
 
 Law = Callable[[State], Expr]
 DepthLaw = Callable[[Expr], Expr]

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ufl import Form, exp, ln
 from ufl.core.expr import Expr
 
 from ..errors import InputError
 from . import forms
-from .properties import Properties
+from .properties import THERMAL_LAWS, Properties, reads_state
 from .scales import Scales
 from .state import State, evaluate
 
@@ -35,6 +37,12 @@ def viscosity_of(model: Model, state: State) -> Expr:
     powers = [(each.viscosity_factor, state.composition[each.name]) for each in model.compositions]
     powers += [(each.viscosity_factor, each.fraction(model, state)) for each in model.transitions]
     return evaluate(model.viscosity, state) * exp(sum(ln(factor) * power for factor, power in powers))
+
+
+def with_laws_at(model: Model, state: State) -> Model:
+    """Return a model whose thermal laws read this state, whichever state or depth a form asks them for."""
+    laws: dict[str, Any] = {name: model.at(name, state) for name in THERMAL_LAWS if reads_state(model, name)}
+    return dataclasses.replace(model, **laws) if laws else model
 
 
 def require_scales(model: Model, purpose: str) -> Scales:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import ufl
 from ufl import Form
 from ufl.core.expr import Expr
 
 from ..errors import InputError
 from .composition import Composition, composition_in
+from .hydrostatic import HydrostaticPressure
+from .part import Part
 from .scales import Scales
 from .settings import APPROXIMATIONS
 from .state import State, evaluate
@@ -21,6 +25,9 @@ from .transitions import PhaseTransition, transition_in
 Profile = Callable[[Expr], Expr] | float
 """A function of depth that returns UFL, or one value for all depths."""
 ViscosityLaw = Callable[[State], Expr] | float
+ThermalLaw = Callable[[Any], Expr] | float
+"""A profile, or a function of the `State`. One that asks its argument for a member such as `temperature` is that."""
+THERMAL_LAWS = ("expansivity", "conductivity", "heat_capacity", "internal_heating")
 
 
 @dataclass(frozen=True)
@@ -44,11 +51,11 @@ class Properties:
     viscosity: ViscosityLaw = 1.0
     density: Profile = 1.0
     reference_temperature: Profile = 0.0
-    expansivity: Profile = 1.0
-    conductivity: Profile = 1.0
-    heat_capacity: Profile = 1.0
+    expansivity: ThermalLaw = 1.0
+    conductivity: ThermalLaw = 1.0
+    heat_capacity: ThermalLaw = 1.0
     gravity: Profile = 1.0
-    internal_heating: Profile = 0.0
+    internal_heating: ThermalLaw = 0.0
     shear_heating: Profile = 1.0
     """A weight on the shear heating: 1 to have it, 0 to leave it out."""
     compressibility: Profile | None = None
@@ -68,6 +75,8 @@ class Properties:
     solution, and keeps a flow that the mesh barely resolves from making and losing mass between the nodes."""
     compositions: Sequence[Composition] = ()
     transitions: Sequence[PhaseTransition] = ()
+    parts: Sequence[Part] = ()
+    """Physics with a state of its own, such as a core that cools. They advance in this order."""
     thermal_density: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     """Takes the place of −ρ α (T − T_reference) in the buoyancy. It is a NumPy function of the nodes' depths, as
     [height], and their temperatures, as [column, height]. `mineral_model` makes one from a table."""
@@ -83,6 +92,11 @@ class Properties:
             if not isinstance(given, Sequence) or not all(isinstance(each, kind) for each in given):
                 raise InputError(f"a model's {name} must be a list of {kind.__name__}.")
             object.__setattr__(self, name, tuple(convert(self.scales, each) if self.scales else each for each in given))
+        if not isinstance(self.parts, Sequence) or not all(isinstance(each, Part) for each in self.parts):
+            raise InputError("a model's parts must be a list of instances of subclasses of Part.")
+        if len(set(map(id, self.parts))) < len(self.parts):
+            raise InputError("a model lists one of its parts twice.")
+        object.__setattr__(self, "parts", tuple(self.parts))
         names = [composition.name for composition in self.compositions]
         if len(set(names)) < len(names):
             raise InputError(f"each composition needs a name of its own, but they are {', '.join(names)}.")
@@ -91,7 +105,54 @@ class Properties:
         if not 0 <= float(self.grad_div) < math.inf:
             raise InputError(f"grad_div must be a number, at least 0, not {self.grad_div}.")
 
-    def at(self, name: str, depth: Expr) -> Expr:
-        """The profile called `name` at a depth, as the approximation sees it."""
-        profile = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
-        return evaluate(profile, depth)
+    def at(self, name: str, depth: Expr | State) -> Expr:
+        """The profile or the law called `name`, as the approximation sees it, at a depth or in a `State`.
+
+        A law of the state needs the `State`. It never sees a temperature below `lowest_temperature`.
+        """
+        law = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
+        if not reads_state(self, name):
+            return evaluate(law, depth.depth if isinstance(depth, State) else depth)
+        if name not in THERMAL_LAWS:
+            raise InputError(
+                f"the model's {name} must be a function of depth alone. Those that may depend on the state are the "
+                f"viscosity, {', '.join(THERMAL_LAWS)}."
+            )
+        if not isinstance(depth, State):
+            raise InputError(f"the model's {name} depends on the state, so read it with model.at('{name}', state).")
+        if self.lowest_temperature is not None:
+            depth = dataclasses.replace(depth, temperature=ufl.max_value(self.lowest_temperature, depth.temperature))
+        return evaluate(law, depth)
+
+
+def reads_state(model: Properties, name: str) -> bool:
+    """Whether that member of a model is a function of the `State`, and not of depth."""
+    depth = ufl.variable(ufl.as_ufl(0.5))
+    try:
+        evaluate(law, depth) if callable(law := getattr(model, name)) else None
+    except AttributeError as error:
+        if error.obj is not depth:
+            raise
+        return True
+    return False
+
+
+def at_rest(model: Properties, name: str, depth: Expr, **changes: Any) -> Expr:
+    """A profile, or a law in the reference state at time 0 with no composition, but for the `changes` to that state.
+
+    Without a reference temperature, the law is taken at T = ½.
+    """
+    if not reads_state(model, name):
+        return model.at(name, depth)
+    zero, has_reference = ufl.as_ufl(0), model.reference_temperature != 0
+    state = State(
+        temperature=model.at("reference_temperature", depth) if has_reference else ufl.as_ufl(0.5),
+        composition={each.name: zero for each in model.compositions},
+        depth=depth,
+        height=1 - depth,
+        scales=model.scales,
+        reference_pressure_at=HydrostaticPressure(model),
+        **dict.fromkeys(("pressure", "time"), zero),
+        **dict.fromkeys(("velocity", "up", "dx")),
+    )
+    return model.at(name, dataclasses.replace(state, **changes))

@@ -69,3 +69,17 @@ class Scales:
     def Di(self) -> float:
         """The dissipation number."""
         return self.expansivity_per_k * self.gravity_m_s2 * self.length_m / self.heat_capacity_j_kg_k
+
+
+def units_in_si(scales: Scales) -> dict[str, float]:
+    """One unit of each of a model's laws and profiles."""
+    return {
+        "viscosity": scales.viscosity_pa_s,
+        "density": scales.density_kg_m3,
+        "reference_temperature": scales.temperature_k,
+        "expansivity": scales.expansivity_per_k,
+        "conductivity": scales.conductivity_w_m_k,
+        "heat_capacity": scales.heat_capacity_j_kg_k,
+        "gravity": scales.gravity_m_s2,
+        "internal_heating": scales.heating_w_kg,
+    }

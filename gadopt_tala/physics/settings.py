@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..foundations.settings import Section, setting, unless
+from ..foundations.settings import FileName, Section, setting, unless
 
 APPROXIMATIONS = ("boussinesq", "extended-boussinesq", "tala", "ala")
 TRANSITION_WIDTH_KM = 40.0
@@ -22,11 +22,17 @@ class ModelSettings(Section, heading="model"):
         fixed=True,
     )
     internal_heating_w_kg: float = setting(
-        5.970911e-12, "Radiogenic heating.", unless("internal_heating.profile"), at_least=0, below=1e-8, fixed=True
+        5.970911e-12,
+        "Radiogenic heating.",
+        unless("internal_heating.profile"),
+        unless("decay.start_age_ma", counts_zero=True),
+        at_least=0,
+        below=1e-8,
+        fixed=True,
     )
     shear_heating_below_km: float = setting(
         200.0,
-        "There is no shear heating above this depth.",
+        "There is no shear heating above this depth. Unless given, it is 0 on another planet.",
         unless("approximation", one_of=("boussinesq",), because="there is no shear heating"),
         at_least=0,
         fixed=True,
@@ -40,14 +46,19 @@ class ModelSettings(Section, heading="model"):
     transitions: str = setting(
         "none", "`earth` adds those at 410 and 660 km to any [transition.NAME].", choices=("none", "earth"), fixed=True
     )
+    script: str | None = setting(
+        None, "A Python file whose function change(model, mesh) returns the model to run.", path=FileName()
+    )
 
 
 class ViscosityLawSettings(Section, heading="viscosity"):
-    """η = profile · exp(−E (T − T_surface) + V depth), with T over 3900 K and depth over 2891 km."""
+    """η = profile · exp(−E (T − T_surface) + V depth), with T over 3900 K and depth over the mantle's thickness."""
 
     activation_energy: float = setting(
         4.61, "E. With V, set it to 0 for a viscosity that is just the profile.", fixed=True
     )
-    activation_volume: float = setting(2.996, "V.", fixed=True)
+    activation_volume: float = setting(
+        2.996, "V. Unless given, another planet scales it by its gravity and its mantle's thickness.", fixed=True
+    )
     min_pa_s: float | None = setting(None, "A lower bound.", above=0, fixed=True)
     max_pa_s: float | None = setting(None, "An upper bound.", above=0, fixed=True)

@@ -9,6 +9,9 @@ from typing import Any, Protocol
 import ufl
 from ufl.core.expr import Expr
 
+from ..errors import InputError
+from .scales import Scales
+
 
 @dataclass(frozen=True, kw_only=True)
 class State:
@@ -32,6 +35,17 @@ class State:
     """Each of the model's compositions by its name, held within its bounds between the nodes too."""
     thermal_density: Expr = None
     """What the model's function of that name gave at the nodes, if it has one."""
+    scales: Scales | None = None
+    """The model's."""
+    reference_pressure_at: Callable[[Expr], Expr] | None = None
+    """The `reference_pressure`, as a function of depth."""
+
+    @property
+    def reference_pressure(self) -> Expr:
+        """The weight of the reference state above, in units of ρ g L. Those of `pressure` are η u/L."""
+        if self.reference_pressure_at is None:
+            raise InputError("this State has no reference pressure. Take a simulation's, or set reference_pressure_at.")
+        return self.reference_pressure_at(self.depth)
 
     @property
     def strain_rate(self) -> Expr:

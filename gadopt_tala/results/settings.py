@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from ..foundations.settings import Section, setting, unless
+from ..foundations.settings import Default, Section, setting, unless
 
-BELOW_KM = 300.0
+BELOW_KM = Default(300)
 """Published dynamic topographies leave out the buoyancy above about this depth."""
+MAP_DEPTHS_KM = tuple(map(Default, (150, 600, 1500, 2700)))
+"""On another planet, each `Default` depth is the same share of the mantle as on the Earth."""
 _FORWARD = unless(
     *(f"inversion.{name}" for name in ("tomography", "checkpoint", "geoid", "surface_velocity")),
     because="an inversion saves each iteration, and no steps",
@@ -19,7 +21,11 @@ class OutputSettings(Section, heading="output"):
     every_steps: int = setting(
         10, "Write ParaView files and a frame this often, and at the end. 0: never.", _FORWARD, at_least=0
     )
-    map_depth_km: float = setting(1500.0, "The depth of the map in summary.png and in the animation.", at_least=0)
+    map_depth_km: float = setting(
+        Default(1500),
+        "The depth of the map in summary.png and in the animation. Unless given, it follows the planet's mantle.",
+        at_least=0,
+    )
     history_every_ma: float | None = setting(
         None,
         "Keep the state at multiples of this plate age. 0: keep no history. Unset: 10, unless another such key is set.",

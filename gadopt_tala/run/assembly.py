@@ -75,6 +75,12 @@ def assemble(
         add(followers, motion := Flow(model, state, {Wall.CMB: cmb, Wall.SURFACE: top}, solver, flow))
         if tracers is not None:
             add(followers, TracerSwarm(tracers, model, state, motion))
+        coupling = None
+        if model.parts:
+            from ..parts.own.part import OwnParts
+
+            leaders.insert(0, own := OwnParts(model, state))
+            coupling = own.coupling
     sources = [source for part in (*leaders, *followers) for source in part.heat_sources()]
-    parts = [*leaders, Heat(model, state, sources, stepping.transport), *followers]
+    parts = [*leaders, Heat(model, state, sources, stepping.transport, coupling), *followers]
     return Stepper(model, state, stepping, [Transport(model, state, motion, parts, stepping.transport), *parts])

@@ -18,6 +18,7 @@ from .. import __version__
 from ..errors import InputError
 from ..foundations.launcher import require_one_job
 from ..foundations.settings import SCRIPT_HEADING, Section, as_toml
+from ..physics.planet import usual_depth_km
 from ..results.output.checkpoint import Checkpoint
 from ..results.output.folder import RunFolder
 from ..results.settings import CheckpointSettings, OutputSettings
@@ -56,7 +57,8 @@ class Job:
     ) -> Checkpoint | None:
         """Return the checkpoint to resume from, if any. The folder stays as it is until `begin_writing`."""
         scales, plates, say = stepper.model.scales, stepper.plates, self.progress.say
-        if scales and self.files.map_depth_km > scales.length_km * np.ptp(stepper.layering.radii):
+        ends = stepper.layering.ends
+        if scales and usual_depth_km(self.files.map_depth_km, scales, ends) > scales.length_km * np.ptp(ends):
             raise InputError(f"output.map_depth_km = {self.files.map_depth_km:g} is below the mesh.")
         checkpoint = self.folder.checkpoint_to_resume(identity, say)
         for line in (line for part in stepper.parts for line in part.introduction()):

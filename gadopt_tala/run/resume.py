@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,20 +50,24 @@ def identity_of(stepper: Stepper) -> dict[str, Any]:
     def laws_at(state: State) -> dict[str, Expr]:
         return {name: law for part in stepper.parts for name, law in part.laws(state).items()}
 
-    now = float(time)
-    time.assign(0)
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.callback(time.assign, float(time))
+        time.assign(0)
+        for part in stepper.parts:
+            stack.enter_context(part.as_at_start())
         identity |= fingerprints.of_laws(stepper.layering, stepper.state, laws_at)
         for part in reversed(stepper.parts):
             identity |= part.identity()
-    finally:
-        time.assign(now)
     return identity
 
 
 def saved_variables(stepper: Stepper) -> dict[str, Variable]:
-    variables = (each for part in stepper.parts for each in part.saved_fields())
-    return {each.name if isinstance(each, fd.Constant) else each.name(): each for each in variables}
+    variables: dict[str, Variable] = {}
+    for fields in (part.saved_fields() for part in stepper.parts):
+        if not isinstance(fields, Mapping):
+            fields = {each.name if isinstance(each, fd.Constant) else each.name(): each for each in fields}
+        variables |= fields
+    return variables
 
 
 def saved_rest(stepper: Stepper) -> Saved:
@@ -88,7 +93,7 @@ def save(stepper: Stepper, snapshot: Snapshot, path: Path) -> None:
     variables, saved = saved_variables(stepper), saved_rest(stepper)
     constants = {name: each.dat.data_ro.tolist() for name, each in variables.items() if isinstance(each, fd.Constant)}
     history = saved.numbers | {"scheme": saved.scheme, "constants": constants, "given": _given_values(stepper)}
-    functions = [each for name, each in variables.items() if name not in constants]
+    functions = {name: each for name, each in variables.items() if name not in constants}
     write_checkpoint(path, snapshot, functions, history, saved.points)
 
 
@@ -97,7 +102,10 @@ def restore(stepper: Stepper, checkpoint: Checkpoint, say: Callable[[str], None]
     # A simulation that has come this far itself may be given other values on purpose.
     is_new = stepper.step is None or stepper.step.number < checkpoint.step
     for name, variable in saved_variables(stepper).items():
-        write(variable, numbers["constants"][name]) if isinstance(variable, fd.Constant) else checkpoint.read(variable)
+        if isinstance(variable, fd.Constant):
+            write(variable, numbers["constants"][name])
+        else:
+            checkpoint.read(variable, name)
     earliest = {key: value for part in stepper.parts for key, value in part.earliest_scheme.items()}
     saved = Saved(numbers, checkpoint.points(), checkpoint.maps(stepper.layering), earliest | numbers.get("scheme", {}))
     outdates_flow = take_back(stepper, saved)
@@ -122,7 +130,8 @@ def _require_given_values(stepper: Stepper, checkpoint: Checkpoint) -> None:
             change = f" ({then[0]:.12g} then, {now[0]:.12g} now)" if len(then) == len(now) == 1 else ""
             raise InputError(
                 f"{name} differs from that at step {checkpoint.step} in {checkpoint.path}{change}, so the run cannot "
-                "be resumed. A checkpoint does not hold your Constants and Functions: give them the values they had."
+                "be resumed. A checkpoint does not hold your Constants and Functions: give them the values they had, "
+                "or make them attributes of a Part."
             )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from ..errors import InputError
 from ..numerics.mesh.layering import Layering
 from ..parts.integrals import Integrals
 from ..parts.part import Part
@@ -28,7 +29,10 @@ class Statistics:
         row = {"step": step, **self._units.columns("time", {"time": time, "step_size": size}), "step_seconds": seconds}
         row["step_error"] = error
         for part in self._parts:
-            row |= part.report(integrals, self._units)
+            columns = part.report(integrals, self._units)
+            if shared := [name for name in columns if name in row]:
+                raise InputError(f"a part's column cannot be called '{shared[0]}', which statistics.csv has already.")
+            row |= columns
         return {name: row[name] for name in sorted(row, key=_place)}
 
 

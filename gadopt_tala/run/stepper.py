@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 import time as clock
@@ -16,6 +17,7 @@ from firedrake.petsc import PETSc
 from ..errors import SolverError
 from ..foundations.settings import Section
 from ..foundations.timing import timed
+from ..numerics.differentiation.variables import read, write
 from ..numerics.mesh.layering import layering_of
 from ..parts.flow.part import Flow
 from ..parts.flow.solver import StokesReport
@@ -92,12 +94,15 @@ class Stepper:
         PETSc.garbage_cleanup(self.layering.comm)
         return self.step
 
-    def rewind(self) -> None:
-        """Go back to before step 0, but for the temperature."""
+    def rewind(self, controls: Sequence[fd.Constant] = ()) -> None:
+        """Go back to before step 0, but for the temperature and the `controls`, which may be a part's first values."""
+        kept = {each: copy.copy(read(each)) for each in controls}
         self.step = None
         self.state.time.assign(0)
         for part in self.parts:
             part.rewind()
+        for control, value in kept.items():
+            write(control, value)
 
     def refresh(self) -> None:
         """Follow a change of the model's `Constant`s between two runs."""

@@ -59,7 +59,7 @@ def test_a_new_part_is_carried_stepped_saved_identified_and_reported(tmp_path):
 
     def run(steps, rate):
         start, stepping = tala.initial_temperature(mesh, model), tala.TimeSettings(steps=steps)
-        state, walls = state_on(layering_of(mesh), start), {"surface": tala.NoSlip(), "cmb": tala.FreeSlip()}
+        state, walls = state_on(layering_of(mesh), model, start), {"surface": tala.NoSlip(), "cmb": tala.FreeSlip()}
         others = [Age(start.function_space(), rate)]
         stepper = assemble(model, state, **walls, solver=tala.SolverSettings(), stepping=stepping, others=others)
         with Run(tmp_path, mesh.comm, False, tala.OutputSettings(every_steps=0), tala.CheckpointSettings()) as job:

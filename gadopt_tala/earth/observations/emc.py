@@ -16,10 +16,10 @@ from ...errors import InputError
 from ...foundations.files import partial_name, publish, writing
 from ...foundations.parallel import on_first_rank
 from ...numerics.mesh.radii import MANTLE_KM
+from ...physics.planet import EARTH
 from ..geography.expansion import of_even_grid, synthesised
 from ..geography.grid import GlobalGrid
 from ..geography.netcdf import GridFile
-from ..profiles.coordinate import SURFACE_KM
 from .shear_variables import shear_variables
 from .speed_units import ABSOLUTE, WORDS, unit_of
 from .tomography import Tomography, in_columns
@@ -67,13 +67,13 @@ def write_tomography(
 def _depths_km(file: GridFile, variable: str) -> np.ndarray:
     name, values = file.levels(variable)
     label = file.text(name, "units").lower()
-    is_metres = abs(values).max() > 2 * SURFACE_KM  # labels are often wrong, and no model is under 13 km deep
+    is_metres = abs(values).max() > 2 * EARTH.radius_km  # labels are often wrong, and no model is under 13 km deep
     if not is_metres and re.fullmatch(r"m|met(er|re)s?", label):
         file.refuse(f"has its axis '{name}' in metres by its label, and in km by its values")
     values = values / 1000 if is_metres else values
     words = f"{name} {file.text(name, 'long_name')}".lower()
     if re.match(r"r\b|radi", words) or (values.min() > 1000 and "depth" not in words and values.max() > 5000):
-        return np.asarray(SURFACE_KM - (SURFACE_KM * values if values.max() < 1.01 else values))
+        return np.asarray(EARTH.radius_km - (EARTH.radius_km * values if values.max() < 1.01 else values))
     return -values if np.median(values) < 0 else values
 
 

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...physics.planet import Planet
 from .quantities import quantities_named, words_of
 from .settings import COORDINATES, ProfileSettings
 from .table import Table
 
-SURFACE_KM, THICKNESS_KM = 6371.0, 2891.0
 LARGEST_GAP_KM = 100
 SAME_DEPTH_KM = 15
 """Models put the CMB a few km apart."""
 
-_TO_DEPTH_KM: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "depth-km": lambda x: x,
-    "depth-m": lambda x: x / 1000,
-    "radius-km": lambda x: SURFACE_KM - x,
-    "radius-m": lambda x: SURFACE_KM - x / 1000,
-    "depth": lambda x: x * THICKNESS_KM,
-    "height": lambda x: (1 - x) * THICKNESS_KM,
-    "radius": lambda x: (
-        ((top if 2.15 < (top := np.nanmax(x)) < 2.25 else SURFACE_KM / THICKNESS_KM) - x) * THICKNESS_KM
-    ),
-    "radius-over-surface": lambda x: SURFACE_KM * (1 - x),
-}
+
+def _depths_km(x: np.ndarray, kind: str, planet: Planet) -> np.ndarray:
+    surface, thickness, top = planet.radius_km, planet.mantle_km, planet.radii[1]
+    if kind == "radius" and abs(np.nanmax(x) / top - 1) < 0.023:  # such as the benchmarks' 2.22
+        top = np.nanmax(x)
+    return {
+        "depth-km": x,
+        "depth-m": x / 1000,
+        "radius-km": surface - x,
+        "radius-m": surface - x / 1000,
+        "depth": x * thickness,
+        "height": (1 - x) * thickness,
+        "radius": (top - x) * thickness,
+        "radius-over-surface": surface * (1 - x),
+    }[kind]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +39,20 @@ class Coordinate:
     column: int
     kind: str
     depths_km: np.ndarray
+    planet: Planet
 
     @property
     def gaps_km(self) -> tuple[float, float]:
         """How far it stops short of the surface, and of the CMB."""
-        return float(np.nanmin(self.depths_km)), float(THICKNESS_KM - np.nanmax(self.depths_km))
+        return float(np.nanmin(self.depths_km)), float(self.planet.mantle_km - np.nanmax(self.depths_km))
 
     @property
     def has_unit(self) -> bool:
         return self.kind.endswith(("-km", "-m"))
 
     @property
-    def is_in_the_earth(self) -> bool:
-        reach = THICKNESS_KM if self.kind in ("depth", "height") else SURFACE_KM
+    def is_in_the_planet(self) -> bool:
+        reach = self.planet.mantle_km if self.kind in ("depth", "height") else self.planet.radius_km
         return self.gaps_km[0] > -LARGEST_GAP_KM and np.nanmax(self.depths_km) < reach + LARGEST_GAP_KM
 
     @property
@@ -69,19 +72,19 @@ class Coordinate:
         """Whether it stops at the CMB or jumps there, as no other column would by chance."""
         is_by_chance = self.kind in ("depth", "height") and self.gaps_km[0] > 150  # any column may end at 0 or 1
         stops_there = abs(self.gaps_km[1]) < 150 and not is_by_chance
-        return stops_there or (abs(self.depths_km - THICKNESS_KM) < SAME_DEPTH_KM).sum() == 2
+        return stops_there or (abs(self.depths_km - self.planet.mantle_km) < SAME_DEPTH_KM).sum() == 2
 
     @property
     def covered_km(self) -> float:
         """How much of the mantle's thickness it covers."""
-        return THICKNESS_KM - sum(max(gap, 0) for gap in self.gaps_km)
+        return self.planet.mantle_km - sum(max(gap, 0) for gap in self.gaps_km)
 
     @property
     def reaches_the_centre(self) -> bool:
-        return bool(abs(np.nanmax(self.depths_km) - SURFACE_KM) < 150)
+        return bool(abs(np.nanmax(self.depths_km) - self.planet.radius_km) < 150)
 
     @property
-    def is_a_whole_earth(self) -> bool:
+    def is_a_whole_planet(self) -> bool:
         return self.reaches_the_centre and (self.spans_the_mantle or self.knows_the_cmb)
 
     def agrees_with(self, other: Coordinate) -> bool:
@@ -92,18 +95,21 @@ class Coordinate:
         rows = np.arange(len(self.depths_km))[:: 1 if self.depths_km[0] <= self.depths_km[-1] else -1]
         ordered = self.depths_km[rows].round(3)
         first = max(int(np.searchsorted(ordered, 0, side="right")) - 1, 0)
-        jumps = np.flatnonzero((np.diff(ordered) == 0) & (abs(ordered[1:] - THICKNESS_KM) < SAME_DEPTH_KM))
-        last = int(jumps[0] if jumps.size else min(int(np.searchsorted(ordered, THICKNESS_KM)), len(rows) - 1))
+        jumps = np.flatnonzero((np.diff(ordered) == 0) & (abs(ordered[1:] - self.planet.mantle_km) < SAME_DEPTH_KM))
+        last = int(jumps[0] if jumps.size else min(int(np.searchsorted(ordered, self.planet.mantle_km)), len(rows) - 1))
         return rows[first : max(first, last) + 1]
 
 
 def readings_of(table: Table, column: int, kinds: list[str] | tuple[str, ...] = COORDINATES) -> list[Coordinate]:
-    """Those of `kinds` that put the column within the Earth."""
+    """Those of `kinds` that put the column within the planet."""
     x = table.values[:, column]
     if not np.isfinite(x).any():
         return []
-    readings = (Coordinate(column, kind, _TO_DEPTH_KM[kind](np.where(np.isfinite(x), x, np.nan))) for kind in kinds)
-    return [reading for reading in readings if reading.is_in_the_earth]
+    readings = (
+        Coordinate(column, kind, _depths_km(np.where(np.isfinite(x), x, np.nan), kind, table.planet), table.planet)
+        for kind in kinds
+    )
+    return [reading for reading in readings if reading.is_in_the_planet]
 
 
 def kinds_by_name(name: str) -> list[str]:
@@ -159,10 +165,12 @@ def objection(table: Table, chosen: Coordinate, settings: ProfileSettings) -> tu
     if settings.coordinate:
         return None
     whole = [each.kind for each in readings_of(table, chosen.column) if each.spans_the_mantle and each.knows_the_cmb]
-    is_unmarked = chosen.kind == "radius-over-surface" and not (abs(chosen.depths_km - THICKNESS_KM) < 1).any()
+    is_unmarked = (
+        chosen.kind == "radius-over-surface" and not (abs(chosen.depths_km - table.planet.mantle_km) < 1).any()
+    )
     if whole and (not chosen.spans_the_mantle or (is_unmarked and not chosen.knows_the_cmb)):
         return f"{label} is named like a {chosen.kind}, but fits the mantle as {' or '.join(whole)}", "coordinate"
-    has_cmb_row = (abs(chosen.depths_km - THICKNESS_KM) < SAME_DEPTH_KM).any()
+    has_cmb_row = (abs(chosen.depths_km - table.planet.mantle_km) < SAME_DEPTH_KM).any()
     ends_anywhere = chosen.gaps_km[1] < 0 and not (chosen.knows_the_cmb or chosen.reaches_the_centre or has_cmb_row)
     if ends_anywhere and not kinds_by_name(name) and not settings.coordinate_column:
         return f"{label} may be no {chosen.kind}, for it passes the CMB and ends within the core", "coordinate"

@@ -7,6 +7,8 @@ import re
 import numpy as np
 
 from ...foundations.ranges import RANGES
+from ...physics.planet import EARTH, Planet
+from ...physics.scales import units_in_si
 
 QUANTITIES = {
     "viscosity": r"vis[ck]\w*|eta|mu|η|μ",
@@ -20,8 +22,8 @@ QUANTITIES = {
     "scaling": r"scaling|dln\w*",
 }
 """With a pattern for the words that name each."""
-_REFERENCES = {"viscosity": (1e22, "1e22"), "density": (4686, "4686"), "reference_temperature": (3900, "3900")}
-"""The SI value that a nondimensional profile is relative to, and how it is printed."""
+_MAY_BE_RELATIVE = ("viscosity", "density", "reference_temperature")
+"""To the planet's scales."""
 _STATES_A_UNIT = r"(?i)(?<![a-z])(pa\W?s|k?g\W*(c?m|cc)|k|kelvin)(?![a-z])"
 _WAVE_SPEED = r"v[ps][vh]?|vphi|vel\w*"
 _OTHERS = {"pressure": r"press\w*|p|[gm]pa|kbar", "wave speed": _WAVE_SPEED, "attenuation": r"q|qmu|qk\w*|q[ps]"}
@@ -29,17 +31,17 @@ _SEISMOLOGISTS = {"eta", "mu", "η", "μ", "kappa", "alpha", "α", "g"}
 """Beside wave speeds, these may be an anisotropy, a modulus or a speed."""
 
 
-def unit_by_size(quantity: str, values: np.ndarray, name: str = "") -> tuple[float, str] | None:
+def unit_by_size(quantity: str, values: np.ndarray, name: str = "", planet: Planet = EARTH) -> tuple[float, str] | None:
     """Return the factor to SI and its words. Values are not taken as relative if the column's name states a unit."""
     size, usual = float(np.median(abs(values))), RANGES[quantity]
-    if size in usual:
+    if size / (planet.gravity_m_s2 / EARTH.gravity_m_s2 if quantity == "gravity" else 1) in usual:
         return 1, "dlnρ/dlnVs" if quantity == "scaling" else f"in {usual.unit}"
     if quantity == "density" and 1000 * size in usual:
         return 1000, "in g/cm³"
     is_dimensional = re.search(_STATES_A_UNIT, name) and not re.search(r"\d\W*(pa|k)", name)
-    if quantity in _REFERENCES and size in RANGES[f"relative {quantity}"] and not is_dimensional:
-        reference, printed = _REFERENCES[quantity]
-        return reference, f"relative to {printed} {usual.unit}"
+    if quantity in _MAY_BE_RELATIVE and size in RANGES[f"relative {quantity}"] and not is_dimensional:
+        reference = units_in_si(planet.scales)[quantity]
+        return reference, f"relative to {reference:g} {usual.unit}".replace("e+", "e")
     return None
 
 
@@ -67,9 +69,9 @@ def _telling_words(name: str) -> list[str]:
     return [word for place, word in enumerate(words) if len(word) > 1 or not (place or name.startswith(("(", "[")))]
 
 
-def is_upside_down(quantity: str, depths_km: np.ndarray, values: np.ndarray) -> bool:
+def is_upside_down(quantity: str, depths_km: np.ndarray, values: np.ndarray, planet: Planet) -> bool:
     """Density and temperature do not fall from the upper mantle to the lower."""
-    upper, lower = np.interp([200, 2700], depths_km, values)
+    upper, lower = np.interp(planet.mantle_km / EARTH.mantle_km * np.array([200, 2700]), depths_km, values)
     return quantity in ("density", "reference_temperature") and bool(lower < 0.98 * upper)
 
 

@@ -16,8 +16,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...foundations.ranges import RANGES
+from ...physics.planet import EARTH, Planet, is_earth
 from . import coordinate as coordinates
-from .coordinate import LARGEST_GAP_KM, SAME_DEPTH_KM, THICKNESS_KM, Coordinate
+from .coordinate import LARGEST_GAP_KM, SAME_DEPTH_KM, Coordinate
 from .layout import read_table
 from .quantities import QUANTITIES, is_earthlike, is_upside_down, quantities_named, unit_by_size, words_of
 from .settings import ProfileSettings
@@ -53,8 +54,9 @@ def read_profile(
     log10: bool | None = None,
     extend: bool = False,
     interpolation: str | None = None,
+    planet: Planet = EARTH,
 ) -> RadialProfile:
-    """Read a table of one of `QUANTITIES` in the Earth's mantle. The keywords are those of a case file."""
+    """Read a table of one of `QUANTITIES` in a planet's mantle. The other keywords are those of a case file."""
     if quantity not in QUANTITIES:
         raise InputError(f"a profile's quantity must be one of {', '.join(QUANTITIES)}, not '{quantity}'.")
     settings = ProfileSettings(
@@ -67,7 +69,8 @@ def read_profile(
         extend=extend,
         interpolation=interpolation,
     )
-    table = read_table(Path(path), _has_coordinate)
+    table = read_table(Path(path), lambda each: _has_coordinate(dataclasses.replace(each, planet=planet)))
+    table = dataclasses.replace(table, planet=planet)
     return _Reading(table if interpolation else _with_layers_opened(table), quantity, settings).profile()
 
 
@@ -94,6 +97,7 @@ class _Reading:
 
     def __init__(self, table: Table, quantity: str, settings: ProfileSettings) -> None:
         self._table, self._quantity, self._settings = table, quantity, settings
+        self._planet = table.planet
         self._doubts: dict[str, str] = {}
         for key in ("coordinate_column", "value_column"):
             if (getattr(settings, key) or 0) > len(table.names):
@@ -115,12 +119,15 @@ class _Reading:
         is_allowed |= self._quantity == "scaling"  # where the composition varies, slow rock can be dense
         self._require(is_allowed, rows, column, f"the {self._quantity} must be positive")
         depths = place.depths_km[rows].round(6)
-        if not self._settings.coordinate and is_upside_down(self._quantity, depths, values):
+        if not self._settings.coordinate and is_upside_down(self._quantity, depths, values, self._planet):
             self._doubts[f"with {table.label(place.column)} as {place.kind}, it would fall with depth"] = "coordinate"
+        ends = [abs(place.depths_km.max() - each.mantle_km) < SAME_DEPTH_KM for each in (EARTH, self._planet)]
+        if ends == [True, False] and not self._settings.coordinate:
+            self._doubts["it ends at the depth of the Earth's core, and not at this planet's"] = "coordinate"
         depths, values, joined = self._joined(place, depths, values)
         if self._doubts:
             self._refuse()
-        span = f"{max(depths[0], 0):.0f} to {min(depths[-1], THICKNESS_KM):.0f} km"
+        span = f"{max(depths[0], 0):.0f} to {min(depths[-1], self._planet.mantle_km):.0f} km"
         description = (
             f"{self._settings.profile}: {table.label(place.column)} is {place.kind}, {table.label(column)} is the "
             f"{self._quantity.replace('_', ' ')} {unit}; {len(rows)} {joined} cover depths of {span}, "
@@ -132,17 +139,22 @@ class _Reading:
         """The coordinate and the values' column, chosen together, since each can rule out a reading of the other."""
         table, places = self._table, coordinates.candidates(self._table, self._settings)
         if not places:
+            body = (
+                "the Earth" if is_earth(self._planet) else f"this planet, whose radius is {self._planet.radius_km:g} km"
+            )
             self._refuse(
-                f"no {table.noun} looks like a depth or a radius in the Earth", "coordinate and coordinate_column"
+                f"no {table.noun} looks like a depth or a radius in {body}", "coordinate and coordinate_column"
             )
         pairs = [(place, column) for place in places for column in self._value_columns(place)]
         if not pairs:
             self._refuse(f"it is not clear which {table.noun} holds the {self._quantity}", "value_column")
-        if self._quantity == "density":  # which is known well enough to pick it out
+        if self._quantity == "density" and is_earth(self._planet):  # which is known well enough to pick it out
             pairs = [pair for pair in pairs if is_earthlike(self._quantity, *self._curve(*pair))] or pairs
-        pairs = [pair for pair in pairs if not is_upside_down(self._quantity, *self._curve(*pair))] or pairs
+        pairs = [
+            pair for pair in pairs if not is_upside_down(self._quantity, *self._curve(*pair), self._planet)
+        ] or pairs
         pairs = [pair for pair in pairs if pair[0].knows_the_cmb] or pairs
-        pairs = [pair for pair in pairs if pair[0].is_a_whole_earth] or pairs
+        pairs = [pair for pair in pairs if pair[0].is_a_whole_planet] or pairs
         place, column = pairs[0]
         if len(places := list(dict.fromkeys(place for place, _ in pairs))) > 1:
             options = " or ".join(f"{table.noun} {each.column + 1} as {each.kind}" for each in places)
@@ -193,18 +205,18 @@ class _Reading:
             kept = depths > 0
             edges, values, noun = np.r_[0, depths[kept]], values[kept], "layers"
         elif how == "constant-below":
-            kept = depths < THICKNESS_KM
-            edges, values, noun = np.r_[depths[kept], THICKNESS_KM], values[kept], "layers"
+            kept = depths < self._planet.mantle_km
+            edges, values, noun = np.r_[depths[kept], self._planet.mantle_km], values[kept], "layers"
         elif how is None:
             self._doubt_layers(place, depths)
         if noun == "layers":
             depths, values = np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
         if len(depths) < 2:
             self._refuse("it has no two depths within the mantle", "coordinate")
-        if max(depths[0], THICKNESS_KM - depths[-1]) > LARGEST_GAP_KM and not self._settings.extend:
+        if max(depths[0], self._planet.mantle_km - depths[-1]) > LARGEST_GAP_KM and not self._settings.extend:
             lines = self._table.lines[place.mantle_rows()[[0, -1]], place.column]
             covered = f"{depths[0]:.0f} to {depths[-1]:.0f} km (lines {lines[0]} and {lines[1]})"
-            self._doubts[f"it covers depths of only {covered}, of 0 to {THICKNESS_KM:.0f}"] = (
+            self._doubts[f"it covers depths of only {covered}, of 0 to {self._planet.mantle_km:.0f}"] = (
                 "extend = true if they are points"
                 if "interpolation" in str(self._doubts)
                 else "extend = true, or coordinate"
@@ -247,7 +259,7 @@ class _Reading:
             values, how = values * 10.0 ** int(factor[1]), f"{how}times 1e{int(factor[1])} "
         if self._quantity == "reference_temperature" and {"c", "celsius", "degc"} & set(words):
             return values + 273.15, "in °C"
-        reading = unit_by_size(self._quantity, values, name)
+        reading = unit_by_size(self._quantity, values, name, self._planet)
         if reading is None and "value_column" not in self._doubts.values():
             self._doubts[f"the unit of values around {np.median(values):.3g} is not clear"] = "unit"
         return (reading[0] * values, how + reading[1]) if reading else (values, "")

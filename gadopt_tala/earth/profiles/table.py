@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...physics.planet import EARTH, Planet
+
 
 @dataclass(frozen=True)
 class Table:
@@ -17,6 +19,8 @@ class Table:
     """The line of each value in the file. In JSON, its place in the list."""
     is_sideways: bool = False
     """Whether the file has each column as a line."""
+    planet: Planet = EARTH
+    """Whose depths or radii it may hold."""
 
     @property
     def noun(self) -> str:

@@ -230,6 +230,11 @@ class Layering:
         """The integral over a wall of each owned degree-2 column's basis function."""
         return np.asarray(self.footprint.node_areas * self.area_factor(wall))
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The radii of the CMB and of the surface."""
+        return float(self.radii[Wall.CMB]), float(self.radii[Wall.SURFACE])
+
     def area_factor(self, wall: Wall) -> float:
         """The area of a wall over that of the base mesh."""
         return 1.0 if self.base.is_flat else float(self.radii[wall] ** self.base.cell.dimension)

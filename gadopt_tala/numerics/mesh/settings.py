@@ -42,11 +42,14 @@ class MeshSettings(Section, heading="mesh"):
         None, "The thickest layer, in the middle, over the thinnest.", at_least=1, fixed=True
     )
     refine_at_km: tuple[float, ...] = setting(
-        (), "Split the layers around these depths, such as [410, 660].", at_least=0, at_most=MANTLE_KM, fixed=True
+        (), "Split the layers around these depths, such as [410, 660].", at_least=0, fixed=True
     )
     refined_layer_km: float = setting(
         40.0, "The thickest layer at those depths.", needs("refine_at_km"), at_least=1, fixed=True
     )
+    ends: tuple[float, float] = EARTH_RADII
+    """The planet's nondimensional radii. Like the next, it is no key."""
+    mantle_km: float = MANTLE_KM
 
     def resolved(self) -> MeshSettings:
         named = tomllib.loads((_FOLDER / f"{self.name}.toml").read_text(encoding="utf-8"))
@@ -60,13 +63,13 @@ class MeshSettings(Section, heading="mesh"):
 
     @property
     def refine_at(self) -> dict[float, float]:
-        return {depth / MANTLE_KM: self.refined_layer_km / MANTLE_KM for depth in self.refine_at_km}
+        return {depth / self.mantle_km: self.refined_layer_km / self.mantle_km for depth in self.refine_at_km}
 
     @property
     def radii(self) -> np.ndarray:
         mesh = self.resolved()
         assert mesh.layers is not None and mesh.grading is not None
-        return layer_radii(mesh.layers, mesh.grading, EARTH_RADII, self.refine_at)
+        return layer_radii(mesh.layers, mesh.grading, self.ends, self.refine_at)
 
     @property
     def stokes_unknowns(self) -> int:

@@ -84,9 +84,9 @@ def box(
     return Footprint(line(int(columns), lambda s: width * graded(s, grading)), comm).layered(heights).mesh
 
 
-def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshGeometry:
-    """One of the descriptions in meshes/, from "tiny" and "demo" up to "paper"."""
-    settings = MeshSettings(name=name).resolved()
+def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD, radii: tuple[float, float] = EARTH_RADII) -> MeshGeometry:
+    """One of the descriptions in meshes/, from "tiny" and "demo" up to "paper". Another planet gives its `radii`."""
+    settings = MeshSettings(name=name, ends=radii).resolved()
     require_fit(settings, comm)
     return mesh_for(settings, comm)
 
@@ -95,7 +95,9 @@ def mesh_for(settings: MeshSettings, comm: MPI.Comm) -> MeshGeometry:
     mesh = settings.resolved()
     assert mesh.refinement is not None and mesh.layers is not None and mesh.grading is not None
     shape = annulus if mesh.geometry == "annulus" else functools.partial(spherical_shell, base=mesh.base)
-    return shape(mesh.refinement, mesh.layers, grading=mesh.grading, refine_at=mesh.refine_at, comm=comm)
+    return shape(
+        mesh.refinement, mesh.layers, grading=mesh.grading, radii=mesh.ends, refine_at=mesh.refine_at, comm=comm
+    )
 
 
 def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.ndarray, comm: MPI.Comm) -> MeshGeometry:

@@ -25,7 +25,7 @@ from ...physics.model import Model, viscosity_of
 from ...physics.state import State
 from .. import fingerprints
 from ..part import Part, Saved, Tick
-from ..states import require_given_walls
+from ..states import require_given_walls, require_live_pressure
 from ..units import Units
 from .boundaries import Boundary, PrescribedVelocity, WallVelocity
 from .facts import FlowFacts
@@ -127,8 +127,9 @@ class Flow(Part):
         require_plain_solver(self.solver.settings)
         given = variables_in(wall.value for wall in self._walls.values() if isinstance(wall, PrescribedVelocity))
         if set(given) & set(controls):
-            raise NoGradient("a control in a PrescribedVelocity")
+            raise NoGradient("a control in a PrescribedVelocity, nor for a part that changes one")
         require_given_walls(given, self._state)
+        require_live_pressure(self._model, self._state, controls)
         return [self.solver.problem.momentum, self.solver.problem.mass, self.solver.viscosity.law]
 
     def require_no_jumps(self) -> None:
@@ -171,7 +172,7 @@ class Flow(Part):
     def laws(self, state: State) -> dict[str, Expr]:
         names = ["density", "reference_temperature", "expansivity", "gravity"]
         names += [] if self._model.compressibility is None else ["compressibility"]
-        profiles = {f"model.{name}": self._model.at(name, state.depth) for name in names}
+        profiles = {f"model.{name}": self._model.at(name, state) for name in names}
         if self._model.buoyancy is not forms.buoyancy:
             profiles["model.buoyancy"] = self._model.buoyancy(self._model, state)
         return profiles | {"model.viscosity": viscosity_of(self._model, state)}

@@ -14,6 +14,7 @@ from ...numerics.mesh.columns import release_template
 from ...numerics.mesh.lateral import lateral_means
 from ...numerics.mesh.layering import Layering
 from ...physics.model import Model
+from ...physics.properties import at_rest
 
 
 class Adiabat:
@@ -25,7 +26,7 @@ class Adiabat:
 
     def __init__(self, model: Model, layering: Layering) -> None:
         names = ("expansivity", "gravity", "heat_capacity", "reference_temperature")
-        alpha, g, c_p, reference = (model.at(name, layering.depth) for name in names)
+        alpha, g, c_p, reference = (at_rest(model, name, layering.depth) for name in names)
         self._layering, self.laws = layering, ufl.as_vector([model.Di * alpha * g / c_p, reference])
         self.function = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2), name="adiabat")
         self.refresh()

@@ -17,8 +17,8 @@ from ...errors import InputError
 from ...foundations.krylov import Krylov, Options, python_pc
 from ...foundations.memory import release
 from ...foundations.parallel import total
-from ...foundations.tape import operation
-from ...numerics.differentiation.arithmetic import replaced
+from ...foundations.tape import operation, value_of
+from ...numerics.differentiation.arithmetic import dot, replaced
 from ...numerics.differentiation.differences import differenced
 from ...numerics.differentiation.forms import Derivatives, of_residual
 from ...numerics.differentiation.variables import is_replaying, logged, read, variables_in, write
@@ -29,7 +29,7 @@ from ...numerics.matrix_free.reaction import StoredReaction
 from ...numerics.mesh.layering import layering_of
 from ...numerics.mesh.nodes import WALLS, Wall
 from ...physics import forms
-from ...physics.model import Model
+from ...physics.model import Model, with_laws_at
 from ...physics.state import State
 from ..part import HeatSource
 from .adiabat import Adiabat
@@ -51,7 +51,8 @@ _MOST_WITHOUT_MULTIGRID = 50
 class Diffusion:
     """Solves the model's energy form for T, where DT/Dt = rate (T − history) + u·∇adiabat. Collective.
 
-    With `latent` heat, its factors on the two terms turn that into exp(σ) Dθ/Dt.
+    With `latent` heat, its factors on the two terms turn that into exp(σ) Dθ/Dt. The model's laws read
+    `state.temperature`, which is the step's forecast, so the form stays linear in T and of second order in time.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class Diffusion:
         latent: LatentHeat | None,
         sources: Sequence[HeatSource],
     ) -> None:
-        space = state.temperature.function_space()
+        space, model = state.temperature.function_space(), with_laws_at(model, state)
         self._model, self._layering, test = model, layering_of(space.mesh()), fd.TestFunction(space)
         self._history, self._rate, self._new = fd.Function(space), fd.Constant(1), fd.Function(space)
         capacity, gain = (latent.capacity, latent.gain) if latent else (1, 1)
@@ -100,11 +101,14 @@ class Diffusion:
             temperature = replaced(temperature, self._layering.nodes.on(wall), given)
         return temperature
 
-    def solve(self, rate: float, history: Any, tolerance: float) -> tuple[Any, int]:
-        """Return the new temperature, and the iterations. `tolerance` replaces the options' if it is tighter."""
+    def solve(self, rate: float, history: Any, tolerance: float, known: np.ndarray | None = None) -> tuple[Any, int]:
+        """Return the new temperature, and the iterations. `tolerance` replaces the options' if it is tighter.
+
+        A replay may give the solution as `known`, to have it traced.
+        """
         self._rate.assign(rate)
         write(self._history, history)
-        solved, iterations = logged(lambda: self._solve(history, tolerance))
+        solved, iterations = logged(lambda: self._solve(history, tolerance)) if known is None else (known, 0)
         if not is_replaying():
             return solved, iterations
         with_walls = self.with_wall_values(solved)
@@ -176,6 +180,14 @@ class Diffusion:
         self.wall_flows = {f"{wall.label}_heat_flow": -wall.outward * Pe * left_over[:, wall] for wall in WALLS}
         by_height = Pe * total(self._layering.comm, left_over.sum(axis=0))
         return float(by_height[Wall.CMB]), -float(by_height[Wall.SURFACE]), float(by_height.sum())
+
+    def cmb_inflow(self, solved: Any) -> tuple[Any, float]:
+        """Return the rate at which heat enters the last solution from the core, and the sizes of both walls' rates."""
+        write(self._new, solved)
+        left_over, nodes, comm = self._residual(), self._layering.nodes, self._layering.comm
+        through_walls = float(abs(total(comm, nodes.columns(left_over)[:, WALLS].sum(axis=0))).sum())
+        at_cmb = (self._derivatives.at().rows(left_over) if is_replaying() else left_over)[nodes.on(Wall.CMB)]
+        return dot(comm, at_cmb, np.ones_like(value_of(at_cmb))), through_walls
 
     def uptake(self) -> float:
         """∫ ρ c_p (DT/Dt − T Dσ/Dt), as the form had it. It is measured only with latent heat."""

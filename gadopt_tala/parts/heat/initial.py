@@ -41,7 +41,7 @@ def initial_temperature(
     thickness = boundary_layer_km / require_scales(model, "the default initial temperature").length_km
     temperature = fd.Function(fd.FunctionSpace(mesh, "CG", 2), name="temperature")
     interpolate(model.at("reference_temperature", layering.depth), temperature)
-    if model.transitions and (latent := latent_heat_of(model, state_on(layering, temperature))):
+    if model.transitions and (latent := latent_heat_of(model, state_on(layering, model, temperature))):
         potential = read(temperature).copy()
         latent.potential(potential)
         write(temperature, latent.temperature(potential))

@@ -26,6 +26,8 @@ from ..part import HeatSource, Part, Saved, Tick
 from ..states import require_given_walls
 from ..units import Units
 from .budget import HeatBudget
+from .coupling import CoreCoupling
+from .laws import require_physical_laws
 from .resolution import ResolutionWatch
 from .solver import EnergySolver
 from .walls import thermal_walls
@@ -34,7 +36,11 @@ from .walls import thermal_walls
 class Heat(Part):
     """`state.temperature`, with the other parts' heat `sources`. `scheme` is the setting time.transport."""
 
-    def __init__(self, model: Model, state: State, sources: Sequence[HeatSource], scheme: str) -> None:
+    def __init__(
+        self, model: Model, state: State, sources: Sequence[HeatSource], scheme: str, coupling: CoreCoupling | None
+    ) -> None:
+        """A model that has parts of its own has a `coupling`."""
+        self._coupling = coupling
         self._model, self._state, self._sources, self._scheme = model, state, sources, scheme
         self._layering = layering_of(state.temperature.function_space().mesh())
         self._earlier = fd.Function(state.temperature.function_space(), name="earlier_temperature")
@@ -44,7 +50,8 @@ class Heat(Part):
     def solver(self) -> EnergySolver:
         """Made late, so that a Stokes solve alone does not compile it."""
         with timed("start-up"):
-            return EnergySolver(self._model, self._state, self._sources, self._scheme)
+            of_parts = self._coupling.variables if self._coupling else ()
+            return EnergySolver(self._model, self._state, self._sources, self._scheme, of_parts)
 
     def largest_change(self) -> float:
         """At any node, in the last step."""
@@ -53,6 +60,7 @@ class Heat(Part):
 
     def start(self) -> None:
         self.solver.start()
+        logged(lambda: require_physical_laws(self._model, self._state))
 
     def measure_start(self) -> None:
         logged(self.solver.measure_steady_flow)
@@ -69,7 +77,7 @@ class Heat(Part):
 
     def advance(self, tick: Tick) -> None:
         with timed("diffusion"):
-            self.solver.advance(1 if tick.tolerance is None else max(tick.tolerance, 1e-14))
+            self.solver.advance(1 if tick.tolerance is None else max(tick.tolerance, 1e-14), self._coupling)
 
     def error(self) -> float:
         return self.solver.error
@@ -114,7 +122,7 @@ class Heat(Part):
 
     def laws(self, state: State) -> dict[str, Expr]:
         names = ("conductivity", "heat_capacity", "internal_heating", "shear_heating")
-        laws = {f"model.{name}": self._model.at(name, state.depth) for name in names}
+        laws = {f"model.{name}": self._model.at(name, state) for name in names}
         if self._model.latent_heat is not forms.latent_heat:
             laws["model.latent_heat"] = self._model.latent_heat(self._model, state)
         return laws

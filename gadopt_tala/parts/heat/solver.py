@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from ...foundations.tape import value_of
 from ...numerics.differentiation.arithmetic import at_least, extremes
 from ...numerics.differentiation.differences import differenced
-from ...numerics.differentiation.variables import logged, read, variables_in, write
+from ...numerics.differentiation.variables import Variable, logged, read, variables_in, write
 from ...numerics.mesh.layering import layering_of
 from ...numerics.transport.advection import Arrival, Cargo
 from ...numerics.transport.limiter import Bounded
@@ -22,7 +22,9 @@ from ...physics.model import Model
 from ...physics.state import State
 from ..part import HeatSource
 from .adiabat import adiabat_of
-from .budget import HeatBudget, HeatContent
+from .budget import HeatBudget
+from .content import heat_content_of
+from .coupling import CoreCoupling
 from .diffusion import Diffusion
 from .latent import latent_heat_of
 
@@ -79,7 +81,15 @@ class EnergySolver:
     latent heat, the θ of `LatentHeat` is advected and kept in place of T.
     """
 
-    def __init__(self, model: Model, state: State, sources: Sequence[HeatSource], scheme: str) -> None:
+    def __init__(
+        self,
+        model: Model,
+        state: State,
+        sources: Sequence[HeatSource],
+        scheme: str,
+        of_parts: Collection[Variable] = (),
+    ) -> None:
+        """`of_parts` are the variables of the model's own parts."""
         self._model, self._temperature, space = model, state.temperature, state.temperature.function_space()
         self._is_conservative, self._is_limited = scheme != "plain", scheme != "unlimited"
         layering = layering_of(space.mesh())
@@ -94,10 +104,8 @@ class EnergySolver:
         self._adiabat = adiabat_of(model, layering) if self._is_conservative else None
         self.latent = latent_heat_of(model, state)
         self.diffusion = Diffusion(model, state, self._adiabat, self.latent, sources)
-        self._content, self._masses = (
-            HeatContent(model, state, self._adiabat),
-            Redistribution(layering, model.at("density", state.depth)),
-        )
+        self._content = heat_content_of(model, state, self._adiabat, of_parts)
+        self._masses = Redistribution(layering, model.at("density", state.depth))
         self.budget, self.iterations, self._has_history = HeatBudget(), 0, True
         self.error = 0.0
         """How far the last step ended from its extrapolation along the paths, over the temperature's range."""
@@ -124,7 +132,7 @@ class EnergySolver:
         self.budget, self.iterations, self._has_history = budget, iterations, True
 
     def start(self) -> None:
-        """Give the initial temperature its boundary values."""
+        """Give the present temperature its boundary values."""
         self.iterations = 0
         write(self._temperature, self.diffusion.with_wall_values(read(self._temperature)))
 
@@ -137,6 +145,7 @@ class EnergySolver:
     def cargo(self, size: float, last_size: float) -> list[Cargo]:
         """Begin a step. Return Tⁿ and the bracket, for transport to read at the departure points."""
         bdf, old = Bdf2(size, size / last_size if last_size and self._has_history else 0), self._potential().copy()
+        self._content.begin(old)
         self._step, self._has_history = _Step(bdf, old, logged(lambda: self._latent_content(old))), True
         data = old - self._base
         bracket = data + bdf.carry * read(self._change)
@@ -160,20 +169,26 @@ class EnergySolver:
         if old.losses is not None:
             self._put_back_the_rest(step, bracket)
 
-    def advance(self, tolerance: float) -> None:
+    def advance(self, tolerance: float, coupling: CoreCoupling | None = None) -> None:
         """End the step: diffuse and heat, and hold the temperature to its bound."""
         step, latent = self._step, self.latent
         history = self._base + step.bracket
         start = latent.on_tangent(history) if latent else history
-        solved, self.iterations = self.diffusion.solve(step.bdf.rate, start, tolerance)
+        if coupling and coupling.is_active:
+            weights = step.bdf.rate, step.bdf.carry
+            solved, self.iterations = coupling.solve(self.diffusion, self._temperature, *weights, start, tolerance)
+        else:
+            if coupling:  # a part may have moved a wall since the forecast
+                self.start()
+            solved, self.iterations = self.diffusion.solve(step.bdf.rate, start, tolerance)
         self.error = logged(lambda: self._error_of(solved, step.bdf))
-        write(self._temperature, solved)
         new = latent.potential_on_tangent(solved) if latent else solved
         write(self._change, new - self._base - step.advected)
         measured = logged(lambda: self._measure(step, new - history))
+        write(self._temperature, solved)  # only now, since the form's laws read the forecast
         raised_nodes, taken = self._raise_to_lowest()
         new = self._potential()
-        gained = self._content.total(new - step.old)
+        gained = self._content.gain(step.old, new)
         self.budget = logged(lambda: self._closed(measured, step, new, gained, raised_nodes, taken))
         write(self._gained, gained)
         self.diffusion.free_workspace()
@@ -195,12 +210,13 @@ class EnergySolver:
         """To Tⁿ + ω Δⁿ along the characteristic. At a fixed point, shear heating is unstable above Courant number 1."""
         change = (step.bdf.ratio / step.bdf.carry if step.bdf.carry else 0) * (step.bracket - step.advected)
         forecast = self._base + step.advected + change
-        forecast = self.latent.temperature(forecast) if self.latent else forecast
-        write(self._temperature, self.diffusion.with_wall_values(forecast))
+        temperature = self.diffusion.with_wall_values(self.latent.temperature(forecast) if self.latent else forecast)
+        write(self._temperature, temperature)
+        self._content.linearise(forecast if self.latent else temperature)
 
     def _put_back_the_rest(self, step: _Step, bracket: Bounded) -> None:
         """Give the bracket the heat that it had before it moved, from all over the mesh."""
-        lost = self._content.total(step.old - self._base - step.bracket) + step.bdf.carry * read(self._gained)
+        lost = step.bdf.carry * read(self._gained) - self._content.change(step.old, self._base + step.bracket)
         restored, step.restored_globally = self._content.add_globally(bracket, lost + step.drift / step.bdf.rate)
         # Tⁿ gets the same, or Δ would take the correction for heating, and extrapolate it.
         step.advected, step.bracket = step.advected - step.bracket + restored.values, restored.values

@@ -20,8 +20,8 @@ from ...numerics.mesh.layering import Layering, layering_of
 from ...numerics.mesh.radii import MANTLE_KM
 from ..diagnostics.geoid import geoid_coefficients
 from ..diagnostics.harmonics import coefficients_of, degree_with
-from ..diagnostics.snapshot import Snapshot, scales_of
-from ..diagnostics.topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m, surface_contrast
+from ..diagnostics.snapshot import Snapshot, is_of_earth, scales_of
+from ..diagnostics.topography import dynamic_topography_m, surface_contrast
 from .tomography import tomography_of
 
 USUAL_DEGREE = 20
@@ -105,7 +105,7 @@ def compare_geoid(snapshot: Snapshot, path: str | os.PathLike[str], max_degree: 
 
 def against_geoid(snapshot: Snapshot, geoid: Geoid, max_degree: int | None) -> Comparison:
     degree = _degree(snapshot, max_degree, max_degree_of(geoid.coefficients))
-    ours = geoid_coefficients(snapshot, degree, DENSITY_CONTRASTS_KG_M3["surface"], DENSITY_CONTRASTS_KG_M3["cmb"])
+    ours = geoid_coefficients(snapshot, degree)
     theirs = _from_degree(cut(geoid.coefficients, degree), 2)
     powers = _powers(ours, theirs)
     overall, maps = _floats(_fit(powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
@@ -140,7 +140,7 @@ def compare_topography(
 
 def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lithosphere_km: float) -> Comparison:
     degree = _degree(snapshot, max_degree, None)
-    contrast = surface_contrast("water")
+    contrast = surface_contrast(snapshot, "water")
     load = _mass_above(snapshot, lithosphere_km, degree)
     (total,) = coefficients_of(snapshot, dynamic_topography_m(snapshot, "surface", contrast), 0, degree)
     residual = _from_degree(total + load / contrast, 1)
@@ -174,6 +174,8 @@ def _degree(snapshot: Snapshot, wanted: int | None, observed: int | None) -> int
     layering, age = layering_of(snapshot.mesh), snapshot.statistics.get("plate_age_ma", 0)
     if layering.dimension != 3:
         raise InputError("a comparison with the Earth needs a run in the 3D shell.")
+    if not is_of_earth(snapshot):
+        raise InputError("the observations are the Earth's, and this run's planet has other radii or another gravity.")
     if age > 0 and layering.comm.rank == 0:
         warnings.warn(f"the run stands at {age:.4g} Ma, and the observations are today's.", stacklevel=1)
     return common_degree(layering, wanted, observed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import firedrake as fd
 import numpy as np
@@ -20,6 +21,7 @@ from ...parts.heat.initial import initial_temperature
 from ...parts.heat.settings import InitialSettings
 from ...parts.reference import by_height, temperature_range
 from ...physics.model import Model, require_scales
+from ...physics.planet import EARTH
 from ...physics.scales import Scales
 from ..diagnostics.harmonics import coefficients_of, degree_with
 from ..diagnostics.snapshot import Snapshot, scales_of
@@ -110,6 +112,8 @@ def _depths_km(layering: Layering, scales: Scales) -> np.ndarray:
     depths = scales.length_km * (layering.nodes.depths)
     if layering.base.is_flat or depths[0] > MANTLE_KM + 15:
         raise InputError(f"tomography needs a shell or an annulus that is no deeper than the mantle's {MANTLE_KM} km.")
+    if not math.isclose(scales.length_km * layering.ends[1], EARTH.radius_km, rel_tol=0.02):
+        raise InputError("tomography is the Earth's, and this planet has another radius.")
     return np.asarray(depths.clip(0, MANTLE_KM))
 
 

@@ -25,7 +25,7 @@ from ...parts.states import state_on
 from ...physics.laws import tabulated
 from ...physics.model import Model
 from ..settings import BELOW_KM
-from .snapshot import Snapshot, scales_of
+from .snapshot import Snapshot, depth_in, scales_of
 
 _TOLERANCE = 1e-3
 """docs/history.md has the error that it leaves."""
@@ -71,7 +71,7 @@ class SecondSolver:
             deviatoric_factor=like._context.flow.deviatoric_factor,
             **_compression(like),
         )
-        self._state = state = state_on(self._layering, like.temperature)
+        self._state = state = state_on(self._layering, model, like.temperature)
         walls = WallVelocities(
             model, state.velocity, {Wall.CMB: _CONDITIONS[like._context.flow.cmb], Wall.SURFACE: surface}
         )
@@ -83,6 +83,7 @@ class SecondSolver:
 
     def __call__(self, snapshot: Snapshot, below_km: float) -> Snapshot:
         layering, state, deepest = self._layering, self._state, self._scales.length_km * np.ptp(self._layering.radii)
+        below_km = depth_in(snapshot, below_km)
         if not 0 <= below_km < deepest:
             raise InputError(f"below_km must lie between 0 and {deepest:g}, not {below_km}.")
         self._top.assign(below_km / self._scales.length_km)

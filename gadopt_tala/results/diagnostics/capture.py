@@ -9,6 +9,7 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
+from ...errors import InputError
 from ...numerics.matrix_free.lifting import lifted
 from ...numerics.matrix_free.operators import Vector
 from ...numerics.mesh.layering import layering_of
@@ -18,7 +19,9 @@ from ...parts.reference import by_height, reference_state
 from ...physics.grad_div import stabilised_momentum
 from ...physics.model import Model, viscosity_of
 from ...physics.state import State
-from .snapshot import Context, Snapshot
+from .snapshot import FIELDS, MAPS, UNITS, Context, Snapshot
+
+_COORDINATES = ("lon", "lat", "longitude", "latitude", "depth", "time", "age", "step")
 
 
 class SnapshotMaker:
@@ -43,6 +46,9 @@ class SnapshotMaker:
         """`members` are those that the parts give to its `Context`."""
         model, state, space = self._model, self._state, self._state.temperature.function_space()
         layering = layering_of(space.mesh())
+        for name in members.get("fields", ()):
+            if name in (*UNITS, *MAPS, *FIELDS, *_COORDINATES) or name.startswith("composition_"):
+                raise InputError(f"a part's field cannot be called '{name}', which the output has already.")
         forces = layering.nodes.columns(self._forces().reshape(-1, layering.dimension))[:, WALLS]
         fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
         fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}

@@ -8,12 +8,14 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import InputError
+from ...foundations.settings import Default
 from ...numerics.mesh.layering import layering_of
 from ...numerics.mesh.nodes import Wall
 from ...physics.scales import SECONDS_PER_YEAR
 from .harmonics import degree_with
-from .snapshot import Snapshot, sampler_of, scales_of
+from .snapshot import Snapshot, depth_in, sampler_of, scales_of
 
+_DEPTHS_KM = tuple(map(Default, (400, 1000, 2000)))
 _COLUMNS = (
     "kind",
     "depth_km",
@@ -27,7 +29,7 @@ _COLUMNS = (
 
 
 def find_plumes_and_slabs(
-    snapshot: Snapshot, depths_km: ArrayLike = (400, 1000, 2000), *, threshold_k: float = 100
+    snapshot: Snapshot, depths_km: ArrayLike = _DEPTHS_KM, *, threshold_k: float = 100
 ) -> dict[str, np.ndarray]:
     """Return the columns of a table with a row for each plume and each slab at each depth, the strongest first.
 
@@ -44,7 +46,7 @@ def find_plumes_and_slabs(
     solid_angles = np.broadcast_to(np.pi / count * np.diff(np.sin(np.radians(edges)))[:, None], east.shape)
     samplers = [sampler_of(snapshot, name) for name in ("temperature_anomaly", "density_anomaly", "velocity_up")]
     rows = []
-    for depth in np.atleast_1d(depths_km).astype(float):
+    for depth in (depth_in(snapshot, each) for each in np.atleast_1d(np.array(depths_km, object))):
         warmth, density, speed = (sample(east, north, depth) for sample in samplers)
         areas = solid_angles * (scales.length_km * layering.radii[Wall.SURFACE] - depth) ** 2
         fluxes = -density * speed / (100 * SECONDS_PER_YEAR) * 1e6 * areas

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from ...earth.geography.expansion import orders_and_degrees, synthesised
 from ...numerics.mesh.layering import Layering, layering_of
 from ...numerics.mesh.nodes import WALLS
+from ...physics.planet import GRAVITATIONAL_CONSTANT
 from ...physics.scales import Scales
+from .contrasts import contrast_of
 from .harmonics import coefficients_of
 from .snapshot import Snapshot, scales_of
-from .topography import DENSITY_CONTRASTS_KG_M3, dynamic_topography_m
+from .topography import dynamic_topography_m
 
-GRAVITATIONAL_CONSTANT = 6.6743e-11
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -25,13 +26,13 @@ def geoid_m(
     latitude: ArrayLike,
     max_degree: int = 32,
     *,
-    surface_contrast_kg_m3: float = DENSITY_CONTRASTS_KG_M3["surface"],
-    cmb_contrast_kg_m3: float = DENSITY_CONTRASTS_KG_M3["cmb"],
+    surface_contrast_kg_m3: float | None = None,
+    cmb_contrast_kg_m3: float | None = None,
 ) -> np.ndarray:
     """The geoid's height from degrees 2 to `max_degree`, with self-gravitation.
 
     It sums the density anomalies and the two deflected boundaries. Those, and each surface of equal reference
-    density between them, also follow the potential at their own depth.
+    density between them, also follow the potential at their own depth. Unless given, the contrasts are the planet's.
     """
     coefficients = geoid_coefficients(snapshot, max_degree, surface_contrast_kg_m3, cmb_contrast_kg_m3)
     return synthesised(coefficients, longitude, latitude)
@@ -64,7 +65,11 @@ class Sheets:
         return np.asarray(4 * np.pi * GRAVITATIONAL_CONSTANT / (2 * degree + 1) * radii * falloff)
 
 
-def geoid_coefficients(snapshot: Snapshot, max_degree: int, surface_contrast: float, cmb_contrast: float) -> np.ndarray:
+def geoid_coefficients(
+    snapshot: Snapshot, max_degree: int, surface_contrast: float | None = None, cmb_contrast: float | None = None
+) -> np.ndarray:
+    surface_contrast = contrast_of(snapshot, "surface") if surface_contrast is None else surface_contrast
+    cmb_contrast = contrast_of(snapshot, "cmb") if cmb_contrast is None else cmb_contrast
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     sheets = Sheets(
         layering, scales, snapshot._context.gravity, _reference_density(snapshot), [cmb_contrast, surface_contrast]

@@ -21,6 +21,7 @@ from ...numerics.mesh.nodes import Wall
 from ...parts.flow.facts import FlowFacts
 from ...parts.places import places_at, points_at
 from ...parts.tracers.part import NUMBER, POSITION
+from ...physics.planet import has_earths_size, usual_depth_km
 from ...physics.scales import Scales
 from .fields import at_every_depth, from_weak_form, strain_rate_of
 from .probe import Probe
@@ -47,6 +48,8 @@ MAPS = {
     "seafloor_age": ("Myr", "seafloor_age"),
 }
 """Those that are the same at every depth, with their unit and the map of the `Context` that they are made from."""
+_SUFFIXES = {"k": "K", "m": "m", "km": "km", "pa": "Pa", "myr": "Myr"}
+"""The units of a part's field, by the end of its name."""
 FIELDS = ("temperature", "velocity", "pressure", "log_viscosity", "buoyancy")
 """The functions that a snapshot holds."""
 Sampler = Callable[[ArrayLike, ArrayLike, ArrayLike], np.ndarray]
@@ -64,6 +67,8 @@ class Context:
     flow: FlowFacts
     maps: dict[str, np.ndarray]
     """A value for each owned column."""
+    fields: dict[str, fd.Function] = dataclasses.field(default_factory=dict)
+    """The degree-2 scalars that the model's own parts put out, in the units that they chose."""
     plates: PlateFiles | None = None
     tracers: np.ndarray | None = None
     """This rank's rows."""
@@ -208,6 +213,8 @@ def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
             return field, scales.velocity_m_s / scales.length_m
         field.dat.data[:] *= 2 * np.exp(snapshot.log_viscosity.dat.data_ro)
         return field, scales.pressure_pa
+    if name in snapshot._context.fields:
+        return snapshot._context.fields[name], 1.0
     if name not in UNITS:
         return snapshot.composition[name.removeprefix("composition_")], 1.0
     if name == "temperature_anomaly":
@@ -230,7 +237,10 @@ def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
 def units_of(snapshot: Snapshot) -> dict[str, str]:
     """Of all the fields that it has by name."""
     maps = {name: unit for name, (unit, source) in MAPS.items() if source in snapshot._context.maps}
-    return UNITS | maps | {f"composition_{name}": "1" for name in snapshot.composition}
+    own = {
+        name: _SUFFIXES.get(name.rpartition("_")[2], "1") if "_" in name else "1" for name in snapshot._context.fields
+    }
+    return UNITS | maps | {f"composition_{name}": "1" for name in snapshot.composition} | own
 
 
 def name_and_unit(snapshot: Snapshot, field: str | fd.Function) -> tuple[str, str]:
@@ -244,6 +254,15 @@ def scales_of(snapshot: Snapshot) -> Scales:
     if snapshot.scales is None or layering_of(snapshot.mesh).base.is_flat:
         raise InputError("this needs a shell or an annulus, and a model with `scales`.")
     return snapshot.scales
+
+
+def is_of_earth(snapshot: Snapshot) -> bool:
+    return has_earths_size(scales_of(snapshot), snapshot._layering.ends)
+
+
+def depth_in(snapshot: Snapshot, depth_km: float) -> float:
+    """A default depth follows the planet, and any other stays."""
+    return usual_depth_km(depth_km, scales_of(snapshot), snapshot._layering.ends)
 
 
 def tracer_temperatures(snapshot: Snapshot) -> np.ndarray:

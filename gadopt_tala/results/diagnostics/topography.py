@@ -7,11 +7,10 @@ import firedrake as fd
 from ...errors import InputError
 from ...numerics.mesh.layering import layering_of
 from ...numerics.mesh.nodes import Wall
+from .contrasts import contrast_of
 from .fields import from_weak_form
 from .snapshot import Snapshot, scales_of
 
-DENSITY_CONTRASTS_KG_M3 = {"surface": 3381.0, "cmb": 4337.0}
-"""Mantle against air, and core against mantle, as in PREM."""
 _WATER_KG_M3 = 1030.0
 
 
@@ -21,7 +20,7 @@ def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
     The momentum equation's residual at the boundary's nodes is the traction's weak form. That is
     far more accurate than the stress of the computed velocity at the wall.
     """
-    if boundary not in DENSITY_CONTRASTS_KG_M3:
+    if boundary not in ("surface", "cmb"):
         raise InputError(f"boundary must be 'surface' or 'cmb', not '{boundary}'.")
     layering = layering_of(snapshot.mesh)
     wall = Wall[boundary.upper()]
@@ -37,7 +36,7 @@ def dynamic_topography_m(
     Read it with `snapshot.sample`, at any depth.
     """
     scales, topography = scales_of(snapshot), radial_stress(snapshot, boundary)
-    contrast = DENSITY_CONTRASTS_KG_M3[boundary] if density_contrast_kg_m3 is None else density_contrast_kg_m3
+    contrast = contrast_of(snapshot, boundary) if density_contrast_kg_m3 is None else density_contrast_kg_m3
     if not contrast > 0:
         raise InputError(f"density_contrast_kg_m3 must be positive, not {contrast}.")
     wall = Wall[boundary.upper()]
@@ -47,8 +46,8 @@ def dynamic_topography_m(
     return topography
 
 
-def surface_contrast(under: str) -> float:
+def surface_contrast(snapshot: Snapshot, under: str) -> float:
     """The density contrast at the surface, under "air" or "water"."""
     if under not in ("air", "water"):
         raise InputError(f"the surface lies under 'air' or 'water', not {under!r}.")
-    return DENSITY_CONTRASTS_KG_M3["surface"] - _WATER_KG_M3 * (under == "water")
+    return contrast_of(snapshot, "surface") - _WATER_KG_M3 * (under == "water")

@@ -22,7 +22,7 @@ from ...numerics.mesh.layering import layering_of
 from ...parts.flow.boundaries import Boundary, FreeSlip, NoSlip
 from ...parts.places import points_at
 from ..diagnostics.again import SecondSolver
-from ..diagnostics.snapshot import Sampler, Snapshot, sampler_of, scales_of
+from ..diagnostics.snapshot import Sampler, Snapshot, depth_in, sampler_of, scales_of
 from ..diagnostics.topography import dynamic_topography_m, surface_contrast
 from ..output.table import read_table
 from ..settings import BELOW_KM
@@ -185,8 +185,9 @@ class RunHistory:
 
     def _topography(self, index: int, below_km: float, surface: FreeSlip | NoSlip, under: str) -> Sampler:
         """Each solve is kept as its forces on the walls, which are small."""
-        snapshot, key = self._states.snapshot(index), (index, below_km, surface)
-        contrast = surface_contrast(under)
+        snapshot = self._states.snapshot(index)
+        key = index, depth_in(snapshot, below_km), surface
+        contrast = surface_contrast(snapshot, under)
         if key not in self._topographies:
             if surface not in self._solvers:
                 self._solvers = {surface: SecondSolver(snapshot, surface)}

@@ -95,10 +95,10 @@ class Archive:
     def names_in(self, group: str) -> list[str]:
         return [name.partition("/")[2] for name in self.header["checksums"] if name.startswith(f"{group}/")]
 
-    def read(self, field: fd.Function) -> fd.Function:
-        """Fill a function from the dataset of its name."""
+    def read(self, field: fd.Function, name: str | None = None) -> fd.Function:
+        """Fill a function from a dataset, by default that of its own name."""
         layering = layering_of(field.function_space().mesh())
-        rows = self.columns(field.name(), layering, layering.lagrange_degree(field.function_space()) or 0)
+        rows = self.columns(name or field.name(), layering, layering.lagrange_degree(field.function_space()) or 0)
         field.dat.data_wo[:] = rows.reshape(field.dat.data_ro.shape)
         return field
 

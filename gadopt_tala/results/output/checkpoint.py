@@ -30,12 +30,12 @@ _COMPACT = {"temperature": np.float32, "pressure": np.float32}
 def write_checkpoint(
     path: Path,
     snapshot: Snapshot,
-    fields: list[fd.Function],
+    fields: Mapping[str, fd.Function],
     history: dict[str, Any],
     points: Mapping[str, np.ndarray] = {},
 ) -> None:
     """Save a snapshot, and the further `fields`, numbers and rows of `points` that a resume needs. Collective."""
-    more = {field.name(): Rows.of(field) for field in fields}
+    more = {name: Rows.of(field) for name, field in fields.items()}
     more |= {f"points/{name}": Rows(rows, 0, rows.dtype) for name, rows in points.items()}
     header = _header_of(snapshot) | {"history": history}
     write_archive(path, layering_of(snapshot.mesh), header, datasets_of(snapshot, is_compact=False) | more)
@@ -51,6 +51,7 @@ def datasets_of(snapshot: Snapshot, is_compact: bool) -> dict[str, Rows]:
     named = {name: getattr(snapshot, name) for name in FIELDS} | {
         each.name(): each for each in snapshot.composition.values()
     }
+    named |= {f"fields/{name}": field for name, field in context.fields.items()}
     datasets = {
         name: Rows.of(field, _COMPACT.get(name, np.uint16) if is_compact else float) for name, field in named.items()
     }
@@ -72,6 +73,7 @@ def _header_of(snapshot: Snapshot) -> dict[str, Any]:
         "flow": dataclasses.asdict(context.flow),
         "plates": context.plates and dataclasses.asdict(context.plates),
         "compositions": list(snapshot.composition),
+        "fields": list(context.fields),
         "statistics": snapshot.statistics,
         "plate_outlines": [outline.round(5).tolist() for outline in snapshot.plate_outlines],
     }
@@ -110,6 +112,9 @@ class Checkpoint(Archive):
             reference=reference or recovered_reference(self.path, mesh),
             flow=FlowFacts(**header["flow"]),
             maps=self.maps(layering),
+            fields={
+                name: self.read(fd.Function(scalars, name=name), f"fields/{name}") for name in header.get("fields", ())
+            },
             plates=header["plates"] and PlateFiles(**header["plates"]),
             tracers=self.share("points/tracers").astype(float) if "tracers" in self.names_in("points") else None,
         )

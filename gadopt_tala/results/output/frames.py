@@ -6,14 +6,15 @@ import io
 from pathlib import Path
 
 import numpy as np
+from firedrake import Function
 from scipy.integrate import simpson
 
 from ...earth.geography.coastlines import coastlines
 from ...earth.plates.geography import coastlines_at
 from ...foundations.files import write_whole
 from ...foundations.parallel import on_first_rank
-from ...numerics.mesh.layering import layering_of
-from ..diagnostics.snapshot import Snapshot, scales_of
+from ...numerics.mesh.layering import Layering, layering_of
+from ..diagnostics.snapshot import Snapshot, depth_in, scales_of
 from .folder import FRAMES
 
 Frame = dict[str, np.ndarray]
@@ -23,14 +24,7 @@ GRID = np.linspace(-180, 180, 361), np.linspace(-90, 90, 181)[:, None]
 def section(snapshot: Snapshot, through_poles: bool = False) -> Frame:
     """The temperature and the flow in the equatorial plane, or in that of longitudes 0 and 180."""
     layering, scales = layering_of(snapshot.mesh), snapshot.scales
-    radii = np.linspace(layering.radii[0], layering.radii[-1], 121)
-    if layering.base.is_flat:
-        base = np.column_stack([np.linspace(0, layering.base.points[:, 0].max(), 241), np.ones(241)])
-    else:
-        angles = np.linspace(0, 2 * np.pi, 721)
-        base = np.column_stack([np.cos(angles), np.sin(angles)])
-    plane = layering.lift(base, radii)
-    axes = np.eye(layering.dimension)[[0, -1 if through_poles else 1]]
+    plane, axes = _plane(layering, through_poles)
     sparse = plane[6::12, 10::20] if layering.base.is_flat else plane[:-1:15, [20, 50, 80, 105, 120]]
     length, kelvin, speed = (scales.length_km, scales.temperature_k, scales.velocity_cm_yr) if scales else (1, 1, 1)
     rock = [snapshot.at_points(field, plane @ axes) for field in snapshot.composition.values()]
@@ -43,8 +37,26 @@ def section(snapshot: Snapshot, through_poles: bool = False) -> Frame:
     }
 
 
+def on_section(snapshot: Snapshot, field: Function, through_poles: bool) -> np.ndarray:
+    """A scalar at the points of that section."""
+    plane, axes = _plane(layering_of(snapshot.mesh), through_poles)
+    return snapshot.at_points(field, plane @ axes)
+
+
+def _plane(layering: Layering, through_poles: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Points in two coordinates, and the directions of those."""
+    radii = np.linspace(layering.radii[0], layering.radii[-1], 121)
+    if layering.base.is_flat:
+        base = np.column_stack([np.linspace(0, layering.base.points[:, 0].max(), 241), np.ones(241)])
+    else:
+        angles = np.linspace(0, 2 * np.pi, 721)
+        base = np.column_stack([np.cos(angles), np.sin(angles)])
+    return layering.lift(base, radii), np.eye(layering.dimension)[[0, -1 if through_poles else 1]]
+
+
 def depth_map(snapshot: Snapshot, depth_km: float, arrows_at_km: float = 0) -> Frame:
     """The temperature anomaly at a depth, with horizontal velocities and the plates' outlines."""
+    depth_km, arrows_at_km = depth_in(snapshot, depth_km), depth_in(snapshot, arrows_at_km)
     sparse = np.stack(np.meshgrid(np.arange(-172.5, 180, 15), np.arange(-67.5, 70, 15)))
     return {
         "map_depths_km": np.array([depth_km, arrows_at_km]),

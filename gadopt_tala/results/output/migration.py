@@ -27,6 +27,7 @@ from ...physics.scales import Scales
 ABSENT_FROM_A_MODEL = {
     "the kind of run": "forward",
     "model.compositions": [],
+    "model.parts": [],
     "the list of phase transitions": [],
     "lithosphere.ages": [],
     "the tracers' start": [],

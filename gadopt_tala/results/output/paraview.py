@@ -147,6 +147,7 @@ def _fields(snapshot: Snapshot, layering: Layering) -> Iterator[tuple[str, Calla
         ("pressure", "_pa", pressure, scales and scales.pressure_pa),
         ("viscosity", "_pa_s", snapshot.log_viscosity, scales and scales.viscosity_pa_s),
         *((field.name(), "", field, 1) for field in snapshot.composition.values()),
+        *((name, "", field, 1) for name, field in snapshot._context.fields.items()),
     ]
     for name, suffix, function, unit in fields:
         data = layering.nodes.columns(function.dat.data_ro_with_halos)

@@ -14,12 +14,12 @@ from ...parts.flow.boundaries import FreeSlip, NoSlip
 from ..diagnostics.again import obstacle_to_solving, solve_again
 from ..diagnostics.geoid import geoid_m
 from ..diagnostics.harmonics import degree_with, power_spectrum
-from ..diagnostics.snapshot import MAPS, Snapshot, units_of
+from ..diagnostics.snapshot import MAPS, Snapshot, depth_in, units_of
 from ..diagnostics.topography import dynamic_topography_m, surface_contrast
 from ..history.run import RunHistory
 from ..output import frames
 from ..output.table import ITERATIONS
-from ..settings import BELOW_KM
+from ..settings import BELOW_KM, MAP_DEPTHS_KM
 from . import isosurfaces, panels
 from .maps import Map
 from .sections import draw_wedge, sample_section
@@ -36,7 +36,7 @@ Drawing = Callable[[], "Figure"]
 class GalleryOptions:
     """Those of the command."""
 
-    depths_km: Sequence[float] = (150, 600, 1500, 2700)
+    depths_km: Sequence[float] = MAP_DEPTHS_KM
     projection: str = "mollweide"
     sections: Sequence[Sequence[float]] = ()
     """Each has the longitude and the latitude of its start, and then those of its end."""
@@ -101,6 +101,10 @@ def pictures_of(run: RunHistory, snapshot: Snapshot, options: GalleryOptions) ->
             f"composition_{name}",
             drawing((15 if is_globe else 7.5, 5.8), panels.draw_composition, frame, name, projection),
         )
+    for name, field in snapshot._context.fields.items():
+        cuts = {title: (cut, frames.on_section(snapshot, field, planes[title])) for title, cut in sections.items()}
+        style = style_of(snapshot, name, np.array([values for _, values in cuts.values()]))
+        yield f"field_{name}", drawing((7.5 * len(cuts), 6.5), _own_field, cuts, style)
     if is_round:
         yield "profiles", drawing((12, 5), _profiles, snapshot.radial_profiles())
     if table := run.statistics:
@@ -156,6 +160,16 @@ def _maps(figure: Figure, maps: dict[float, frames.Frame], projection: str) -> N
 def _sections(figure: Figure, sections: dict[str, frames.Frame]) -> None:
     for index, (title, frame) in enumerate(sections.items(), 1):
         panels.draw_section(figure.add_subplot(1, len(sections), index), frame, title)
+
+
+def _own_field(figure: Figure, cuts: dict[str, tuple[frames.Frame, np.ndarray]], style: tuple[str, Any, Any]) -> None:
+    label, colours, norm = style
+    for index, (title, (frame, values)) in enumerate(cuts.items(), 1):
+        axes, (x, y) = figure.add_subplot(1, len(cuts), index), np.moveaxis(frame["section_points"], -1, 0)
+        panels.colour_bar(axes, axes.pcolormesh(x, y, values, cmap=colours, norm=norm, shading="gouraud"), label)
+        length = " (km)" if frame["has_units"] else ""
+        axes.set(aspect="equal", xlabel=f"x{length}", ylabel=f"{'z' if 'poles' in title else 'y'}{length}")
+        axes.set_title(title, loc="left")
 
 
 def _profiles(figure: Figure, profiles: dict[str, np.ndarray]) -> None:
@@ -220,10 +234,9 @@ def _surface_fields(snapshot: Snapshot, options: GalleryOptions) -> Iterator[tup
         return state.sample(dynamic_topography_m(state, wall, contrast), east, north, 0)
 
     # Stresses are singular where prescribed plates meet, and would take up the whole scale.
+    loads = "the lithosphere's weight" + " and the plates' stresses" * (snapshot._context.plates is not None)
     as_run = {
-        "The surface as it was run, with the lithosphere's weight and the plates' stresses": metres(
-            "topography", topography(snapshot, "surface"), 98
-        ),
+        f"The surface as it was run, with {loads}": metres("topography", topography(snapshot, "surface"), 98),
         "The core-mantle boundary": metres("topography", topography(snapshot, "cmb"), 98),
         "The geoid as it was run": metres("geoid", geoid_m(snapshot, east, north, degree), 98),
     }
@@ -232,10 +245,9 @@ def _surface_fields(snapshot: Snapshot, options: GalleryOptions) -> Iterator[tup
         warnings.warn(f"there is no dynamic_topography.png, because {obstacle}.", stacklevel=1)
     else:
         again = solve_again(snapshot, below_km=options.below_km, surface=options.surface)
-        how = (
-            f"{'free' if options.surface == FreeSlip() else 'no'} slip, with the buoyancy below {options.below_km:g} km"
-        )
-        heights = topography(again, "surface", surface_contrast(options.under))
+        slip = "free" if options.surface == FreeSlip() else "no"
+        how = f"{slip} slip, with the buoyancy below {again._context.below_km:g} km"
+        heights = topography(again, "surface", surface_contrast(snapshot, options.under))
         yield (
             "dynamic_topography",
             {
@@ -249,7 +261,7 @@ def _surface_fields(snapshot: Snapshot, options: GalleryOptions) -> Iterator[tup
         if name in units_of(snapshot)
     }:
         yield "heat_flux", walls
-    depth = options.depths_km[0]
+    depth = depth_in(snapshot, options.depths_km[0])
     yield (
         "strain_rate_and_stress",
         {

@@ -134,7 +134,7 @@ def draw_series(axes: Axes, table: dict[str, np.ndarray], quantity: str, curves:
             values, unit = column(table, stem)
             axes.plot(time, values, label=label, marker="." if len(time) < 30 else None)
     axes.set(xlabel=f"time{time_unit}", ylabel=f"{quantity}{unit}")
-    if len(curves) > 1:
+    if len(axes.lines) > 1:
         axes.legend(frameon=False, fontsize="small")
 
 

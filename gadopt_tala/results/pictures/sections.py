@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...numerics.mesh.layering import layering_of
 from ...numerics.mesh.nodes import Wall
 from ...parts.places import points_at
-from ..diagnostics.snapshot import Snapshot, scales_of
+from ..diagnostics.snapshot import Snapshot, is_of_earth, scales_of
 from ..output.frames import Frame, outlines
 from . import panels
 from .maps import Map
@@ -56,6 +56,7 @@ def sample_section(
         "longitude": east,
         "latitude": north,
         "depth_km": depths,
+        "marked_depths_km": np.array(_MARKED_KM if is_of_earth(snapshot) else ()),
         "radius_km": scales.length_km * layering.radii[Wall.SURFACE] - depths,
         "values": snapshot.sample(field, east[:, None], north[:, None], depths),
         **{
@@ -77,7 +78,7 @@ def draw_wedge(figure: FigureBase, section: Frame, label: str, colours: Any, nor
     figure.colorbar(image, ax=axes, label=label, orientation="horizontal", shrink=0.5, pad=0.02, extend="both")
     for line in (np.s_[:, 0], np.s_[:, -1], 0, -1):
         axes.plot(x[line], y[line], color="black", linewidth=0.8)
-    for depth in (each for each in _MARKED_KM if each < section["depth_km"][-1]):
+    for depth in section["marked_depths_km"]:
         axes.plot(*((radii[0] - depth) * up), color="0.3", linewidth=0.5, linestyle="--")
     for depth in np.arange(0, section["depth_km"][-1], 1000) if length < 360 else ():
         axes.annotate(

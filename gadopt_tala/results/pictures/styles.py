@@ -21,9 +21,9 @@ def style_of(
     from matplotlib.colors import LogNorm, Normalize
 
     name, unit = name_and_unit(snapshot, field)
-    label = name.removesuffix("_m").replace("_", " ").replace("cmb", "CMB") + f" ({_PRINTED.get(unit, unit)})" * (
-        unit != "1"
-    )
+    label = (name.rpartition("_")[0] if name.endswith(f"_{unit.lower()}") else name).replace("_", " ").replace(
+        "cmb", "CMB"
+    ) + f" ({_PRINTED.get(unit, unit)})" * (unit != "1")
     lowest, highest = limits or np.percentile(values, [0.5, 99.5])
     if name in LOGARITHMIC and highest > 0:
         return label, "viridis", LogNorm(max(lowest, 1e-8 * highest), highest)

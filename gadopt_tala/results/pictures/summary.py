@@ -17,8 +17,13 @@ if TYPE_CHECKING:
 
 SERIES = {
     "rms speed": {"vrms": "mantle", "surface_vrms": "surface"},
-    "mean temperature": {"temperature_mean": "mean"},
-    "heat flow": {"surface_heat_flow": "surface", "cmb_heat_flow": "CMB", "lithosphere_heat": "blend with the ages"},
+    "mean temperature": {"temperature_mean": "mantle", "cmb_temperature": "CMB"},
+    "heat flow": {
+        "surface_heat_flow": "surface",
+        "cmb_heat_flow": "CMB",
+        "lithosphere_heat": "blend with the ages",
+        "radiogenic_heat": "radiogenic",
+    },
 }
 
 

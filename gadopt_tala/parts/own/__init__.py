@@ -1,0 +1,1 @@
+"""The parts that a model brings with it, which users write."""
