@@ -29,6 +29,19 @@ CHANGES = {
     "viscosity": {"activation_energy": 3, "activation_volume": 1, "min_pa_s": 1e22, "max_pa_s": 1e22},
     "initial": {"boundary_layer_km": 300, "noise": 0, "seed": 1},
     "boundary": {"cmb": "no-slip"},
+    "planet": {
+        "radius_km": 6400,
+        "core_radius_km": 3500,
+        "gravity_m_s2": 10,
+        "density_kg_m3": 4000,
+        "viscosity_pa_s": 2e22,
+        "expansivity_per_k": 3e-5,
+        "heat_capacity_j_kg_k": 1000,
+        "conductivity_w_m_k": 9,
+        "grueneisen": 1,
+    },
+    "core": {"heat_capacity_j_k": 1e25},
+    "decay": {"start_age_ma": 4000},
     "mesh": {"grading": 1},
 }
 PROFILES = {
@@ -48,7 +61,11 @@ def test_every_physical_key_has_an_effect(tmp_path):
     for quantity, value in PROFILES.items():
         (tmp_path / quantity).write_text(f"0 {value}\n2891 {1.1 * value}\n")
         keys.append(f"{quantity}.profile={tmp_path / quantity}")
-    assert {key for key in declarations() if key.startswith(("model.", "boundary.c"))} <= {
+    (tmp_path / "script.py").write_text(
+        "import dataclasses\ndef change(model, mesh):\n    return dataclasses.replace(model, Ra=2 * model.Ra)\n"
+    )
+    keys.append(f"model.script={tmp_path / 'script.py'}")
+    assert {key for key in declarations() if key.startswith(("model.", "planet.", "boundary.c"))} <= {
         key.partition("=")[0] for key in keys
     }
 

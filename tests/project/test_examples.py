@@ -18,6 +18,7 @@ EXAMPLES = {
     "gplately_plates.py": "gplately_plates/summary.png",
     "annulus.py": "annulus.png",
     "custom_rheology.py": "custom_rheology/summary.png",
+    "mars_laws.py": None,
     "piles.py": "piles/summary.png",
     "plain_firedrake.py": None,
     "reconstruction.py": "reconstruction/summary.png",

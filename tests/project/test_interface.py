@@ -13,12 +13,25 @@ from gadopt_tala.earth.observations.tomography import Tomography
 from gadopt_tala.earth.profiles.reader import RadialProfile
 from gadopt_tala.foundations.krylov import Preconditioner
 from gadopt_tala.parts.flow.solver import StokesReport
+from gadopt_tala.physics.part import PartStep
+from gadopt_tala.physics.si import Rock
 from gadopt_tala.results.comparisons.fits import Comparison
 from gadopt_tala.results.history.run import RunHistory
 from gadopt_tala.run.stepper import Step
 
 LISTED = ROOT / "tests/data/interface.txt"
-ONLY_RETURNED = (tala.Snapshot, Step, StokesReport, RadialProfile, MineralTable, Tomography, Comparison, RunHistory)
+ONLY_RETURNED = (
+    tala.Snapshot,
+    PartStep,
+    Rock,
+    Step,
+    StokesReport,
+    RadialProfile,
+    MineralTable,
+    Tomography,
+    Comparison,
+    RunHistory,
+)
 
 
 def call(name, function):

@@ -212,7 +212,8 @@ class _Reading:
         if noun == "layers":
             depths, values = np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
         if len(depths) < 2:
-            self._refuse("it has no two depths within the mantle", "coordinate")
+            mantle = "the mantle" if is_earth(self._planet) else "the mantle of this planet"
+            self._refuse(f"it has no two depths within {mantle}", "coordinate")
         if max(depths[0], self._planet.mantle_km - depths[-1]) > LARGEST_GAP_KM and not self._settings.extend:
             lines = self._table.lines[place.mantle_rows()[[0, -1]], place.column]
             covered = f"{depths[0]:.0f} to {depths[-1]:.0f} km (lines {lines[0]} and {lines[1]})"

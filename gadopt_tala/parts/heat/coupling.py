@@ -14,7 +14,7 @@ from ...numerics.differentiation.variables import Variable, is_replaying, logged
 from .diffusion import Diffusion
 
 _TOLERANCE = 1e-5
-"""Of the heat that passes the walls in the step."""
+"""Of the heat that passes the walls in the step, or of a tenth of all that it moves."""
 _PROBE = 1e-3
 """Two trials must differ by this share of that heat, for their slope to stand out from the solves' errors."""
 _MOST_TRIALS = 30
@@ -59,16 +59,18 @@ class CoreCoupling:
             return diffusion.solve(rate, history, wanted / 100, known)
 
         def search() -> tuple[float, np.ndarray, int, float | None]:
-            heat, last, iterations, is_measured = float(self.heat), None, 0, False
+            heat, last, iterations, scale, is_measured = float(self.heat), None, 0, 0.0, False
             size = max(map(abs, extremes(temperature.comm, forecast)))  # or rounding would count in a uniform field
             for _ in range(_MOST_TRIALS):
                 solved, count = trial(heat)
-                inflow, through_walls = diffusion.cmb_inflow(solved)
+                inflow, usual = diffusion.cmb_inflow(solved)
                 excess, iterations = carry * self._last + inflow / rate - heat, iterations + count
-                scale = max(through_walls / rate, abs(heat), 1e-6 * size)
-                probe = _PROBE * scale / (1 + (self.stiffness or 0))
+                scale = max(usual / rate, abs(heat), 1e-6 * size) if last is None else scale
+                probe = _PROBE * np.sqrt(wanted / _TOLERANCE) * scale / (1 + (self.stiffness or 0))
                 if last and abs(heat - last[0]) > probe / 2:
-                    self.stiffness, is_measured = max((last[1] - excess) / (heat - last[0]) - 1, -0.5), True
+                    self.stiffness = max((last[1] - excess) / (heat - last[0]) - 1, -0.5)
+                    # Tight solves are for an exact gradient, which needs the slope at the root.
+                    is_measured = wanted == _TOLERANCE or abs(heat - last[0]) < 2 * probe
                 if abs(excess) <= wanted * scale and (is_measured or not scale):
                     return heat, solved, iterations, self.stiffness
                 change = 0 if self.stiffness is None else excess / (1 + self.stiffness)

@@ -90,6 +90,8 @@ class Diffusion:
         self._residual, self._matrix = Vector(self.form), FormMatrix(self._reaction.form, self._constraints)
         self._mat = self._matrix.as_mat()
         self._krylov, self._has_multigrid = Krylov(self._mat, PREFIX, _OPTIONS), False
+        self._moved = 0.0
+        """The rate at which the last solve had to move heat on this rank. Its error is a share of that."""
         self._transposed: dict[bool, Krylov] = {}
         """By whether it has multigrid."""
         self.wall_flows: dict[str, np.ndarray] = {}
@@ -126,6 +128,7 @@ class Diffusion:
     def _solve(self, guess: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
         write(self._new, self.with_wall_values(guess))
         b = self._constraints.project(self._add_inflow(-self._residual()))
+        self._moved = float(np.linalg.norm(b, 1))
         self._new.dat.data[:] += self._solve_with(self._krylov, "energy", b, tolerance)
         iterations = int(self._krylov.ksp.its)
         if iterations > _MOST_WITHOUT_MULTIGRID and not self._has_multigrid:  # diffusion outweighs the mass matrix
@@ -182,12 +185,12 @@ class Diffusion:
         return float(by_height[Wall.CMB]), -float(by_height[Wall.SURFACE]), float(by_height.sum())
 
     def cmb_inflow(self, solved: Any) -> tuple[Any, float]:
-        """Return the rate at which heat enters the last solution from the core, and the sizes of both walls' rates."""
+        """Return the rate at which heat enters the last solution from the core, and a scale for its error."""
         write(self._new, solved)
         left_over, nodes, comm = self._residual(), self._layering.nodes, self._layering.comm
         through_walls = float(abs(total(comm, nodes.columns(left_over)[:, WALLS].sum(axis=0))).sum())
         at_cmb = (self._derivatives.at().rows(left_over) if is_replaying() else left_over)[nodes.on(Wall.CMB)]
-        return dot(comm, at_cmb, np.ones_like(value_of(at_cmb))), through_walls
+        return dot(comm, at_cmb, np.ones_like(value_of(at_cmb))), max(through_walls, 0.1 * comm.allreduce(self._moved))
 
     def uptake(self) -> float:
         """∫ ρ c_p (DT/Dt − T Dσ/Dt), as the form had it. It is measured only with latent heat."""
