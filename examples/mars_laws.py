@@ -11,7 +11,7 @@ GAS_CONSTANT = 8.314
 
 def viscosity(rock):
     """Diffusion creep, with 2.5e20 Pa s at 1600 K and no pressure."""
-    enthalpy = 300e3 + 6e-6 * rock.pressure_pa
+    enthalpy = 300e3 + 10e-6 * rock.pressure_pa
     return 2.5e20 * exp(enthalpy / (GAS_CONSTANT * rock.temperature_k) - 300e3 / (GAS_CONSTANT * 1600))
 
 
@@ -22,7 +22,7 @@ def conductivity(rock):
 
 def change(model, mesh):
     # The lower bound keeps the hot early mantle to a flow that this mesh resolves. Above the upper one, a lid is rigid.
-    lowest, highest = (value / model.scales.viscosity_pa_s for value in (2e20, 1e25))
+    lowest, highest = (value / model.scales.viscosity_pa_s for value in (5e20, 1e25))
     return dataclasses.replace(
         model,
         viscosity=laws.bounded(laws.in_si("viscosity", viscosity), lowest, highest),

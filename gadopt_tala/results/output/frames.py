@@ -110,7 +110,11 @@ def title_of(snapshot: Snapshot) -> str:
 def frame_of(snapshot: Snapshot, depth_km: float) -> Frame:
     """Collective."""
     frame = {"title": np.array(title_of(snapshot)), **section(snapshot)}
-    return frame | (depth_map(snapshot, depth_km) if has_maps(snapshot) else {})
+    if not has_maps(snapshot):
+        return frame
+    speeds = snapshot.statistics
+    is_lid_still = snapshot._context.plates is None and speeds["surface_vrms_cm_yr"] < 0.01 * speeds["vrms_cm_yr"]
+    return frame | depth_map(snapshot, depth_km, arrows_at_km=depth_km if is_lid_still else 0)
 
 
 def write_frame(folder: Path, snapshot: Snapshot, depth_km: float) -> None:
