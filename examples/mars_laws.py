@@ -21,7 +21,7 @@ def conductivity(rock):
 
 
 def change(model, mesh):
-    # The lower bound keeps the hot early mantle to a flow that this mesh resolves. Above the upper one, a lid is rigid.
+    # The lower bound keeps the hot early mantle to a flow that this mesh can follow. At the upper one, a lid is rigid.
     lowest, highest = (value / model.scales.viscosity_pa_s for value in (5e20, 1e25))
     return dataclasses.replace(
         model,

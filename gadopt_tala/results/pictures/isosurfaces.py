@@ -38,8 +38,9 @@ def draw_isosurfaces(figure: Figure, volume: Frame, outlines: np.ndarray) -> Non
     core, surface = volume["radii_km"]
     level = float(f"{min(300, 0.5 * abs(volume['anomaly']).max()):.2g}")
     depth_scale = Normalize(0, surface - core)
+    cold = "slabs" if np.isfinite(outlines).any() else "cold rock"
     shades = {
-        f"slabs, {-level:g} K": (-level, ListedColormap(colormaps["viridis"](np.linspace(0.65, 0.1, 128)))),
+        f"{cold}, {-level:g} K": (-level, ListedColormap(colormaps["viridis"](np.linspace(0.65, 0.1, 128)))),
         f"plumes, +{level:g} K": (level, ListedColormap(colormaps["inferno"](np.linspace(0.92, 0.5, 128)))),
     }
     latitude, longitude = np.meshgrid(np.linspace(-90, 90, 31), np.linspace(-180, 180, 61), indexing="ij")
