@@ -125,6 +125,7 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("--tomography", type=Path, metavar="FILE", help="shear-wave speeds: .sph, .ab, NetCDF or text")
     compare.add_argument("--geoid", type=Path, metavar="FILE", help="ICGEM's .gfc, HC's .ab or NetCDF")
     compare.add_argument("--topography", type=Path, metavar="FILE", help="points: latitude, longitude and height")
+    compare.add_argument("--plates", metavar="MODEL", help="a plate model's folder or name, for the surface's velocity")
     compare.add_argument("--max-degree", type=int, metavar="L", help="default: 20, or what the mesh resolves")
     compare.add_argument("--variable", help="of a tomography that leaves a doubt")
     compare.add_argument("--unit", choices=UNITS, help="of a tomography that leaves a doubt")
@@ -211,8 +212,8 @@ def _topography(arguments: argparse.Namespace) -> None:
 
 
 def _compare(arguments: argparse.Namespace) -> None:
-    if not (arguments.tomography or arguments.geoid or arguments.topography):
-        raise InputError("name a file to compare with: --tomography, --geoid or --topography.")
+    if not (arguments.tomography or arguments.geoid or arguments.topography or arguments.plates):
+        raise InputError("name a file to compare with: --tomography, --geoid or --topography, or else --plates.")
     if not arguments.tomography and (arguments.set or arguments.netcdf or arguments.variable or arguments.unit):
         raise InputError("--set, --netcdf, --variable and --unit need --tomography.")
     if not arguments.topography and (arguments.topography_column or arguments.topography_unit):

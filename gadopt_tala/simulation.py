@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ from .parts.heat.initial import initial_temperature as default_temperature
 from .parts.heat.resolution import check_thickness, check_transitions
 from .parts.heat.settings import InitialSettings
 from .parts.states import state_on
+from .parts.tectonics.settings import ContinentSettings, SlabSettings, WeakZoneSettings
 from .parts.tracers.part import Tracers
 from .physics.model import Model
 from .physics.planet import has_earths_size
@@ -51,6 +53,9 @@ class Simulation:
         time: A `Constant` that is kept at the time being solved for, to write such expressions with.
         lithosphere: To blend the top of the mantle with a half-space of the seafloor's age. It needs plates.
         tracers: Passive ones, which snapshots and all files then show.
+        plates: A plate model that does not move the surface, for the `lithosphere` and the following.
+        slabs: To blend the mantle under each trench with a slab. It needs `lithosphere`.
+        continents, weak_zones: To change the rock under the continents, and along the plates' boundaries.
     """
 
     def __init__(
@@ -67,6 +72,10 @@ class Simulation:
         time: fd.Constant | None = None,
         lithosphere: LithosphereSettings | None = None,
         tracers: Tracers | None = None,
+        plates: PlateVelocity | None = None,
+        slabs: SlabSettings | None = None,
+        continents: ContinentSettings | None = None,
+        weak_zones: WeakZoneSettings | None = None,
     ) -> None:
         if not isinstance(surface, Boundary | PlateVelocity) or not isinstance(cmb, Boundary):
             raise InputError(
@@ -74,10 +83,22 @@ class Simulation:
             )
         if flow is not None and (surface, cmb) != (NoSlip(), FreeSlip()):
             raise InputError("a prescribed flow leaves no room for a condition on the surface or the cmb.")
-        if lithosphere is not None and not (
-            isinstance(lithosphere, LithosphereSettings) and isinstance(surface, PlateVelocity)
-        ):
+        if plates is not None and (isinstance(surface, PlateVelocity) or not isinstance(plates, PlateVelocity)):
+            raise InputError("plates must be a PlateVelocity, and is only for a surface that is not one itself.")
+        has_plates = isinstance(plates or surface, PlateVelocity)
+        if lithosphere is not None and not (isinstance(lithosphere, LithosphereSettings) and has_plates):
             raise InputError("lithosphere must be LithosphereSettings, and needs plates on the surface.")
+        for name, given, kind in (
+            ("slabs", slabs, SlabSettings),
+            ("continents", continents, ContinentSettings),
+            ("weak_zones", weak_zones, WeakZoneSettings),
+        ):
+            if given is not None and not (isinstance(given, kind) and has_plates):
+                raise InputError(f"{name} must be {kind.__name__}, and needs plates.")
+        if slabs is not None and not (slabs.assimilate and lithosphere):
+            raise InputError("slabs need assimilate=True, and a lithosphere with the seafloor's ages.")
+        if continents and continents.polygons is None and lithosphere and lithosphere.continents not in (None, "none"):
+            continents = dataclasses.replace(continents, polygons=lithosphere.continents)
         if not isinstance(tracers, Tracers | None):
             raise InputError("tracers must be Tracers(...), Tracers.random(...) or Tracers.at_points(...).")
         self.mesh, self.model, self.surface, self.cmb = mesh, model, surface, cmb
@@ -85,7 +106,7 @@ class Simulation:
         wait_politely(layering.comm)
         longest_step(stepping, model), end_time(stepping, model)  # refuses physical units for a model without them
         check_thickness(model, layering)
-        if isinstance(surface, PlateVelocity) and model.scales and not has_earths_size(model.scales, layering.ends):
+        if has_plates and model.scales and not has_earths_size(model.scales, layering.ends):
             warnings.warn(
                 "the plates are the Earth's, and this planet has other radii or another gravity.", stacklevel=2
             )
@@ -108,6 +129,10 @@ class Simulation:
             flow=flow,
             lithosphere=lithosphere,
             tracers=tracers,
+            plates=plates,
+            slabs=slabs,
+            continents=continents,
+            weak_zones=weak_zones,
         )
         self.state = self._stepper.state
         """The fields, to write forms and diagnostics with."""

@@ -109,6 +109,7 @@ class SetUp:
             self.identity["minerals.table"] = [tables.digest_of(table)]
             self.descriptions.append(table.description)
         self._comm, self._tomographies, self._snapshots = comm, dict[str, "Tomography"](), dict[str, Snapshot]()
+        self.tectonics = case.tectonics
         self._script = Script(case.model.script) if case.model.script else None
         self._tracers = _tracers(case.tracers, comm)
         if source := case.initial.tomography:
@@ -185,13 +186,15 @@ class SetUp:
         simulation = Simulation(
             mesh,
             model,
-            surface=plates or _WALLS[case.boundary.surface or "no-slip"],
+            surface=_WALLS[case.boundary.surface] if case.boundary.surface else plates or NoSlip(),
             cmb=_WALLS[case.boundary.cmb],
             initial_temperature=start,
             solver=case.solver,
             stepping=case.time,
             lithosphere=lithosphere,
             tracers=self._tracers,
+            plates=plates if case.boundary.surface else None,
+            **self.tectonics,
         )
         simulation._stepper.origin = Origin(self.sections, self.identity, case.output, case.checkpoint)
         return simulation
@@ -261,6 +264,10 @@ def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> s
         name = "the built-in idealised model, which is not the Earth's" if plates.name == "builtin" else plates.name
         ages = f"{plates.start_age_ma:g} to {plates.end_age_ma:g} Ma"
         lines.append(f"Plates: {name}; {ages} at {plates.speed_factor:g} times their speed.")
+        if case.boundary.surface:
+            lines.append(
+                f"They give the boundaries alone, since the surface has {case.boundary.surface.replace('-', ' ')}."
+            )
     elif case.plates != PlateSettings(model="none"):
         lines.append("No plates: with plates.model = none, the other settings of the plates have no effect.")
     if case.model.script:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from ..earth.profiles.fitting import fitted, significant
 from ..earth.profiles.reader import RadialProfile, read_profile
@@ -17,10 +18,14 @@ from ..parts.evolution.core import with_cooling_core
 from ..parts.evolution.decay import with_decay
 from ..physics import laws
 from ..physics.composition import Composition
+from ..physics.creep import with_yielding
+from ..physics.creep_settings import HIGHEST_PA_S, LOWEST_PA_S, NAMED_SETS
 from ..physics.earth import earth_model, usual_viscosity
 from ..physics.model import Model
 from ..physics.planet import EARTH, Planet
 from ..physics.scales import units_in_si
+from ..physics.si import rock_of
+from ..physics.state import State
 from ..physics.transitions import PhaseTransition, earth_transitions
 from .sections import Case, CompositionSettings
 
@@ -56,6 +61,7 @@ def model_for(
         is_viscosity = quantity == "viscosity"
         kept = significant(depths, np.log(values) if is_viscosity else values / (abs(values).max() or 1))
         changes[quantity] = laws.tabulated(depths[kept].tolist(), values[kept].tolist(), logarithmic=is_viscosity)
+    profile_of_viscosity = adjusted(changes.pop("viscosity", usual_viscosity(case.planet)))
     model = earth_model(
         surface_temperature_k=settings.surface_temperature_k,
         cmb_temperature_k=settings.cmb_temperature_k,
@@ -64,16 +70,12 @@ def model_for(
         activation_volume=viscosity.activation_volume,
         internal_heating_w_kg=settings.internal_heating_w_kg,
         shear_heating_below_km=settings.shear_heating_below_km,
-        base_viscosity=adjusted(changes.pop("viscosity", usual_viscosity(case.planet))),
+        base_viscosity=profile_of_viscosity,
         compositions=[_layer(each, layer_depths, case.planet) for each in case.compositions],
         transitions=_transitions(case),
         planet=case.planet,
     )
-    if viscosity.min_pa_s or viscosity.max_pa_s:
-        lowest, highest = viscosity.min_pa_s or 1e-8, viscosity.max_pa_s or 1e52
-        if lowest > highest:
-            raise InputError("viscosity.min_pa_s is above viscosity.max_pa_s.")
-        changes["viscosity"] = laws.bounded(model.viscosity, lowest / units["viscosity"], highest / units["viscosity"])
+    changes["viscosity"] = _viscosity(case, model.viscosity, profile_of_viscosity)
     return dataclasses.replace(
         model,
         approximation=settings.approximation,
@@ -81,6 +83,31 @@ def model_for(
         grad_div=settings.grad_div,
         **changes,
     )
+
+
+def _viscosity(case: Case, papers: Any, profile: laws.DepthLaw) -> Any:
+    """The case's creep or else the paper's law, with yielding and bounds."""
+    settings, unit = case.viscosity, case.planet.scales.viscosity_pa_s
+    usual = (LOWEST_PA_S, HIGHEST_PA_S) if case.has_creep else (1e-8, 1e52)
+    lowest, highest = settings.min_pa_s or usual[0], settings.max_pa_s or usual[1]
+    if lowest > highest:
+        raise InputError(f"viscosity.min_pa_s is above viscosity.max_pa_s: they are {lowest:g} and {highest:g}.")
+    if case.has_creep:
+        return laws.creep(
+            [*NAMED_SETS.get(settings.creep or "", ()), *case.creeps],
+            yield_stress_mpa=settings.yield_stress_mpa,
+            friction=settings.friction,
+            min_pa_s=lowest,
+            max_pa_s=highest,
+            mean=profile if settings.hold_mean else None,
+        )
+
+    def yielding(state: State) -> Expr:
+        rock = rock_of(state, "yielding")
+        return with_yielding(unit * papers(state), rock, settings.yield_stress_mpa, settings.friction) / unit
+
+    law = yielding if settings.yield_stress_mpa else papers
+    return laws.bounded(law, lowest / unit, highest / unit) if settings.min_pa_s or settings.max_pa_s else law
 
 
 def with_evolution(model: Model, case: Case) -> Model:

@@ -18,10 +18,12 @@ from ..earth.observations.geoid_files import read_geoid
 from ..earth.observations.reading import read_tomography
 from ..earth.observations.settings import ScalingSettings
 from ..earth.observations.spots import read_spots
+from ..earth.plates.velocity import PlateVelocity
 from ..foundations.parallel import on_first_rank
 from ..foundations.waiting import wait_politely
 from ..numerics.mesh.layering import layering_of
 from ..results.comparisons.fits import Comparison, against_geoid, against_spots, compare_tomography
+from ..results.comparisons.plates import compare_plates
 from ..results.comparisons.tomography import degree_on, tomography_of
 from ..results.diagnostics.again import obstacle_to_solving, solve_again
 from ..results.output.table import write_columns
@@ -53,10 +55,18 @@ def compare_runs(arguments: argparse.Namespace, scalings: Sequence[ScalingSettin
         hints = arguments.topography_column, arguments.topography_unit
         spots = on_first_rank(comm, lambda: read_spots(arguments.topography, *hints))
     snapshots = [snapshot for _, snapshot in opened(arguments, comm)]
+    plates = None
+    if arguments.plates:
+        age, files = snapshots[0].statistics.get("plate_age_ma", 0), snapshots[0]._context.plates
+        plates = PlateVelocity(
+            arguments.plates, start_age_ma=age, anchor_plate=files.anchor_plate if files else None, comm=comm
+        )
     folder, results = folder_for(arguments) / ("" if arguments.output else "comparison"), defaultdict(list)
     for index, snapshot in enumerate(snapshots):
         if tomography:
             results["tomography"].append(compare_tomography(snapshot, tomography, speeds[index], degree))
+        if plates:
+            results["plates"].append(compare_plates(snapshot, plates))
         if geoid:
             results["geoid"].append(against_geoid(snapshot, geoid, degree))
         if spots:

@@ -9,7 +9,7 @@ from ..physics.planet import Planet, is_earth, pressure_ratio
 from ..physics.settings import ViscosityLawSettings
 
 _EARTHS_FILES = ("initial.tomography", "inversion.tomography", "inversion.geoid", "inversion.surface_velocity")
-_EARTHS_CHOICES = ("plates.model", "model.transitions")
+_EARTHS_CHOICES = ("plates.model", "model.transitions", "viscosity.creep")
 _INNER_DEPTHS = ("thickness_km", "depth_km", "width_km", "viscosity_interfaces_km")
 _DEPTHS = ("refine_at_km", "map_depth_km")
 
@@ -28,10 +28,9 @@ def defaults_for(planet: Planet, values: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"{earths[0]} is for the Earth, and [planet] has other radii or another gravity. Leave it out."
         )
-    defaults = {
-        "plates.model": "none",
-        "viscosity.activation_volume": ViscosityLawSettings.activation_volume * pressure_ratio(planet),
-    }
+    defaults: dict[str, Any] = {"plates.model": "none"}
+    if not any(key.startswith(("creep.", "viscosity.creep")) for key in values):
+        defaults["viscosity.activation_volume"] = ViscosityLawSettings.activation_volume * pressure_ratio(planet)
     return defaults | (
         {} if values.get("model.approximation") == "boussinesq" else {"model.shear_heating_below_km": 0.0}
     )

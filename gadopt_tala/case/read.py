@@ -83,11 +83,7 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
     case = Case(**sections, profiles=profiles)
     mesh = dataclasses.replace(case.mesh.resolved(), ends=planet.radii, mantle_km=planet.mantle_km)
     case = dataclasses.replace(case, mesh=mesh)
-    for rock in case.compositions:
-        if rock.enrichment != 1 and case.decay.start_age_ma is None:
-            raise InputError(
-                f"composition.{rock.name}.enrichment would have no effect, because decay.start_age_ma is not set."
-            )
+    _refuse_idle_combinations(case, values)
     resolved = {"mesh": case.mesh, "solver": case.solver.resolved()}
     _refuse_idle_keys(
         values, sections | profiles | resolved, {"solver": SolverSettings(preset=case.solver.preset).resolved()}
@@ -131,6 +127,27 @@ def _refuse_idle_keys(given: dict[str, Any], sections: dict[str, Any], presets: 
                     raise InputError(f"{key} would have no effect, because {objection}.")
 
 
+def _refuse_idle_combinations(case: Case, given: dict[str, Any]) -> None:
+    """The same, where no rule on single keys can say it."""
+    viscosity, idle = case.viscosity, dict[str, str]()
+    if case.decay.start_age_ma is None:
+        enriched = (f"composition.{rock.name}.enrichment" for rock in case.compositions if rock.enrichment != 1)
+        idle |= dict.fromkeys(enriched, "decay.start_age_ma is not set")
+    if case.boundary.surface and case.plates.model != "none" and "weak_zones" not in case.tectonics:
+        idle["boundary.surface"] = "the surface has plates; set plates.model = none, or weak_zones.viscosity_pa_s"
+    if case.continents != type(case.continents)() and "continents" not in case.tectonics:
+        idle["[continents]"] = "neither its viscosity_factor nor its density_deficit_percent is set"
+    if viscosity.hold_mean and not case.has_creep:
+        idle["viscosity.hold_mean"] = "there is no creep law"
+    if viscosity.profile and case.has_creep and not viscosity.hold_mean:
+        idle["viscosity.profile"] = "a creep law replaces it; set viscosity.hold_mean = true"
+    for name in ("activation_energy", "activation_volume") if case.creeps else ():
+        if given.get(f"viscosity.{name}", getattr(type(viscosity), name)) != getattr(type(viscosity), name):
+            idle[f"viscosity.{name}"] = "a creep law replaces it"
+    for key, cause in idle.items():
+        raise InputError(f"{key} would have no effect, because {cause}.")
+
+
 def _assigned(assignments: Iterable[str], known: dict[str, Declaration]) -> dict[str, Any]:
     values = {}
     for assignment in assignments:
@@ -170,7 +187,10 @@ def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:
     if not fitted and values.keys().isdisjoint(("inversion.geoid", "inversion.surface_velocity")):
         raise InputError("name what to fit: inversion.tomography, checkpoint, geoid or surface_velocity.")
     if "inversion.surface_velocity" in values and values.get("boundary.surface") != "free-slip":
-        raise InputError("inversion.surface_velocity needs plates.model = none and boundary.surface = free-slip.")
+        raise InputError(
+            "inversion.surface_velocity needs plates.model = none and boundary.surface = free-slip, "
+            "or else that surface with weak zones."
+        )
     if values.get("plates.model") == "none" and values.keys().isdisjoint(("time.steps", "time.end_myr", "time.end")):
         raise InputError("set time.end_myr to the time to go back, or time.steps = 0 for today's flow.")
     defaults = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 from ..earth.minerals.settings import MineralSettings
 from ..earth.observations.settings import ScalingSettings
@@ -17,7 +18,9 @@ from ..numerics.mesh.settings import MeshSettings
 from ..numerics.stokes.settings import SolverSettings
 from ..parts.evolution.settings import CoreSettings, DecaySettings
 from ..parts.heat.settings import InitialSettings
+from ..parts.tectonics.settings import ContinentSettings, SlabSettings, WeakZoneSettings
 from ..parts.tracers.settings import TracerSettings
+from ..physics.creep_settings import Creep
 from ..physics.planet import Planet
 from ..physics.settings import TRANSITION_WIDTH_KM, ModelSettings, ViscosityLawSettings
 from ..results.settings import CheckpointSettings, OutputSettings
@@ -31,8 +34,7 @@ class BoundarySettings(Section, heading="boundary"):
 
     surface: str | None = setting(
         None,
-        "With plates.model = none. Unset: no slip.",
-        needs("plates.model", one_of=("none",), because="the surface has plates; set plates.model = none"),
+        "With plates.model = none, or with weak zones in place of the plates. Unset: no slip, or the plates.",
         choices=_WALLS,
         fixed=True,
     )
@@ -97,7 +99,7 @@ PROFILE_SECTIONS: dict[str, tuple[Rule, ...]] = {
 }
 _KINDS: list[type[Section]] = [
     *(Planet, MeshSettings, TimeSettings, PlateSettings, BoundarySettings, ModelSettings, ViscositySettings),
-    *(CoreSettings, DecaySettings),
+    *(CoreSettings, DecaySettings, SlabSettings, ContinentSettings, WeakZoneSettings),
     *(
         type(name, (ProfileSettings,), {"__module__": __name__}, heading=name, rules=rules)
         for name, rules in PROFILE_SECTIONS.items()
@@ -106,7 +108,11 @@ _KINDS: list[type[Section]] = [
     *(SolverSettings, OutputSettings, CheckpointSettings),
 ]
 SECTIONS = {name_of(kind): kind for kind in _KINDS}
-FAMILIES: dict[str, type[NamedSection]] = {"composition": CompositionSettings, "transition": TransitionSettings}
+FAMILIES: dict[str, type[NamedSection]] = {
+    "composition": CompositionSettings,
+    "transition": TransitionSettings,
+    "creep": Creep,
+}
 
 
 @dataclass(frozen=True)
@@ -124,6 +130,9 @@ class Case:
     initial: InitialSettings
     scaling: ScalingSettings
     lithosphere: LithosphereSettings
+    slabs: SlabSettings
+    continents: ContinentSettings
+    weak_zones: WeakZoneSettings
     tracers: TracerSettings
     inversion: InversionSettings
     solver: SolverSettings
@@ -132,6 +141,21 @@ class Case:
     profiles: dict[str, ProfileSettings]
     compositions: list[CompositionSettings]
     transitions: list[TransitionSettings]
+    creeps: list[Creep]
+
+    @property
+    def has_creep(self) -> bool:
+        return bool(self.creeps or self.viscosity.creep)
+
+    @property
+    def tectonics(self) -> dict[str, Any]:
+        """The slabs, the continents and the weak zones, as far as it has them, by their arguments of `Simulation`."""
+        has = {
+            "slabs": self.slabs.assimilate,
+            "continents": (self.continents.viscosity_factor, self.continents.density_deficit_percent) != (1, 0),
+            "weak_zones": self.weak_zones.viscosity_pa_s is not None,
+        }
+        return {name: getattr(self, name) for name in has if has[name]}
 
     @property
     def has_tomography(self) -> bool:
@@ -145,6 +169,7 @@ class Case:
         unused += [self.scaling] * (not self.has_tomography) + [self.lithosphere] * (not self.lithosphere.ages)
         unused += [self.tracers] * (not (self.tracers.count or self.tracers.file))
         unused += [self.core] * (not self.core.heat_capacity_j_k) + [self.decay] * (self.decay.start_age_ma is None)
+        unused += [getattr(self, name) for name in ("slabs", "continents", "weak_zones") if name not in self.tectonics]
         single = [value for value in values if isinstance(value, Section) and value not in unused]
         profiles = [settings for settings in self.profiles.values() if settings.profile]
-        return [*single, *profiles, *self.compositions, *self.transitions]
+        return [*single, *profiles, *self.compositions, *self.transitions, *self.creeps]

@@ -83,6 +83,8 @@ class Declaration:
     """Whether a resumed run must keep it."""
     rules: tuple[Rule, ...] = ()
     path: FileName | None = None
+    adjustable: bool = False
+    """Whether a script may give a `Constant`, or UFL in such, as for a control."""
     kind: type = object
 
     @property
@@ -105,6 +107,8 @@ class Declaration:
             return isinstance(value, self.kind) and (not self.choices or value in self.choices)
         if self.kind is tuple:
             return isinstance(value, tuple) and all(map(dataclasses.replace(self, kind=float).accepts, value))
+        if self.adjustable and _is_symbolic(value):
+            value = float(value)
         number: Any = Integral if self.kind is int else Real
         return (
             isinstance(value, number)
@@ -115,6 +119,10 @@ class Declaration:
             and (self.at_most is None or value <= self.at_most)
             and (self.below is None or value < self.below)
         )
+
+
+def _is_symbolic(value: Any) -> bool:
+    return getattr(value, "ufl_shape", None) == ()
 
 
 def setting(
@@ -128,9 +136,10 @@ def setting(
     below: float | None = None,
     fixed: bool = False,
     path: FileName | None = None,
+    adjustable: bool = False,
 ) -> Any:
     """A field of a `Section`. Where the default is None, the meaning says what that stands for."""
-    declaration = Declaration(meaning, choices, at_least, above, at_most, below, fixed, rules, path)
+    declaration = Declaration(meaning, choices, at_least, above, at_most, below, fixed, rules, path, adjustable)
     return dataclasses.field(default=default, metadata={"declaration": declaration})
 
 
@@ -208,6 +217,7 @@ def fixed_values(section: Section) -> dict[str, Any]:
     """What a resumed run must keep of it, by key."""
     names = [name for name, declaration in declarations_of(section).items() if declaration.fixed]
     values = {f"{name_of(section)}.{name}": getattr(section, name) for name in names}
+    values |= {key: float(value) for key, value in values.items() if _is_symbolic(value)}
     return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
 
 

@@ -76,6 +76,7 @@ class Lithosphere(Part):
         self._source = _ages_for(settings, plates.model, self._layering.comm)
         self._temperature, self._lacks_lid = state.temperature, bool(settings.initial_lid)
         self._variables = variables_in([model.surface_temperature, model.at("reference_temperature", state.depth)])
+        self.starts_with_lid, self.full_rate = self._lacks_lid, self._scales.time_myr / settings.relaxation_myr
         self._maps: dict[float, np.ndarray] = {}
         self._rate, self._target = fd.Function(space), fd.Function(space)
 
@@ -125,6 +126,26 @@ class Lithosphere(Part):
     def maps(self) -> dict[str, np.ndarray]:
         return {"seafloor_age": self._ages_myr}
 
+    def half_space(self) -> Any:
+        """The temperature that it relaxes towards, at all nodes."""
+        return read(self._target)
+
+    def surface_temperature(self) -> Any:
+        """At all nodes, that of their column."""
+
+        def at_nodes() -> np.ndarray:
+            values = wall_values(self._model.surface_temperature, self._layering, Wall.SURFACE)
+            return np.repeat(values, self._layering.nodes.height)
+
+        return differenced(at_nodes, self._variables)
+
+    def cooling_lengths_km(self, directions: np.ndarray, age_ma: float) -> np.ndarray:
+        """2√(κ age) at unit vectors, from the map that is nearest to the present plate age. Collective."""
+        nearest = min(self._source.around(age_ma), key=lambda each: abs(each - age_ma))
+        ages_myr = np.fmin(self._source.map(directions, nearest), self._settings.continent_age_myr)
+        seconds = 1e6 * SECONDS_PER_YEAR * np.maximum(ages_myr, _YOUNGEST_MYR)
+        return np.asarray(2e-3 * np.sqrt(self._settings.diffusivity_m2_s * seconds))
+
     def _lay_lid(self) -> None:
         """Set the blended rock to the half-space, and give the rock below what it lacks of that cooling."""
         mantle = differenced(lambda: np.tile(self._mantle(), len(self._ages_myr)), self._variables)
@@ -144,7 +165,7 @@ class Lithosphere(Part):
 
             write(self._target, differenced(half_space, self._variables))
             weight = 1 - depths / (_THICKNESS * self._diffusion_length(_THINNEST_MYR))
-            write(self._rate, self._scales.time_myr / self._settings.relaxation_myr * weight.ravel())
+            write(self._rate, self.full_rate * weight.ravel())
 
     def _mantle(self) -> np.ndarray:
         return by_height(self._model, "reference_temperature", self._layering)

@@ -183,6 +183,14 @@ class Part:
         """Degree-2 scalars for snapshots, and so for all files and pictures."""
         return {}
 
+    def own_fields(self) -> dict[str, fd.Function]:
+        """New degree-2 scalars that snapshots keep by name, and so all files and pictures."""
+        return {}
+
+    def stand_ins(self) -> dict[fd.Function, fd.Function]:
+        """For each function in the viscosity that has no values at the nodes, one that `own_fields` updates."""
+        return {}
+
     def maps(self) -> dict[str, np.ndarray]:
         """A value for each owned degree-2 column, for snapshots. They are saved too."""
         return {}

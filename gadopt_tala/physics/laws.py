@@ -11,10 +11,11 @@ from ufl import conditional, exp, inner, lt, max_value, min_value, sqrt
 from ufl.core.expr import Expr
 
 from ..errors import InputError
+from .creep import creep
 from .si import in_si
 from .state import State, evaluate
 
-__all__ = ["arrhenius", "bounded", "frank_kamenetskii", "in_si", "tabulated", "yielding"]
+__all__ = ["arrhenius", "bounded", "creep", "frank_kamenetskii", "in_si", "tabulated", "yielding"]
 
 Law = Callable[[State], Expr]
 DepthLaw = Callable[[Expr], Expr]

@@ -66,10 +66,10 @@ def is_earth(planet: Planet) -> bool:
 
 
 def has_earths_size(scales: Scales, radii: tuple[float, float]) -> bool:
-    """Whether the radii and gravity are the Earth's, as nearly as the benchmarks' rounded values are."""
+    """Whether the radii are the Earth's, as nearly as the benchmarks' rounded ones are, and gravity is similar."""
     sizes = zip(radii, (EARTH.core_radius_km, EARTH.radius_km), strict=True)
     is_as_large = all(math.isclose(scales.length_km * ours, earths, rel_tol=0.02) for ours, earths in sizes)
-    return is_as_large and math.isclose(scales.gravity_m_s2, EARTH.gravity_m_s2, rel_tol=0.05)
+    return is_as_large and math.isclose(scales.gravity_m_s2, EARTH.gravity_m_s2, rel_tol=0.2)
 
 
 def usual_depth_km(depth_km: float, scales: Scales, radii: tuple[float, float]) -> float:

@@ -138,14 +138,16 @@ def reads_state(model: Properties, name: str) -> bool:
 
 
 def at_rest(model: Properties, name: str, depth: Expr, **changes: Any) -> Expr:
-    """A profile, or a law in the reference state at time 0 with no composition, but for the `changes` to that state.
-
-    Without a reference temperature, the law is taken at T = ½.
-    """
+    """A profile, or a law in the `resting_state`, but for the `changes` to that state."""
     if not reads_state(model, name):
         return model.at(name, depth)
+    return model.at(name, dataclasses.replace(resting_state(model, depth), **changes))
+
+
+def resting_state(model: Properties, depth: Expr) -> State:
+    """The reference state at time 0, with no composition. Without a reference temperature it has T = ½."""
     zero, has_reference = ufl.as_ufl(0), model.reference_temperature != 0
-    state = State(
+    return State(
         temperature=model.at("reference_temperature", depth) if has_reference else ufl.as_ufl(0.5),
         composition={each.name: zero for each in model.compositions},
         depth=depth,
@@ -155,4 +157,3 @@ def at_rest(model: Properties, name: str, depth: Expr, **changes: Any) -> Expr:
         **dict.fromkeys(("pressure", "time"), zero),
         **dict.fromkeys(("velocity", "up", "dx")),
     )
-    return model.at(name, dataclasses.replace(state, **changes))

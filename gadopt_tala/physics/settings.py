@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..foundations.settings import FileName, Section, setting, unless
+from ..foundations.settings import FileName, Section, needs, setting, unless
+from .creep_settings import NAMED_SETS
 
 APPROXIMATIONS = ("boussinesq", "extended-boussinesq", "tala", "ala")
 TRANSITION_WIDTH_KM = 40.0
@@ -55,10 +56,33 @@ class ViscosityLawSettings(Section, heading="viscosity"):
     """η = profile · exp(−E (T − T_surface) + V depth), with T over 3900 K and depth over the mantle's thickness."""
 
     activation_energy: float = setting(
-        4.61, "E. With V, set it to 0 for a viscosity that is just the profile.", fixed=True
+        4.61, "E. With V, set it to 0 for a viscosity that is just the profile.", unless("creep"), fixed=True
     )
     activation_volume: float = setting(
-        2.996, "V. Unless given, another planet scales it by its gravity and its mantle's thickness.", fixed=True
+        2.996,
+        "V. Unless given, another planet scales it by its gravity and its mantle's thickness.",
+        unless("creep"),
+        fixed=True,
     )
-    min_pa_s: float | None = setting(None, "A lower bound.", above=0, fixed=True)
-    max_pa_s: float | None = setting(None, "An upper bound.", above=0, fixed=True)
+    min_pa_s: float | None = setting(None, "A lower bound. Unset: none, or 1e19 with creep.", above=0, fixed=True)
+    max_pa_s: float | None = setting(None, "An upper bound. Unset: none, or 1e24 with creep.", above=0, fixed=True)
+    creep: str | None = setting(
+        None,
+        "A published set of creep laws. It and any [creep.NAME] replace the law above.",
+        choices=tuple(NAMED_SETS),
+        fixed=True,
+    )
+    yield_stress_mpa: float | None = setting(
+        None, "At the surface. Unset: no yielding.", above=0, below=1e5, fixed=True
+    )
+    friction: float = setting(
+        0.0,
+        "The yield stress rises by this share of the reference pressure.",
+        needs("yield_stress_mpa"),
+        at_least=0,
+        at_most=1,
+        fixed=True,
+    )
+    hold_mean: bool = setting(
+        False, "With creep, scale it so that each depth's geometric mean is the profile.", fixed=True
+    )

@@ -13,6 +13,7 @@ from .scales import Scales, units_in_si
 from .state import State
 
 _QUANTITIES = ("viscosity", "conductivity", "expansivity", "heat_capacity", "internal_heating")
+_SLOWEST_PER_S = 1e-30
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ class Rock:
 
     @property
     def strain_rate_per_s(self) -> Expr:
-        """The second invariant √(ε:ε/2)."""
-        rate = self._state.strain_rate
-        return self._scales.velocity_m_s / self._scales.length_m * ufl.sqrt(ufl.inner(rate, rate) / 2)
+        """The second invariant √(ε′:ε′/2) of the deviator. It is at least 1e-30, so that a power of it is finite."""
+        deviator, unit = ufl.dev(self._state.strain_rate), self._scales.velocity_m_s / self._scales.length_m
+        # As a variable, it tells Newton's method that the law's slope is one number at each point.
+        return unit * ufl.sqrt(ufl.variable(ufl.inner(deviator, deviator) / 2) + (_SLOWEST_PER_S / unit) ** 2)
 
     @property
     def composition(self) -> Mapping[str, Expr]:
@@ -65,8 +67,18 @@ def in_si(quantity: str, law: Callable[[Rock], Expr]) -> Callable[[State], Expr]
         raise InputError(f"in_si takes one of {', '.join(_QUANTITIES)}, and then a function of the rock.")
 
     def nondimensional(state: State) -> Expr:
-        if state.scales is None:
-            raise InputError(f"a {quantity} in SI units needs physical units, and this model has no `scales`.")
-        return ufl.as_ufl(law(Rock(state, state.scales))) / units_in_si(state.scales)[quantity]
+        return ufl.as_ufl(law(rock_of(state, f"a {quantity} in SI units"))) / unit_of(quantity, state)
 
     return nondimensional
+
+
+def rock_of(state: State, purpose: str) -> Rock:
+    if state.scales is None:
+        raise InputError(f"{purpose} needs physical units, and this model has no `scales`.")
+    return Rock(state, state.scales)
+
+
+def unit_of(quantity: str, state: State) -> float:
+    """In SI units, for a state that has scales."""
+    assert state.scales is not None
+    return units_in_si(state.scales)[quantity]

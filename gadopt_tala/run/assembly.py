@@ -18,8 +18,10 @@ from ..parts.flow.part import Flow
 from ..parts.heat.part import Heat
 from ..parts.part import Part
 from ..parts.plates import Plates
+from ..parts.tectonics.settings import ContinentSettings, SlabSettings, WeakZoneSettings
 from ..parts.tracers.part import Tracers, TracerSwarm
 from ..parts.transport import Transport
+from ..physics.creep import CreepLaw
 from ..physics.model import Model, require_scales
 from ..physics.state import State
 from .settings import TimeSettings
@@ -37,6 +39,10 @@ def assemble(
     flow: Expr | None = None,
     lithosphere: LithosphereSettings | None = None,
     tracers: Tracers | None = None,
+    plates: PlateVelocity | None = None,
+    slabs: SlabSettings | None = None,
+    continents: ContinentSettings | None = None,
+    weak_zones: WeakZoneSettings | None = None,
     others: Sequence[Part] = (),
 ) -> Stepper:
     """Take the arguments of `Simulation`, and any `others`. Collective."""
@@ -62,17 +68,36 @@ def assemble(
             from ..parts.density import ThermalDensity
 
             add(followers, ThermalDensity(model, state))
-        top: Boundary | WallVelocity
-        if isinstance(surface, PlateVelocity):
-            add(followers, plates := Plates(surface, layering, require_scales(model, "a run with plates")))
-            top = WallVelocity(plates.velocity)
-        else:
-            top = surface
+        rheology = None
+        if isinstance(model.viscosity, CreepLaw):
+            from ..parts.rheology import Rheology
+
+            add(followers, rheology := Rheology(model.viscosity, model, state))
+            model = dataclasses.replace(model, viscosity=rheology.law)
+        if plates := (surface if isinstance(surface, PlateVelocity) else plates):
+            add(followers, clock := Plates(plates, layering, require_scales(model, "a run with plates")))
+        top = WallVelocity(clock.velocity) if isinstance(surface, PlateVelocity) else surface
         if lithosphere:
             from ..parts.lithosphere import Lithosphere
 
-            add(leaders, Lithosphere(lithosphere, model, state, plates))
+            add(leaders, lid := Lithosphere(lithosphere, model, state, clock))
+        if slabs:
+            from ..parts.tectonics.slabs import Slabs
+
+            add(leaders, Slabs(slabs, model, state, clock, lid))
+        if continents:
+            from ..parts.tectonics.continents import Continents
+
+            add(followers, land := Continents(continents, model, state, clock))
+            model = land.changed(model)
+        if weak_zones:
+            from ..parts.tectonics.weak_zones import WeakZones
+
+            add(followers, zones := WeakZones(weak_zones, model, state, clock))
+            model = zones.changed(model)
         add(followers, motion := Flow(model, state, {Wall.CMB: cmb, Wall.SURFACE: top}, solver, flow))
+        if rheology:
+            rheology.solve_again = motion.solve_start_again
         if tracers is not None:
             add(followers, TracerSwarm(tracers, model, state, motion))
         coupling = None

@@ -14,7 +14,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..foundations.settings import Section
 from ..foundations.timing import timed
 from ..numerics.differentiation.variables import read, write
@@ -155,6 +155,10 @@ class Stepper:
         step = self.last_step()
         outlines: list[np.ndarray] = self.plates.model.outlines(self.plates.age_ma) if self.plates else []
         members = {name: value for part in self.parts for name, value in part.context().items()}
+        members["fields"] = {}
+        for name, field in (item for part in self.parts for item in part.own_fields().items()):
+            if members["fields"].setdefault(name, field) is not field:
+                raise InputError(f"a part's field cannot be called '{name}', which the output has already.")
         return self._snapshot_maker(
             step.number, statistics or self.statistics(), outlines, members | {"maps": self.maps()}
         )
@@ -171,7 +175,7 @@ class Stepper:
 
     @property
     def follows_walls(self) -> bool:
-        return self.plates is not None and self.stepping.transport != "plain"
+        return self.flow.is_driven and self.stepping.transport != "plain"
 
     def _next_size(self, last: Step, time_to_mark: float) -> float:
         return next_step(
@@ -201,4 +205,5 @@ class Stepper:
 
     @functools.cached_property
     def _snapshot_maker(self) -> SnapshotMaker:
-        return SnapshotMaker(self.model, self.state, self.compositions(), self.flow.solver.grad_div)
+        stand_ins = {old: new for part in self.parts for old, new in part.stand_ins().items()}
+        return SnapshotMaker(self.model, self.state, self.compositions(), self.flow.solver.grad_div, stand_ins)

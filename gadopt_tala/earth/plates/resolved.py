@@ -130,6 +130,12 @@ class ResolvedPlates:
             unfilled, radius = unfilled[found == 0], radius * 1.5
         return velocity, holes
 
+    def plate_numbers(self, directions: np.ndarray) -> np.ndarray:
+        """The plate or the network that each unit vector lies on, and −1 in a hole."""
+        places = self._snapshot.get_point_locations(pygplates.MultiPointOnSphere(directions))
+        plates = (place.located_in_resolved_network() or place.located_in_resolved_boundary() for place in places)
+        return np.array([-1 if each is None else each.get_feature().get_reconstruction_plate_id() for each in plates])
+
     def outlines(self, spacing_km: float) -> list[np.ndarray]:
         """The outline of each plate, as unit vectors no further apart than `spacing_km`."""
         outlines = (plate.get_resolved_boundary() for plate in self._plates)

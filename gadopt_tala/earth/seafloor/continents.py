@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pygplates
@@ -11,7 +12,9 @@ from gtrack.boundaries import ContinentalPolygonCache
 from ...errors import InputError
 from ...foundations.ranges import RANGES
 from ..geography.expansion import places_of
-from ..plates.resolved import even_points
+from ..plates.resolved import Topologies, even_points
+from ..plates.sources import checked_hash
+from .published import continents_of
 
 _OCEANIC = ("OceanicCrust", "Basin")
 """The feature types of the seafloor in EarthByte's static polygons."""
@@ -71,3 +74,11 @@ def _tile_the_globe(polygons: ContinentalPolygonCache, age_ma: float) -> bool:
     """Today counts too, since static polygons cover less of the globe the further back they are taken."""
     shares = (is_continental(polygons, even_points(500), age).mean() for age in {0, age_ma})
     return any(share not in RANGES["continental share"] for share in shares)
+
+
+def continent_files(given: str | None, topologies: Topologies) -> dict[str, str]:
+    """With the SHA-256 of each."""
+    if given == "none":
+        return {}
+    paths = continents_of(topologies) if given is None else [Path(given).expanduser()]
+    return {str(path): checked_hash(path) for path in paths}

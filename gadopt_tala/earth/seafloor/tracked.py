@@ -17,10 +17,8 @@ from scipy.spatial import KDTree
 
 from ...foundations.parallel import on_first_rank
 from ..plates.resolved import EARTH_RADIUS_KM, LARGEST_HOLE_FRACTION, Topologies, even_points, normalised
-from ..plates.sources import checked_hash
 from ..plates.velocity import PlateVelocity
-from .continents import is_continental, read_continents
-from .published import continents_of
+from .continents import continent_files, is_continental, read_continents
 from .settings import LithosphereSettings
 
 _RIDGE_SPACING_DEGREES = 1.0
@@ -74,7 +72,7 @@ class TrackedAges:
 
     def __init__(self, settings: LithosphereSettings, plates: PlateVelocity, comm: MPI.Comm) -> None:
         topologies, self._comm = plates._motions.topologies, comm
-        files = on_first_rank(comm, lambda: _continent_files(settings.continents, topologies))
+        files = on_first_rank(comm, lambda: continent_files(settings.continents, topologies))
         start, is_first_rank = plates.start_age_ma, comm.rank == 0
         self._continents = read_continents(list(files), topologies.rotations, start, is_first_rank) if files else None
         self._checks_cover = is_first_rank
@@ -165,11 +163,3 @@ def _as_rows(cloud: gtrack.PointCloud) -> np.ndarray:
 
 def _rows(points: np.ndarray, ages: np.ndarray | float) -> np.ndarray:
     return np.column_stack([normalised(points), np.broadcast_to(ages, len(points))]).astype("<f4")
-
-
-def _continent_files(given: str | None, topologies: Topologies) -> dict[str, str]:
-    """With the SHA-256 of each."""
-    if given == "none":
-        return {}
-    paths = continents_of(topologies) if given is None else [Path(given).expanduser()]
-    return {str(path): checked_hash(path) for path in paths}

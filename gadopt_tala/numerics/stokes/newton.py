@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterator
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl.algorithms import expand_derivatives
+from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms.analysis import extract_type
+from ufl.classes import Variable
 from ufl.core.expr import Expr
 
 from ...foundations.timing import timed
@@ -39,8 +41,17 @@ class NewtonTerms:
         placeholder = ufl.Coefficient(viscosity.function.ufl_function_space())
         by_viscosity = expand_derivatives(ufl.derivative(momentum, viscosity.function, placeholder))
 
+        invariant = _only_through(law, u)
+        self._slope = None
+        """If the law reads the flow through one scalar alone: its slope by that, which spares products the law."""
+        if invariant is not None:
+            self._slope = QuadratureField(layering, _change(law, u, u) / _change(invariant, u, u), "newton_slope")
+
         def through(unknown: fd.Function) -> ufl.Form | None:
-            change = _change(law, unknown, fd.TrialFunction(unknown.function_space()))
+            trial = fd.TrialFunction(unknown.function_space())
+            if unknown is u and self._slope is not None:
+                return ufl.replace(by_viscosity, {placeholder: self._slope.function * _change(invariant, u, trial)})
+            change = _change(law, unknown, trial)
             if isinstance(change, ufl.classes.Zero):
                 return None
             return ufl.replace(by_viscosity, {placeholder: _scaled(self._scale.function, change)})
@@ -69,6 +80,11 @@ class NewtonTerms:
                 values = self._scale.function.dat.data
                 values[~(values > 0)] = 0  # also at rest, where a law may have no slope
                 values[self._viscosity.averaged_points] = 0
+                if self._slope is not None:
+                    self._slope.update()
+                    slopes = self._slope.function.dat.data
+                    slopes[~np.isfinite(slopes)] = 0
+                    slopes *= values
         for field, earlier in (*self._earlier.items(), (self._scale.function, self._earlier_scale)):
             earlier.dat.data_wo[:] = field.dat.data_ro
         self._has_earlier.assign(1)
@@ -88,6 +104,15 @@ class NewtonTerms:
         if self.velocity_form is None or self.pressure_form is None:
             return Action(self.velocity_form or self.pressure_form)
         return AffineAction(self.velocity_form, ufl.action(self.pressure_form, self._pressure))
+
+
+def _only_through(law: Expr, u: fd.Function) -> Expr | None:
+    """The scalar that the law has marked as a UFL variable, if the law reads the velocity in no other way."""
+    marked = [node for node in extract_type(law, Variable) if not node.ufl_shape and u in extract_coefficients(node)]
+    if not marked or u in extract_coefficients(ufl.replace(law, dict.fromkeys(marked, fd.Constant(1)))):
+        return None
+    scalars = {node.expression() for node in marked}
+    return scalars.pop() if len(scalars) == 1 else None
 
 
 def _scaled(scale: Expr, change: Expr) -> Expr:

@@ -68,6 +68,11 @@ class Flow(Part):
         """Whether div ρu = 0 is known to hold."""
         return isinstance(self.solver, StokesSolver) and self._model.mass is forms.mass
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether plates move its surface."""
+        return isinstance(self._walls[Wall.SURFACE], WallVelocity)
+
     def state_fields(self) -> dict[str, Any]:
         return {"viscosity": self.solver.viscosity.function}
 
@@ -113,6 +118,12 @@ class Flow(Part):
         sums = [[np.einsum("ikc,ikc", part, part, dtype=float), part[..., 0].size] for part in parts]
         inside, on_top = np.sqrt(np.divide(*total(self._layering.comm, np.array(sums)).T))
         return float(max(inside - has_followed * on_top, 0))
+
+    def solve_start_again(self) -> None:
+        """At step 0, whose report then counts the iterations of all its solves."""
+        before, again = self.last_solve, self.solver.solve()
+        counts = {name: getattr(before, name) + getattr(again, name) for name in ("iterations", "linearisations")}
+        self.last_solve = dataclasses.replace(again, **counts)
 
     def solve_anew(self) -> None:
         """After a change of its conditions. The next step must see the new flow, and not the jump to it."""

@@ -141,12 +141,12 @@ class OwnParts(Part):
     def report(self, integrals: dict[str, float], units: Units) -> dict[str, float]:
         return {name: float(value()) for name, value in self._output(0).items()}
 
-    def context(self) -> dict[str, Any]:
+    def own_fields(self) -> dict[str, fd.Function]:
         space, fields = self._state.temperature.function_space(), {}
         for name, value in self._output(1).items():
             fields[name] = fd.Function(space, name=name)
             write(fields[name], value())
-        return {"fields": fields}
+        return fields
 
     def _output(self, kind: int) -> dict[str, Any]:
         """The columns, or the fields."""

@@ -22,6 +22,7 @@ from ..diagnostics.geoid import geoid_coefficients
 from ..diagnostics.harmonics import coefficients_of, degree_with
 from ..diagnostics.snapshot import Snapshot, is_of_earth, scales_of
 from ..diagnostics.topography import dynamic_topography_m, surface_contrast
+from ..output.table import as_text
 from .tomography import tomography_of
 
 USUAL_DEGREE = 20
@@ -38,6 +39,16 @@ class MapPair:
     observed: np.ndarray | Spots
 
 
+@dataclass(frozen=True)
+class VelocityMaps:
+    places: np.ndarray
+    """[longitude or latitude, arrow]"""
+    model: np.ndarray
+    """[eastward or northward, arrow], in cm/yr."""
+    observed: np.ndarray
+    outlines: list[np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """What the `compare_` functions return. `print` shows it as a table, and `plot_comparison` as maps."""
@@ -46,10 +57,13 @@ class Comparison:
     overall: dict[str, float]
     """The correlation, the variance reduction, and the rms of the model and of the observation."""
     table: dict[str, np.ndarray]
-    """The same as columns, by `depth_km` if there are depths, and by the degrees `from_degree` to `to_degree`."""
-    _maps: list[MapPair]
+    """The same as columns: by `plate`, or by the degrees `from_degree` to `to_degree` and any `depth_km`."""
+    _maps: list[MapPair] | VelocityMaps
 
     def __str__(self) -> str:
+        whole = ", ".join(f"{name.replace('_', ' ')} {value:.3f}" for name, value in self.overall.items())
+        if "plate" in self.table:
+            return "\n".join([self.description, as_text(self.table), f"Over all plates: {whole}"])
         table, spans = self.table, self.table["from_degree"] < self.table["to_degree"]
         rows = spans if "depth_km" in table else np.full(len(spans), True)
         degrees = [
@@ -66,7 +80,6 @@ class Comparison:
             [text.rjust(max(map(len, [name, *texts]))) for text in (name, *texts)] for name, texts in columns.items()
         ]
         lines = ["  ".join(row) for row in zip(*cells, strict=True)]
-        whole = ", ".join(f"{name.replace('_', ' ')} {value:.3f}" for name, value in self.overall.items())
         return "\n".join([self.description, *lines, *[f"Over all depths: {whole}"] * ("depth_km" in table)])
 
 
@@ -91,7 +104,7 @@ def compare_tomography(
     table = {"depth_km": np.repeat(depths, degree + 1)}
     table |= {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
     volumes = (scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[-1] - depths) ** 2
-    overall = _fit(np.average(powers.sum(axis=-1), axis=1, weights=volumes), "percent")
+    overall = fit_of(np.average(powers.sum(axis=-1), axis=1, weights=volumes), "percent")
     shown = np.unique([abs(depths - depth).argmin() for depth in _MAP_DEPTHS_KM])
     maps = [MapPair(f"δVs/Vs at {depths[index]:g} km (%)", ours[index], theirs[index]) for index in shown]
     return Comparison(f"{tomography.description}\n{scaling.description}", _floats(overall), table, maps)
@@ -108,7 +121,7 @@ def against_geoid(snapshot: Snapshot, geoid: Geoid, max_degree: int | None) -> C
     ours = geoid_coefficients(snapshot, degree)
     theirs = _from_degree(cut(geoid.coefficients, degree), 2)
     powers = _powers(ours, theirs)
-    overall, maps = _floats(_fit(powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
+    overall, maps = _floats(fit_of(powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
     again = (
         f"\nOurs is solved again, with the buoyancy below {below:g} km."
         if (below := snapshot._context.below_km)
@@ -147,7 +160,7 @@ def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lith
     ours, theirs = (
         each - each.mean() for each in (synthesised(residual, spots.longitudes, spots.latitudes), spots.heights_m)
     )
-    overall = _floats(_fit(np.mean([ours**2, theirs**2, ours * theirs], axis=1), "m"))
+    overall = _floats(fit_of(np.mean([ours**2, theirs**2, ours * theirs], axis=1), "m"))
     table = {name: np.array([value]) for name, value in ({"from_degree": 1, "to_degree": degree} | overall).items()}
     description = f"{spots.description}\nOurs is water-loaded, without the isostasy of the top {lithosphere_km:g} km."
     if below_km := snapshot._context.below_km:
@@ -203,10 +216,10 @@ def _by_degree(powers: np.ndarray, lowest: int, unit: str) -> dict[str, np.ndarr
     """A row for each degree, and one for all of them."""
     degrees = np.arange(lowest, powers.shape[-1])
     spans = {"from_degree": np.append(degrees, lowest), "to_degree": np.append(degrees, degrees[-1])}
-    return spans | _fit(np.column_stack([powers[:, lowest:], powers.sum(axis=1)]), unit)
+    return spans | fit_of(np.column_stack([powers[:, lowest:], powers.sum(axis=1)]), unit)
 
 
-def _fit(powers: np.ndarray, unit: str) -> dict[str, np.ndarray]:
+def fit_of(powers: np.ndarray, unit: str) -> dict[str, np.ndarray]:
     """From the mean squares of ours and of theirs, and the mean product. NaN where a field is zero."""
     ours, theirs, product = powers
     with np.errstate(divide="ignore", invalid="ignore"):

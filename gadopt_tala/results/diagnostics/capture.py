@@ -7,6 +7,7 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+import ufl
 from ufl.core.expr import Expr
 
 from ...errors import InputError
@@ -28,12 +29,18 @@ class SnapshotMaker:
     """Copies a state into a `Snapshot`."""
 
     def __init__(
-        self, model: Model, state: State, compositions: dict[str, fd.Function], grad_div: float | Expr
+        self,
+        model: Model,
+        state: State,
+        compositions: dict[str, fd.Function],
+        grad_div: float | Expr,
+        stand_ins: dict[fd.Function, fd.Function],
     ) -> None:
-        """`grad_div` is the γ that the flow was solved with."""
+        """`grad_div` is the γ that the flow was solved with. The `stand_ins` are those of the parts."""
+        viscosity = ufl.replace(viscosity_of(model, state), stand_ins) if stand_ins else viscosity_of(model, state)
         self._model, self._state, self._compositions = model, state, compositions
         self._derived = {
-            "log_viscosity": lifted(fd.ln(viscosity_of(model, state))),
+            "log_viscosity": lifted(fd.ln(viscosity)),
             "buoyancy": lifted(model.buoyancy(model, state)),
         }
         self._forces = Vector(

@@ -24,10 +24,14 @@ from ...parts.reference import by_height
 from ...physics.earth import earth_model
 from ...physics.scales import Scales
 
-ABSENT_FROM_A_MODEL = {
+ABSENT_FROM_A_MODEL: dict[str, Any] = {
     "the kind of run": "forward",
     "model.compositions": [],
     "model.parts": [],
+    "slabs.assimilate": False,
+    "the continents' polygons": [],
+    "weak_zones.viscosity_pa_s": None,
+    "the creep law's yielding and mean": [],
     "the list of phase transitions": [],
     "lithosphere.ages": [],
     "the tracers' start": [],

@@ -9,7 +9,7 @@ import numpy as np
 from ...earth.geography.coastlines import coastlines
 from ...earth.geography.expansion import synthesised
 from ...earth.observations.spots import Spots
-from ..comparisons.fits import Comparison, MapPair
+from ..comparisons.fits import Comparison, MapPair, VelocityMaps
 from . import panels
 from .maps import Map
 
@@ -23,6 +23,8 @@ _LONGITUDES, _LATITUDES = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)
 def plot_comparison(comparison: Comparison) -> Figure:
     """A Matplotlib figure with the model's maps on the left and the observed ones on the right, and the fit below."""
     pairs, table = comparison._maps, comparison.table
+    if isinstance(pairs, VelocityMaps):
+        return _plate_motions(pairs, comparison)
     has_curves = len(table["correlation"]) > 1
     figure = panels.new_figure(13, 3.3 * (len(pairs) + has_curves) + 0.4, table)
     degrees = f"Degrees {table['from_degree'].min()} to {table['to_degree'].max()}"
@@ -34,6 +36,29 @@ def plot_comparison(comparison: Comparison) -> Figure:
     if has_curves:
         left, right = rows[-1].subplots(1, 2)
         (_fit_by_depth if "depth_km" in table else _fit_by_degree)(left, right, table)
+    return figure
+
+
+def _plate_motions(maps: VelocityMaps, comparison: Comparison) -> Figure:
+    figure, fit = panels.new_figure(13, 7, comparison.table), comparison.overall
+    figure.suptitle(
+        f"Correlation {fit['correlation']:.2f}; rms speed {fit['rms_model_cm_yr']:.2f} cm/yr, "
+        f"against {fit['rms_observed_cm_yr']:.2f}"
+    )
+    globe, gap = Map(figure), np.full((1, 3), np.nan)
+    globe.outlines(
+        {
+            "coastlines": coastlines(),
+            "plate_outlines": np.vstack([part for each in maps.outlines for part in (each, gap)]),
+        }
+    )
+    fastest = float(np.hypot(*maps.observed).max()) or 1
+    for vectors, colour, label, place in (
+        (maps.observed, "0.1", "plate model", 0.1),
+        (maps.model, "crimson", "this run", 0.95),
+    ):
+        arrows = globe.arrows(maps.places, vectors, colour, fastest)
+        globe.axes.quiverkey(arrows, place, 1.0, 5, f"{label}, 5 cm/yr", labelpos="N")
     return figure
 
 

@@ -190,10 +190,14 @@ def comparisons(by_name: Mapping[str, Comparison]) -> Figure:
     )
     keys = "correlation", next(key for key in first.overall if key.startswith("rms_model"))
     for axes, key in zip(figure.subplots(1, 2), keys, strict=True):
-        label = key if key == "correlation" else f"rms ({key.rpartition('_')[2]})"
+        label = key if key == "correlation" else f"rms ({key.removeprefix('rms_model_').replace('_', '/')})"
         curves = [(name, fit.table, key, "-") for name, fit in by_name.items()]
         curves += [("observed", first.table, key.replace("model", "observed"), "k--")] * (key != "correlation")
         for name, table, column, style in curves:
+            if "plate" in table:
+                axes.plot(table["plate"][:12].astype(str), table[column][:12], style.strip("-") + "o", label=name)
+                axes.set(xlabel="plate", ylabel=label)
+                continue
             spans = table["from_degree"] < table["to_degree"]
             if "depth_km" in table:
                 axes.plot(table[column][spans], table["depth_km"][spans], style, label=name)

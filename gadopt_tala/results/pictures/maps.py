@@ -85,10 +85,10 @@ class Map:
                 1, 0, "today's coasts", transform=self.axes.transAxes, ha="right", size="x-small", color="0.3"
             )
 
-    def arrows(self, places: np.ndarray, vectors: np.ndarray) -> Any:
+    def arrows(self, places: np.ndarray, vectors: np.ndarray, colour: str = "0.1", fastest: float = 0) -> Any:
         """Draw horizontal vectors, given by their eastward and northward parts, so that they point along the ground."""
         lengths, towards = np.hypot(*vectors), np.array([vectors[0] / np.cos(np.radians(places[1])), vectors[1]])
         towards *= lengths / np.maximum(np.hypot(*towards), 1e-30)
         return self.axes.quiver(
-            *self.xy(*places), *towards, angles="xy", color="0.1", scale=25 * lengths.max(), width=0.002
+            *self.xy(*places), *towards, angles="xy", color=colour, scale=25 * (fastest or lengths.max()), width=0.002
         )

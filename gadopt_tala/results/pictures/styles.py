@@ -25,6 +25,8 @@ def style_of(
         "cmb", "CMB"
     ) + f" ({_PRINTED.get(unit, unit)})" * (unit != "1")
     lowest, highest = limits or np.percentile(values, [0.5, 99.5])
+    if name.startswith("share_of_") or name in ("weak_zone", "continent"):
+        return label, "cividis", Normalize(*(limits or (0, 1)))
     if name in LOGARITHMIC and highest > 0:
         return label, "viridis", LogNorm(max(lowest, 1e-8 * highest), highest)
     if name in _SIGNED or (not isinstance(field, str) and lowest < 0 < highest):

@@ -22,6 +22,7 @@ SERIES = {
         "surface_heat_flow": "surface",
         "cmb_heat_flow": "CMB",
         "lithosphere_heat": "blend with the ages",
+        "slab_heat": "blend with the slabs",
         "radiogenic_heat": "radiogenic",
     },
 }

@@ -36,7 +36,7 @@ def test_wedges_reach_paraview_as_tetrahedra_that_fit(tmp_path):
     scalars = fd.FunctionSpace(mesh, "CG", 2)
     fields = dict.fromkeys(("temperature", "log_viscosity", "buoyancy"), fd.Function(scalars))
     fields["pressure"] = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
-    rest = {"scales": None, "plate_outlines": [], "_context": types.SimpleNamespace(tracers=None, maps={})}
+    rest = {"scales": None, "plate_outlines": [], "_context": types.SimpleNamespace(tracers=None, maps={}, fields={})}
     velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
     write_fields(tmp_path, tala.Snapshot(step=0, statistics={"time": 0}, velocity=velocity, **fields, **rest))
     piece = meshio.read(tmp_path / "fields/step-0000000-0.vtu")

@@ -1,0 +1,1 @@
+"""What follows a plate model into the mantle: slabs, continents, and weak zones at the plates' boundaries."""

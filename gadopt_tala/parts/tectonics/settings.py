@@ -1,0 +1,68 @@
+"""Settings for slabs, continents and weak zones. Reading this module does not import Firedrake."""
+
+from __future__ import annotations
+
+import os
+
+from ...foundations.settings import FileName, Section, needs, setting, unless
+
+_HAS_PLATES = unless("plates.model", one_of=("none",), because="there are no plates")
+_ASSIMILATED, _WEAK = needs("assimilate"), needs("viscosity_pa_s")
+
+
+class SlabSettings(Section, heading="slabs"):
+    """Blend the mantle under each trench with the top of a slab that dips under the upper plate."""
+
+    assimilate: bool = setting(False, "It needs lithosphere.ages.", needs("lithosphere.ages"), fixed=True)
+    dip_degrees: float = setting(45.0, "Below the bend.", _ASSIMILATED, at_least=15, at_most=90, fixed=True)
+    depth_km: float = setting(
+        350.0, "The blend fades out around this depth.", _ASSIMILATED, at_least=75, at_most=700, fixed=True
+    )
+
+
+class ContinentSettings(Section, heading="continents", rules=(_HAS_PLATES,)):
+    """Make the lithosphere under the plate model's continents stiffer and chemically lighter."""
+
+    viscosity_factor: float = setting(
+        1.0, "On the viscosity, after its bounds.", above=0, at_most=1e4, fixed=True, adjustable=True
+    )
+    density_deficit_percent: float = setting(
+        0.0, "Against the mantle at the same depth and temperature.", above=-20, below=20, fixed=True, adjustable=True
+    )
+    depth_km: float = setting(200.0, "How deep they reach.", at_least=10, fixed=True)
+    polygons: str | None = setting(
+        None,
+        "A file of continental polygons. Unset: lithosphere.continents, or else the plate model's.",
+        path=FileName(),
+    )
+
+    def __post_init__(self) -> None:
+        if isinstance(self.polygons, os.PathLike):
+            object.__setattr__(self, "polygons", os.fspath(self.polygons))
+        super().__post_init__()
+
+
+class WeakZoneSettings(Section, heading="weak_zones", rules=(_HAS_PLATES,)):
+    """Weaken the lithosphere along the plates' boundaries, so that they can move under a free-slip surface."""
+
+    viscosity_pa_s: float | None = setting(
+        None,
+        "At trenches, and by default at all boundaries. Unset: no weak zones.",
+        at_least=1e15,
+        fixed=True,
+        adjustable=True,
+    )
+    ridge_factor: float = setting(
+        1.0, "On that viscosity, at ridges and rifts.", _WEAK, above=0, fixed=True, adjustable=True
+    )
+    transform_factor: float = setting(
+        1.0, "The same at all other boundaries.", _WEAK, above=0, fixed=True, adjustable=True
+    )
+    width_km: float | None = setting(
+        None,
+        "A zone's full width. Unset: that of one cell, which is the least that the mesh resolves.",
+        _WEAK,
+        above=0,
+        fixed=True,
+    )
+    depth_km: float = setting(200.0, "How deep they reach.", _WEAK, at_least=10, fixed=True)

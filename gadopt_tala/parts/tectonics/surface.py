@@ -1,0 +1,65 @@
+"""A mesh's columns on the globe, and those of them that lie near the elements of plate boundaries."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...earth.plates.boundaries import Elements
+from ...numerics.mesh.lateral import area_shares
+from ...numerics.mesh.layering import Layering
+from ...numerics.mesh.radii import node_spans
+from ...physics.scales import Scales
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Of a column and an element, in the order of the columns. Distances are in km, at the surface."""
+
+    columns: np.ndarray
+    elements: np.ndarray
+    across: np.ndarray
+    """Along the element's normal."""
+    along: np.ndarray
+
+
+class Surface:
+    """The owned degree-2 columns. An annulus is the equator. Making one is collective."""
+
+    def __init__(self, layering: Layering, scales: Scales) -> None:
+        normals, count = layering.normals(2), layering.base.node_count(2)
+        self.directions = np.pad(normals, [(0, 0), (0, 3 - normals.shape[1])])
+        self.radius_km, self.depths_km = scales.length_km * layering.ends[1], scales.length_km * layering.nodes.depths
+        self.is_globe = layering.dimension == 3
+        self.spacing_km = self.radius_km * float(np.sqrt(4 * np.pi / count) if self.is_globe else 2 * np.pi / count)
+        """Between the nodes, on average."""
+        self.areas_km2 = 4 * np.pi * self.radius_km**2 * area_shares(layering)
+        self._tree = KDTree(self.directions)
+
+    def near(self, elements: Elements, reach_km: float, shift_km: float = 0) -> Pairs:
+        """The pairs in which the column is within reach of a point `shift_km` towards any upper plate."""
+        middles = elements.centres + shift_km / self.radius_km * elements.facing
+        found = self._tree.sparse_distance_matrix(KDTree(middles), reach_km / self.radius_km, output_type="ndarray")
+        found = found[np.argsort(found["i"], kind="stable")]
+        columns, rows = found["i"], found["j"]
+        tangents = np.cross(elements.normals, elements.centres)
+        across, along = (
+            self.radius_km * np.arcsin(np.einsum("ic,ic->i", self.directions[columns], each[rows]).clip(-1, 1))
+            for each in (elements.normals, tangents)
+        )
+        return Pairs(columns, rows, across, along)
+
+    def combined(self, operation: np.ufunc, pairs: Pairs, values: np.ndarray) -> np.ndarray:
+        """Reduce the pairs' values over each column's elements. A column that has none gets 0."""
+        result = np.zeros((len(self.directions), *values.shape[1:]))
+        if len(pairs.columns):
+            columns, firsts = np.unique(pairs.columns, return_index=True)
+            result[columns] = operation.reduceat(values, firsts, axis=0)
+        return result
+
+    def shares_above(self, depth_km: float) -> np.ndarray:
+        """Of the depths that each node of a column stands for, so that a cut within a layer keeps the right mass."""
+        edges = node_spans(self.depths_km)
+        return np.asarray(np.diff(np.minimum(edges, depth_km)) / np.diff(edges))
