@@ -28,28 +28,36 @@ from ..parts.reference import temperature_range
 from ..physics.laws import DepthLaw
 from ..physics.planet import Planet
 from ..results.comparisons.fits import common_degree
-from ..results.output.folder import VISCOSITY
+from ..results.output.folder import RHEOLOGY, VISCOSITY
 from ..simulation import Simulation
 from .launch import SetUp
+from .rheology_controls import RheologyControls
 from .sections import Case
 
 _MOST_FACTOR = 1e3
 """On a layer's viscosity, either way."""
+_WITH_TEMPERATURE = "temperature", "both"
 
 
 def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
     """All that can be refused is looked at before the mesh is built. Collective."""
     require_plain_solver(case.solver)
     settings = case.inversion
-    viscosity = (
-        _Viscosity(settings.viscosity_interfaces_km, case.planet) if settings.controls != "temperature" else None
-    )
-    set_up = SetUp(case, comm, viscosity.adjusted) if viscosity else SetUp(case, comm)
-    data, controls = _Data(set_up, comm), [viscosity.control] if viscosity else []
+    viscosity = rheology = None
+    if settings.controls in ("viscosity", "both"):
+        viscosity = _Viscosity(settings.viscosity_interfaces_km, case.planet)
+        set_up, controls = SetUp(case, comm, viscosity.adjusted), [viscosity.control]
+    elif settings.controls == "rheology":
+        rheology = RheologyControls(case)
+        set_up, controls = SetUp(case, comm, with_controls=rheology.case), rheology.controls
+        set_up.identity["inversion.reference_stress_mpa"] = settings.reference_stress_mpa
+    else:
+        set_up, controls = SetUp(case, comm), []
+    data = _Data(set_up, comm)
     with Inversion(output, comm, overwrite, case.output, case.checkpoint) as run:
         run.folder.require_same(set_up.identity)
         simulation = set_up.simulation(run.progress.say, needs_start=True)
-        if settings.controls != "viscosity":
+        if settings.controls in _WITH_TEMPERATURE:
             lower, upper = temperature_range(simulation.model, layering_of(simulation.mesh))
             controls.append(Control(simulation.temperature, lower=lower, upper=upper))
         with timed("start-up"):
@@ -59,6 +67,9 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
         if viscosity:
             on_first_rank(comm, lambda: write_whole(run.folder.path / VISCOSITY, viscosity.as_table()))
             run.progress.say(f"For a forward run, set viscosity.profile to {run.folder.path / VISCOSITY}")
+        if rheology:
+            on_first_rank(comm, lambda: write_whole(run.folder.path / RHEOLOGY, rheology.as_toml()))
+            run.progress.say(f"For a forward run, copy the values in {run.folder.path / RHEOLOGY} into the case.")
 
 
 class _Viscosity:
@@ -134,7 +145,7 @@ class _Data:
             terms["surface_velocity"] = misfits.surface_velocity(
                 simulation, self._plates, weight=settings.surface_velocity_weight
             )
-        if settings.controls != "viscosity" and settings.damping:
+        if settings.controls in _WITH_TEMPERATURE and settings.damping:
             guess, length = simulation.temperature, settings.smoothing_km / self._mantle_km
             terms["damping"] = misfits.damping(simulation, guess, weight=settings.damping, relative_to=fit)
             if length:

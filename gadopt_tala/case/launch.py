@@ -89,9 +89,13 @@ class SetUp:
     """A case's model, with its files read. So all that can be refused is, before the mesh is built. Collective."""
 
     def __init__(
-        self, case: Case, comm: MPI.Comm, adjusted: Callable[[DepthLaw], DepthLaw] = lambda profile: profile
+        self,
+        case: Case,
+        comm: MPI.Comm,
+        adjusted: Callable[[DepthLaw], DepthLaw] = lambda profile: profile,
+        with_controls: Case | None = None,
     ) -> None:
-        """`adjusted` may change the viscosity's profile."""
+        """`adjusted` may change the viscosity's profile, and `with_controls` is the case with `Constant`s in it."""
         require_fit(case.mesh, comm)
         if case.solver.preset == "direct":
             require_small_enough(2 if case.mesh.geometry == "annulus" else 3, case.mesh.stokes_unknowns)
@@ -99,7 +103,7 @@ class SetUp:
         self.case, self.sections = case, dataclasses.replace(case, solver=case.solver.resolved()).sections
         self.identity = _identity(case, profiles)
         self.descriptions = [profile.description for profile in profiles.values()]
-        self.model = model_for(case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1], adjusted)
+        self.model = model_for(with_controls or case, profiles, case.mesh.radii[-1] - case.mesh.radii[::-1], adjusted)
         if path := case.minerals.table:
             from ..earth.minerals import model as minerals
             from ..earth.minerals import table as tables
@@ -109,7 +113,7 @@ class SetUp:
             self.identity["minerals.table"] = [tables.digest_of(table)]
             self.descriptions.append(table.description)
         self._comm, self._tomographies, self._snapshots = comm, dict[str, "Tomography"](), dict[str, Snapshot]()
-        self.tectonics = case.tectonics
+        self.tectonics = (with_controls or case).tectonics
         self._script = Script(case.model.script) if case.model.script else None
         self._tracers = _tracers(case.tracers, comm)
         if source := case.initial.tomography:

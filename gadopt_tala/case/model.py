@@ -106,7 +106,7 @@ def _viscosity(case: Case, papers: Any, profile: laws.DepthLaw) -> Any:
         rock = rock_of(state, "yielding")
         return with_yielding(unit * papers(state), rock, settings.yield_stress_mpa, settings.friction) / unit
 
-    law = yielding if settings.yield_stress_mpa else papers
+    law = papers if settings.yield_stress_mpa is None else yielding
     return laws.bounded(law, lowest / unit, highest / unit) if settings.min_pa_s or settings.max_pa_s else law
 
 

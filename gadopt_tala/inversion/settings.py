@@ -20,8 +20,9 @@ class InversionSettings(Section, heading="inversion"):
     )
     controls: str = setting(
         "temperature",
-        "The initial temperature, a factor on the viscosity of each layer, or both.",
-        choices=("temperature", "viscosity", "both"),
+        "The initial temperature, a factor on the viscosity of each layer, or both. `rheology` is the weak zones' "
+        "viscosity, the yield stress and the stress exponent.",
+        choices=("temperature", "viscosity", "both", "rheology"),
         fixed=True,
     )
     tomography: str | None = setting(
@@ -63,14 +64,14 @@ class InversionSettings(Section, heading="inversion"):
     damping: float = setting(
         0.03,
         "The weight on the start's distance from the first guess, against the misfit's.",
-        unless("controls", one_of=("viscosity",)),
+        unless("controls", one_of=("viscosity", "rheology")),
         at_least=0,
         fixed=True,
     )
     smoothing_km: float = setting(
         300.0,
         "Changes over shorter lengths are damped more, by the square of the ratio.",
-        unless("controls", one_of=("viscosity",)),
+        unless("controls", one_of=("viscosity", "rheology")),
         needs("damping"),
         at_least=0,
         fixed=True,
@@ -78,9 +79,16 @@ class InversionSettings(Section, heading="inversion"):
     viscosity_interfaces_km: tuple[float, ...] = setting(
         (100.0, 660.0),
         "The depths between the layers of the viscosity.",
-        unless("controls", one_of=("temperature",)),
+        unless("controls", one_of=("temperature", "rheology")),
         above=0,
         fixed=True,
+    )
+    reference_stress_mpa: float = setting(
+        1.0,
+        "As the stress exponent changes, the prefactor keeps the strain rate at this stress.",
+        needs("controls", one_of=("rheology",)),
+        above=0,
+        below=1e5,
     )
     memory_gb: float | None = setting(
         None, "For the states that the gradient needs, over all ranks. Unset: a quarter of the machines'.", at_least=0

@@ -73,7 +73,7 @@ class ViscosityLawSettings(Section, heading="viscosity"):
         fixed=True,
     )
     yield_stress_mpa: float | None = setting(
-        None, "At the surface. Unset: no yielding.", above=0, below=1e5, fixed=True
+        None, "At the surface. Unset: no yielding.", above=0, below=1e5, fixed=True, adjustable=True
     )
     friction: float = setting(
         0.0,

@@ -27,7 +27,7 @@ from .migration import ABSENT_FROM_A_CASE, ABSENT_FROM_A_MODEL
 
 FORMAT = 2
 RECORD, SETTINGS, CHECKPOINTS, FRAMES = "run.json", "settings.toml", "checkpoints", "frames"
-FINAL, VISCOSITY = "final-state", "recovered-viscosity.csv"
+FINAL, VISCOSITY, RHEOLOGY = "final-state", "recovered-viscosity.csv", "recovered-rheology.toml"
 _RESULTS: tuple[str, ...] = (
     table.NAME,
     paraview.INDEX,
@@ -38,7 +38,7 @@ _RESULTS: tuple[str, ...] = (
     "summary.png",
     "plots",
 )
-_RESULTS += (table.ITERATIONS, FINAL, VISCOSITY, history.FOLDER, paraview.TRACERS)
+_RESULTS += (table.ITERATIONS, FINAL, VISCOSITY, RHEOLOGY, history.FOLDER, paraview.TRACERS)
 
 
 class RunFolder:

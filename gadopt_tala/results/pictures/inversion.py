@@ -38,6 +38,8 @@ def _draw(folder: Path, frames: list[Frame], terms: list[str]) -> None:
     for axes, (label, columns) in zip(curves.subplots(1, len(groups)), groups.items(), strict=True):
         values = np.array([table[name] for name in columns])
         is_logarithmic = values.min() >= 0 and values.max() > 0
+        if label == "controls" and values[:, 0].max() > 1e6 * values[:, 0].min() > 0:  # as with unlike units
+            label, values = "controls over their first guesses", values / values[:, :1]
         for name, row in zip(columns, values, strict=True):
             axes.plot(table["iteration"], np.where(row == 0, np.nan, row) if is_logarithmic else row, ".-", label=name)
         axes.set(xlabel="iteration", ylabel=label, yscale="log" if is_logarithmic else "linear")
