@@ -173,18 +173,17 @@ class Multigrid:
         if polynomial.is_symmetric:
             level.x.fill(0)
             level.smooth(polynomial, need_residual=True)
-        level.constraints.project(level.r)
-        if index + 1 < len(self.levels):
-            below = self.levels[index + 1]
-            level.transfer.restrict(level.r, below.r)
+        below = self.levels[index + 1] if index + 1 < len(self.levels) else None
+        with level.constraints.levelled_transposed(level.r):
+            level.transfer.restrict(level.r, below.r if below else self._coarse_residual)
+        if below:
             self._descend(index + 1, polynomial)
             correction = below.x
         else:
             correction = self._coarse_residual
-            level.transfer.restrict(level.r, correction)
             correction[:] = -self.coarse.solve(correction).reshape(correction.shape)
         level.transfer.prolong(correction, level.d)
-        level.constraints.project(level.d)
+        level.constraints.level_off(level.d)
         if polynomial.is_symmetric:
             level.x += level.d
         else:
