@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -49,6 +50,10 @@ class Chebyshev:
                 f"-{prefix}degree and -{prefix}sweeps must be at least 1, and -{prefix}interval two rising numbers."
             )
         return Chebyshev(degree, sweeps, float(interval[0]), float(interval[1]), is_symmetric)
+
+    def heavier(self) -> Chebyshev:
+        """Three times the degree, for a viscosity whose structure the coarse levels cannot represent."""
+        return dataclasses.replace(self, degree=3 * self.degree, low=self.low / 3)
 
     def steps(self, largest: float) -> Iterator[tuple[float, float]]:
         """The `keep` and `gain` of each of the smoother's steps."""

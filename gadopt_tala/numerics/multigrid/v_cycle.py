@@ -54,6 +54,8 @@ class VCycle(Preconditioner):
     """
 
     default_polynomial = Chebyshev(degree=2, sweeps=1, low=0.25, high=1.15)
+    is_heavy = False
+    """Whether it smooths three times as much. A flexible solver may change that between its iterations."""
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         mat = pc.getOperators()[1]
@@ -68,7 +70,7 @@ class VCycle(Preconditioner):
             self._matrix.version += 1
 
     def precondition(self, x: np.ndarray, y: np.ndarray) -> None:
-        self.hierarchy.cycle(x, y, self._polynomial)
+        self.hierarchy.cycle(x, y, self._polynomial.heavier() if self.is_heavy else self._polynomial)
         if self._walls_are_identity:
             y += x - self._matrix.constraints.project(x.copy())
 

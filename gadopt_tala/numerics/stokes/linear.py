@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import math
 import time
 import warnings
 from collections import Counter
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -16,6 +19,7 @@ from ...foundations import memory
 from ...foundations.krylov import Krylov, Options
 from ...foundations.parallel import norm
 from ...foundations.timing import timed
+from ..multigrid.v_cycle import VCycle
 from .options import options_for
 from .rigid import RigidBodyCycle
 from .settings import SolverSettings
@@ -31,13 +35,15 @@ _OWN_CHOICES = ("preset", "schur", "velocity_tolerance", "restart")
 """A user who changes one of these has picked a solver, and keeps it."""
 _WINDOW, _PATIENCE = 10, 100
 """A solve has stalled if, at the rate of the last window, it would need more iterations than that."""
+_SHORT_WINDOW, _SLOW = 5, 0.3
+"""A solve is slow if that many iterations leave more than this share of its residual."""
 
 
 class LinearSolver:
     """Every method is collective.
 
-    The stronger solver has CG around a `RigidBodyCycle`. Each solve starts with the cheap one, so that a resumed run
-    repeats an unbroken one.
+    A slow solve first gets a heavier smoother. If it stalls, the stronger solver takes over, which has CG around a
+    `RigidBodyCycle`. Each solve starts with the cheap one, so that a resumed run repeats an unbroken one.
     """
 
     def __init__(self, mat: PETSc.Mat, settings: SolverSettings) -> None:
@@ -48,6 +54,18 @@ class LinearSolver:
         self._stronger: Krylov | None = None
         given, usual = settings.resolved(), SolverSettings().resolved()
         self._may_hand_over = all(getattr(given, name) == getattr(usual, name) for name in _OWN_CHOICES)
+        self._may_smooth_more = self._may_hand_over and given.smoother_degree == usual.smoother_degree
+        self._is_in_series = False
+
+    @contextlib.contextmanager
+    def in_series(self) -> Iterator[None]:
+        """For like solves, each of which keeps the smoother that the last one came to need."""
+        self._is_in_series = True
+        try:
+            yield
+        finally:
+            self._is_in_series = False
+            _smooth_heavily(self.krylov, False)
 
     def set_up(self) -> None:
         with timed("start-up"):
@@ -66,13 +84,18 @@ class LinearSolver:
         self.set_up()
         target, most = max(enough, krylov.ksp.atol, krylov.ksp.rtol * size), krylov.ksp.max_it
         self.history.begin(target if self._may_hand_over else None)
+        # Without the grad-div term it is the Schur complement that makes a solve slow, and smoothing does not help.
+        if self._may_smooth_more and float(self._system.grad_div) >= 1:
+            self.history.when_slow = functools.partial(_smooth_heavily, krylov, True)
         memory.trim()
         with timed("outer Stokes iteration"), self._system.standing_for(operator or self._system.operator):
             try:
                 with krylov.stopping_at(enough):
                     krylov.solve(b, x, from_guess=from_guess and size > 0)
             finally:
-                krylov.ksp.max_it = most
+                krylov.ksp.max_it, self.history.when_slow = most, None
+                if not self._is_in_series:
+                    _smooth_heavily(krylov, False)
             if self.history.has_stalled and krylov.ksp.reason < 0 and krylov.ksp.its < most:
                 krylov = self._hand_over(b, x, target)
         krylov.require_convergence("Stokes", b, x, earlier_iterations=self.history.earlier)
@@ -123,10 +146,17 @@ class LinearSolver:
         return self._stronger
 
 
+def _smooth_heavily(outer: Krylov, is_heavy: bool) -> None:
+    for inner in outer.nested():
+        if inner.prefix == PREFIX + "velocity_" and isinstance(inner.preconditioner, VCycle):
+            inner.preconditioner.is_heavy = is_heavy
+
+
 class History:
     """The residuals of one linear solve, and their times. It ends a solve that has stalled."""
 
     def __init__(self) -> None:
+        self.when_slow: Callable[[], None] | None = None
         self.begin(None)
 
     def begin(self, target: float | None) -> None:
@@ -140,6 +170,8 @@ class History:
 
     def record(self, ksp: PETSc.KSP, iteration: int, residual: float) -> None:
         self.entries[self.earlier + iteration] = residual, time.perf_counter()
+        if self.when_slow and iteration >= _SHORT_WINDOW and residual > _SLOW * self.entries[iteration - _SHORT_WINDOW][0]:
+            self.when_slow()
         if self._target and residual > self._target and iteration >= 2 * _WINDOW and not self.has_stalled:
             rate = math.log(self.entries[iteration - _WINDOW][0] / residual) / _WINDOW
             self.has_stalled = rate * (_PATIENCE - iteration) < math.log(residual / self._target)

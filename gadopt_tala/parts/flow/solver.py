@@ -120,7 +120,8 @@ class StokesSolver:
         problem.walls.update()
         if problem.is_nonlinear:
             iteration = Iteration(problem, self.linear, self.settings)
-            iteration.run(problem.unknowns())
+            with self.linear.in_series():
+                iteration.run(problem.unknowns())
             linearisations = iteration.linearisations
         else:
             self._solve_linear(problem.unknowns(), step_error)
