@@ -15,6 +15,7 @@ from ...earth.seafloor.continents import continent_files, is_continental, read_c
 from ...errors import InputError
 from ...foundations.parallel import on_first_rank
 from ...foundations.settings import fixed_values
+from ...physics.creep import CreepLaw
 from ...physics.model import Model, require_scales
 from ...physics.state import State, evaluate
 from ..plates import Plates
@@ -39,7 +40,10 @@ class Continents(Following):
         number = settings.density_deficit_percent / 100 / (scales.expansivity_per_k * scales.temperature_k)
 
         def viscosity(state: State) -> Expr:
-            return evaluate(model.viscosity, state) * ufl.exp(ufl.ln(settings.viscosity_factor) * share)
+            stiffer = evaluate(model.viscosity, state) * ufl.exp(ufl.ln(settings.viscosity_factor) * share)
+            if isinstance(model.viscosity, CreepLaw):
+                return ufl.min_value(stiffer, model.viscosity.bounds_pa_s[1] / scales.viscosity_pa_s)
+            return stiffer
 
         def buoyancy(given: Model, state: State) -> Expr:
             weight = given.Ra / given.Pe * given.at("gravity", state) * given.at("density", state)
