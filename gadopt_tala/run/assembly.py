@@ -9,6 +9,7 @@ from ufl.core.expr import Expr
 
 from ..earth.plates.velocity import PlateVelocity
 from ..earth.seafloor.settings import LithosphereSettings
+from ..errors import InputError
 from ..foundations.timing import timed
 from ..numerics.mesh.layering import layering_of
 from ..numerics.mesh.nodes import Wall
@@ -72,6 +73,8 @@ def assemble(
         if isinstance(model.viscosity, CreepLaw):
             from ..parts.rheology import Rheology
 
+            if model.viscosity.mean is not None and solver.viscosity_field not in ("quadrature", "harmonic"):
+                raise InputError("a creep law that is held to a mean needs solver.viscosity_field = quadrature.")
             add(followers, rheology := Rheology(model.viscosity, model, state))
             model = dataclasses.replace(model, viscosity=rheology.law)
         if plates := (surface if isinstance(surface, PlateVelocity) else plates):
