@@ -84,15 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     add = plot.add_argument
     add("--depth-km", type=float, nargs="+", default=MAP_DEPTHS_KM, help="of the maps")
     add("--projection", choices=("mollweide", "rectangular"), default="mollweide", help="default: mollweide")
-    add(
-        "--section",
-        type=float,
-        nargs=4,
-        action="append",
-        default=[],
-        metavar=("LON", "LAT", "LON", "LAT"),
-        help="draw the anomaly along the great circle between two places",
-    )
+    _add_section(plot, "draw the anomaly along the great circle between two places")
     add("--netcdf", action="store_true", help="also write the fields on a grid, as grid.nc, and any tracers.nc")
     add("--all-ages", action="store_true", help="with --netcdf, write all states along a time axis, as history.nc")
     add("--fields", nargs="+", metavar="NAME", help="for --netcdf; default: all")
@@ -126,6 +118,7 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("--geoid", type=Path, metavar="FILE", help="ICGEM's .gfc, HC's .ab or NetCDF")
     compare.add_argument("--topography", type=Path, metavar="FILE", help="points: latitude, longitude and height")
     compare.add_argument("--plates", metavar="MODEL", help="a plate model's folder or name, for the surface's velocity")
+    _add_section(compare, "draw the run beside the tomography, along the great circle between two places")
     compare.add_argument("--max-degree", type=int, metavar="L", help="default: 20, or what the mesh resolves")
     compare.add_argument("--variable", help="of a tomography that leaves a doubt")
     compare.add_argument("--unit", choices=UNITS, help="of a tomography that leaves a doubt")
@@ -151,6 +144,11 @@ def _add_runs(command: argparse.ArgumentParser) -> None:
     moment("--age-ma", type=float, metavar="AGE", help="the plate age of a state in the history; default: the newest")
     moment("--time-myr", type=float, metavar="TIME", help="the same by model time")
     command.add_argument("--output", type=Path, metavar="DIR", help="to write into instead")
+
+
+def _add_section(command: argparse.ArgumentParser, meaning: str) -> None:
+    ends = ("LON", "LAT", "LON", "LAT")
+    command.add_argument("--section", type=float, nargs=4, action="append", default=[], metavar=ends, help=meaning)
 
 
 def _add_second_solve(command: argparse.ArgumentParser, has_load: bool = True) -> None:
@@ -216,6 +214,8 @@ def _compare(arguments: argparse.Namespace) -> None:
         raise InputError("name a file to compare with: --tomography, --geoid or --topography, or else --plates.")
     if not arguments.tomography and (arguments.set or arguments.netcdf or arguments.variable or arguments.unit):
         raise InputError("--set, --netcdf, --variable and --unit need --tomography.")
+    if arguments.section and (not arguments.tomography or len(arguments.folder) > 1):
+        raise InputError("--section needs --tomography, and takes one run.")
     if not arguments.topography and (arguments.topography_column or arguments.topography_unit):
         raise InputError("--topography-column and --topography-unit need --topography.")
     if (arguments.solve_again and not arguments.geoid) or (arguments.netcdf and len(arguments.folder) > 1):

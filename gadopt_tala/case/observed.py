@@ -28,9 +28,10 @@ from ..results.comparisons.tomography import degree_on, tomography_of
 from ..results.diagnostics.again import obstacle_to_solving, solve_again
 from ..results.output.table import write_columns
 from ..results.pictures import figures, panels
+from ..results.pictures.beside_tomography import draw_pairs, sample_pairs
 from ..results.pictures.comparison import plot_comparison
 from ..run.progress import Progress
-from .analysis import SURFACES, folder_for, opened, show_runs
+from .analysis import SURFACES, folder_for, opened, show, show_runs
 from .model import profile_for
 
 
@@ -62,6 +63,8 @@ def compare_runs(arguments: argparse.Namespace, scalings: Sequence[ScalingSettin
             arguments.plates, start_age_ma=age, anchor_plate=files.anchor_plate if files else None, comm=comm
         )
     folder, results = folder_for(arguments) / ("" if arguments.output else "comparison"), defaultdict(list)
+    if tomography and arguments.section:
+        sections = sample_pairs(snapshots[0], tomography, speeds[0], arguments.section)
     for index, snapshot in enumerate(snapshots):
         if tomography:
             results["tomography"].append(compare_tomography(snapshot, tomography, speeds[index], degree))
@@ -88,6 +91,8 @@ def compare_runs(arguments: argparse.Namespace, scalings: Sequence[ScalingSettin
             show_runs(comm, folder / f"runs_{name}", figures.comparisons(by_name))
         else:
             on_first_rank(comm, functools.partial(_show, fits[0], folder / name))
+    if tomography and arguments.section:
+        show(comm, folder / "sections.png", lambda: draw_pairs(sections, path.name))
     if tomography and arguments.netcdf:
         (snapshot,) = snapshots
         ours = tomography_of(snapshot, speeds[0], degree or degree_on(layering_of(snapshot.mesh), tomography))

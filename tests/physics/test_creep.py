@@ -47,14 +47,20 @@ def test_three_mechanisms_share_one_stress(rate):
 
 
 def test_a_mechanism_acts_only_within_its_depths():
-    laws = [tala.Creep(name="all", prefactor=5e-23), tala.Creep(name="some", prefactor=5e-23, top_km=100, bottom_km=300)]
+    laws = [
+        tala.Creep(name="all", prefactor=5e-23),
+        tala.Creep(name="some", prefactor=5e-23, top_km=100, bottom_km=300),
+    ]
     assert [viscosity(laws, depth_m=1e3 * km) for km in (50, 200, 400)] == pytest.approx([1e22, 5e21, 1e22])
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (["creep.a.prefactor=1.1e5", "creep.a.stress_exponent=3.5"], "creep.a gives a viscosity of 1e.* on the adiabat"),
+        (
+            ["creep.a.prefactor=1.1e5", "creep.a.stress_exponent=3.5"],
+            "creep.a gives a viscosity of 1e.* on the adiabat",
+        ),
         (["creep.a.prefactor=1e-10", "creep.a.activation_energy_kj_mol=375000"], "at most 2000"),
         (["creep.a.prefactor=1e-10", "creep.a.activation_volume_cm3_mol=6e-6"], "looks like m³/mol"),
         (["creep.a.prefactor=1e-22", "creep.a.bottom_km=660"], "no creep mechanism acts at a depth of"),
@@ -76,7 +82,9 @@ def test_the_stress_stays_below_the_yield_stress_and_the_shares_follow_the_law(t
     simulation = tala.load(tmp_path)
     state, scales = simulation.state, simulation.model.scales
     rate = fd.sqrt(fd.dev(fd.sym(fd.grad(state.velocity))) ** 2 / 2) / (scales.time_myr * 3.15576e13)
-    stress = fd.Function(state.viscosity.function_space()).interpolate(2 * scales.viscosity_pa_s * state.viscosity * rate)
+    stress = fd.Function(state.viscosity.function_space()).interpolate(
+        2 * scales.viscosity_pa_s * state.viscosity * rate
+    )
     assert 20e6 < stress.dat.data.max() < 30e6
     snapshot, places = tala.read_snapshot(tmp_path), np.meshgrid(np.arange(0, 360, 2), 0, [0, 100, 1000, 2000])
     shares = {name: snapshot.sample(f"share_of_{name}", *places) for name in ("diffusion", "dislocation", "yielding")}

@@ -170,7 +170,11 @@ class History:
 
     def record(self, ksp: PETSc.KSP, iteration: int, residual: float) -> None:
         self.entries[self.earlier + iteration] = residual, time.perf_counter()
-        if self.when_slow and iteration >= _SHORT_WINDOW and residual > _SLOW * self.entries[iteration - _SHORT_WINDOW][0]:
+        if (
+            self.when_slow
+            and iteration >= _SHORT_WINDOW
+            and residual > _SLOW * self.entries[iteration - _SHORT_WINDOW][0]
+        ):
             self.when_slow()
         if self._target and residual > self._target and iteration >= 2 * _WINDOW and not self.has_stalled:
             rate = math.log(self.entries[iteration - _WINDOW][0] / residual) / _WINDOW

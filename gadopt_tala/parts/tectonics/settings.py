@@ -24,7 +24,12 @@ class ContinentSettings(Section, heading="continents", rules=(_HAS_PLATES,)):
     """Make the lithosphere under the plate model's continents stiffer and chemically lighter."""
 
     viscosity_factor: float = setting(
-        1.0, "On the viscosity. A creep law's upper bound still holds.", above=0, at_most=1e4, fixed=True, adjustable=True
+        1.0,
+        "On the viscosity. A creep law's upper bound still holds.",
+        above=0,
+        at_most=1e4,
+        fixed=True,
+        adjustable=True,
     )
     density_deficit_percent: float = setting(
         0.0, "Against the mantle at the same depth and temperature.", above=-20, below=20, fixed=True, adjustable=True

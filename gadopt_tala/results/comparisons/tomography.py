@@ -69,14 +69,19 @@ def density_from_tomography(
 
 def tomography_of(snapshot: Snapshot, scaling: SpeedScaling = _USUAL, max_degree: int = 40) -> Tomography:
     """δVs/Vs from the temperature, cut to a degree, with a level at each depth of the mesh's nodes."""
-    layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
-    converter = _converter(layering, scales, scaling, snapshot._context.reference.get("expansivity"))
-    speeds, depths = snapshot.temperature.copy(deepcopy=True), _depths_km(layering, scales)[::-1]
-    columns = layering.nodes.writable(speeds)
-    columns[:] = 100 * converter.speeds(scales.temperature_k * columns)
-    coefficients = coefficients_of(snapshot, speeds, depths, max_degree)
+    depths = _depths_km(layering_of(snapshot.mesh), scales_of(snapshot))[::-1]
+    coefficients = coefficients_of(snapshot, speeds_of(snapshot, scaling), depths, max_degree)
     coefficients[:, 0] = 0
     return Tomography(depths, coefficients, f"step {snapshot.step} of a run, to degree {max_degree}")
+
+
+def speeds_of(snapshot: Snapshot, scaling: SpeedScaling) -> fd.Function:
+    """δVs/Vs in per cent, at the mesh's nodes."""
+    layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
+    converter = _converter(layering, scales, scaling, snapshot._context.reference.get("expansivity"))
+    columns = layering.nodes.writable(speeds := snapshot.temperature.copy(deepcopy=True))
+    columns[:] = 100 * converter.speeds(scales.temperature_k * columns)
+    return speeds
 
 
 def degree_on(layering: Layering, tomography: Tomography) -> int:

@@ -75,10 +75,7 @@ class SecondSolver:
         walls = WallVelocities(
             model, state.velocity, {Wall.CMB: _CONDITIONS[like._context.flow.cmb], Wall.SURFACE: surface}
         )
-        # A stiff lid that slips freely locks on the cube's six cells, and the solve then takes ten times as long.
-        coarsest = 1 if self._layering.dimension == 3 else None
-        settings = SolverSettings(relative_tolerance=_TOLERANCE, coarsest_refinement=coarsest)
-        self._solver = StokesSolver(model, state, walls, settings)
+        self._solver = StokesSolver(model, state, walls, SolverSettings(relative_tolerance=_TOLERANCE))
         self._forces = Vector(self._solver.problem.momentum)
 
     def __call__(self, snapshot: Snapshot, below_km: float) -> Snapshot:

@@ -153,6 +153,6 @@ def _arrows(axes: Axes, points: np.ndarray, arrows: np.ndarray, unit: str, colou
         arrow_key(axes, axes.quiver(*points, *arrows, color=colour, scale=25 * fastest, width=0.0025), fastest, unit)
 
 
-def arrow_key(axes: Axes, arrows: Any, fastest: float, unit: str) -> None:
+def arrow_key(axes: Axes, arrows: Any, fastest: float, unit: str, height: float = 1.025) -> None:
     key = float(f"{fastest:.1g}")
-    axes.quiverkey(arrows, 0.95, 1.025, key, f"{key:g}{unit}", labelpos="W", fontproperties={"size": "small"})
+    axes.quiverkey(arrows, 0.95, height, key, f"{key:g}{unit}", labelpos="W", fontproperties={"size": "small"})

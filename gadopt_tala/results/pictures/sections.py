@@ -97,7 +97,7 @@ def draw_wedge(figure: FigureBase, section: Frame, label: str, colours: Any, nor
     ]
     if fastest := float(np.hypot(*vectors).max()):
         arrows = axes.quiver(x[sparse], y[sparse], *vectors, color="0.15", scale=22 * fastest, width=0.0018)
-        panels.arrow_key(axes, arrows, fastest, " cm/yr")
+        panels.arrow_key(axes, arrows, fastest, " cm/yr", height=0.03)
     ticks = np.linspace(0, _ALONG - 1, 5).astype(int)[: 5 - (length == 360)]
     globe = Map(figure, grid[0, 1], central_longitude=section["longitude"][_ALONG // 2])
     globe.axes.set(yticklabels=[])

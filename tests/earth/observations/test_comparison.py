@@ -112,6 +112,7 @@ def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_pa
         "topography": write_spots(tmp_path / "spots", observed.pattern(EAST, NORTH)),
     }
     flags = [word for name, path in files.items() for word in (f"--{name}", path)]
+    flags += ["--section", -90, -20, -35, 10]
     printed = resident.tala("compare", folder, *flags, "--netcdf", "--set", "scaling.value=0.3", ranks=3)
     snapshot, output = tala.read_snapshot(folder), folder / "plots/comparison"
     with pytest.warns(UserWarning, match="observations are today's"):
@@ -131,4 +132,5 @@ def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_pa
             np.testing.assert_allclose([float(row[column]) for row in rows], values, rtol=1e-5, atol=1e-7)
         assert printed.count(comparison.description) == 1
         assert_shows_a_field(output / f"{name}.png", "diverging", least_share=0.003 if name == "topography" else 0.1)
+    assert_shows_a_field(output / "sections.png", "diverging")
     assert tala.read_tomography(output / "dvs.nc").max_degree == 4

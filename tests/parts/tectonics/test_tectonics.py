@@ -22,7 +22,11 @@ ALL = [
 ]
 NONLINEAR = ["viscosity.yield_stress_mpa=100", "viscosity.min_pa_s=3e20", "viscosity.max_pa_s=1e23"]
 NONLINEAR += ["creep.linear.prefactor=2e-19", "creep.linear.activation_energy_kj_mol=120"]
-NONLINEAR += ["creep.power.prefactor=1e-31", "creep.power.stress_exponent=3", "creep.power.activation_energy_kj_mol=150"]
+NONLINEAR += [
+    "creep.power.prefactor=1e-31",
+    "creep.power.stress_exponent=3",
+    "creep.power.activation_energy_kj_mol=150",
+]
 
 
 @pytest.fixture(scope="module")
@@ -187,7 +191,9 @@ def test_a_case_fits_its_rheology_to_the_plates_and_gives_values_that_repeat_the
     assert power["stress_exponent"] == pytest.approx(table["stress_exponent"][-1]) != 3
     assert power["prefactor"] * 1e6 ** power["stress_exponent"] == pytest.approx(1e-31 * 1e6**3, rel=1e-6, abs=0)
     changes = [f"creep.power.{key}={power[key]}" for key in ("prefactor", "stress_exponent")]
-    changes += [f"{name}.{key}={value}" for name in ("weak_zones", "viscosity") for key, value in recovered[name].items()]
+    changes += [
+        f"{name}.{key}={value}" for name in ("weak_zones", "viscosity") for key, value in recovered[name].items()
+    ]
     speed = tala.read_snapshot(tmp_path / "fit/final-state").statistics["vrms_cm_yr"]
     assert run(tmp_path / "again", *keys, *NONLINEAR, *changes)["vrms_cm_yr"][0] == pytest.approx(speed, rel=1e-3)
     with pytest.raises(tala.InputError, match="rheology needs weak_zones"):
