@@ -33,8 +33,9 @@ else:
         with tempfile.TemporaryDirectory() as folder:
             mesh = mesh_named(arguments.geometry, size)
             snapshot = trenches.with_slab(mesh, trenches.write_model(Path(folder))).snapshot()
-        for latitude in (0, 20, 35) if arguments.geometry == "shell" else (0,):
-            deficit, centre_km = trenches.across_the_trench(snapshot, 200, latitude)
-            rows.append([size, latitude, deficit * np.sin(np.pi / 4), centre_km])
-    header = ["mesh", "latitude", "deficit at 200 km × sin(dip), over the plate's", "km from the trench"]
-    report(header, rows, {"largest_error": max(abs(row[2] - 1) for row in rows)})
+        latitudes = np.arange(0, 41, 2) if arguments.geometry == "shell" else [0]
+        deficits, centres_km = np.transpose([trenches.across_the_trench(snapshot, 200, each) for each in latitudes])
+        deficits *= np.sin(np.pi / 4)
+        rows.append([size, deficits.mean(), deficits.min(), deficits.max(), centres_km.mean()])
+    header = ["mesh", "deficit at 200 km × sin(dip), over the plate's", "lowest transect", "highest", "offset, km"]
+    report(header, rows, {"largest_error": max(abs(row[1] - 1) for row in rows)})

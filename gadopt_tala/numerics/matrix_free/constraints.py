@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import enum
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 from firedrake import DirichletBC
 from firedrake.functionspaceimpl import WithGeometry
 from mpi4py import MPI
-from scipy.linalg import get_blas_funcs
 
 from ...errors import InputError
 from ...foundations.parallel import total
@@ -82,43 +80,6 @@ class Constraints:
             self.shaped(x)[self.sides, :, 0] = 0
         return x
 
-    def level_off(self, x: np.ndarray) -> None:
-        """Make x obey the walls, by moving each column along the radius as far as its ends cross a wall that slips.
-
-        P would move the end alone. That squeezes the last layer, which costs much energy if it is a thin, stiff lid.
-        """
-        if walls := self._slipping:
-            nodes, shares = self.shaped(x), self._shares_of_walls
-            crossing = np.einsum("iwc,ic->iw", nodes[:, walls], self.normals)[:, :, None] * self.normals[:, None]
-            _subtract_product(x.reshape(len(nodes), shares.shape[1]), crossing.reshape(len(nodes), len(shares)), shares)
-        self.project(x)
-
-    @contextlib.contextmanager
-    def levelled_transposed(self, x: np.ndarray) -> Iterator[None]:
-        """Apply the transpose of `level_off` for a while. Afterwards x is P x."""
-        nodes, walls = self.shaped(self.project(x)), self._slipping
-        kept = nodes[:, walls]
-        if walls:
-            shares = self._shares_of_walls
-            sums = x.reshape(len(nodes), shares.shape[1]) @ shares.T.astype(x.dtype)
-            radial = np.einsum("iwc,ic->iw", sums.reshape(nodes[:, walls].shape), self.normals)
-            nodes[:, walls] -= radial[:, :, None] * self.normals[:, None]
-        yield
-        nodes[:, walls] = kept
-
-    @functools.cached_property
-    def _slipping(self) -> list[int]:
-        """The curved walls with free slip. On a flat one, an interpolated vector stays parallel to it."""
-        slipping = [int(wall) for wall, each in zip(WALLS, self.walls, strict=True) if each is Condition.SLIP]
-        return [] if self.layering.base.is_flat else slipping
-
-    @functools.cached_property
-    def _shares_of_walls(self) -> np.ndarray:
-        """How far a column's values follow each of those walls, as [wall and component, node and component]."""
-        radii = self.layering.nodes.radii[:: 2 // self.columns.stride]
-        shares = [1 - abs(radii - radii[wall]) / np.ptp(radii) for wall in self._slipping]
-        return np.kron(shares, np.eye(self.columns.components))
-
     def remove_null_modes(self, x: np.ndarray) -> np.ndarray:
         """Make x orthogonal to the null space, in place. Collective."""
         is_on_one_rank = self.layering.footprint.sharers == 1
@@ -143,9 +104,3 @@ class Constraints:
             return np.ones((1, len(n), 1)), np.ones(self.columns.height)
         spins = np.cross(np.eye(3)[:, None], n) if n.shape[1] == 3 else np.column_stack([-n[:, 1], n[:, 0]])[None]
         return spins, self.layering.nodes.radii[:: 2 // self.columns.stride]
-
-
-def _subtract_product(x: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    """x −= left @ right, without an array of x's size."""
-    if x.size:
-        get_blas_funcs("gemm", (x,))(-1, right.T.astype(x.dtype), left.T.astype(x.dtype), 1, x.T, overwrite_c=True)

@@ -22,6 +22,7 @@ from ..matrix_free.transfer import Transfer, interpolation
 from ..mesh.layering import Layering
 from .coarse import CoarseSolver
 from .coarsening import CoarseField, Coarsener, restate
+from .levelling import Levelling
 from .smoothers import Smoother
 
 
@@ -77,10 +78,13 @@ class Level:
         factors = interpolation(constraints.layering, coarser, constraints.degree)
         self.transfer = Transfer(factors, columns.components, columns.comm, dtype)
         self.r, self.d, self.x = np.zeros((3, columns.owned_count, columns.size), dtype)
-        self.largest_eigenvalue = 0.0
+        self.levelling, self.largest_eigenvalue = Levelling(constraints), 0.0
 
     def update(self, eigenvalue: float | None) -> None:
-        self.smoother.update()
+        diagonal = self.smoother.update()
+        if self.levelling.is_needed:
+            self.levelling.update(diagonal.sum(axis=0, dtype=float))
+        del diagonal
         self.largest_eigenvalue = eigenvalue or self._estimate_largest_eigenvalue()
 
     def smooth(self, polynomial: Chebyshev, need_residual: bool) -> None:
@@ -179,7 +183,7 @@ class Multigrid:
             level.x.fill(0)
             level.smooth(polynomial, need_residual=True)
         below = self.levels[index + 1] if index + 1 < len(self.levels) else None
-        with level.constraints.levelled_transposed(level.r):
+        with level.levelling.transposed(level.r):
             level.transfer.restrict(level.r, below.r if below else self._coarse_residual)
         if below:
             self._descend(index + 1, polynomial)
@@ -188,7 +192,7 @@ class Multigrid:
             correction = self._coarse_residual
             correction[:] = -self.coarse.solve(correction).reshape(correction.shape)
         level.transfer.prolong(correction, level.d)
-        level.constraints.level_off(level.d)
+        level.levelling.apply(level.d)
         if polynomial.is_symmetric:
             level.x += level.d
         else:

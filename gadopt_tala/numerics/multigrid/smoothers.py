@@ -36,8 +36,8 @@ class Smoother:
         self._walls = [list(Condition).index(wall) for wall in constraints.walls]
         self._constraints, self._normals = constraints, constraints.normals.astype(dtype)
 
-    def update(self) -> None:
-        """Follow a change in the form's coefficients."""
+    def update(self) -> np.ndarray:
+        """Follow a change in the form's coefficients. Return a diagonal of M, as [column, height]."""
         raise NotImplementedError
 
     def free_workspace(self) -> None:
@@ -60,9 +60,10 @@ class PointSmoother(Smoother):
         super().__init__(form, constraints, dtype)
         self._diagonal = Vector(form, dtype)
 
-    def update(self) -> None:
-        self._factors = 1 / self._diagonal()
+    def update(self) -> np.ndarray:
+        self._factors = 1 / (diagonal := self._diagonal())
         self._constraints.shaped(self._factors)[self._constraints.sides, :, 0] = 0
+        return self._constraints.shaped(diagonal)[:, :, 0]
 
 
 class LineSmoother(Smoother):
@@ -81,7 +82,7 @@ class LineSmoother(Smoother):
         width = native.lane_count(dtype)
         self._factors = np.zeros((-(-self._shape[0] // width), self._shape[1], len(forms), 3, width), dtype)
 
-    def update(self) -> None:
+    def update(self) -> np.ndarray:
         bands = [assemble() for assemble in self._bands]
         tangential, radial = bands[0], bands[-1]
         if self._components > 1:
@@ -91,6 +92,7 @@ class LineSmoother(Smoother):
         self._library.factor_lines(*radial.shape, *self._walls, *arrays)
         batch, lane = np.divmod(self._constraints.sides, self._factors.shape[-1])
         self._factors[batch, :, 0, 0, lane] = 0  # the inverse pivots of the tangential part
+        return np.asarray(radial[:, :, 0])
 
 
 def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:

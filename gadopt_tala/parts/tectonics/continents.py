@@ -28,7 +28,7 @@ class Continents(Following):
 
     def __init__(self, settings: ContinentSettings, model: Model, state: State, plates: Plates) -> None:
         super().__init__(model, state, plates, settings.depth_km)
-        self._settings, topologies, comm = settings, plates.model._motions.topologies, self._layering.comm
+        self._settings, topologies, comm = settings, plates.model._motions.topologies, self.layering.comm
         self._files = on_first_rank(comm, lambda: continent_files(settings.polygons, topologies))
         if not self._files:
             raise InputError(f"plate model '{topologies.name}' has no continental polygons. Set continents.polygons.")
@@ -61,4 +61,4 @@ class Continents(Following):
         return {"continent": fd.Function(self.functions[0], name="continent")}
 
     def _map(self, age_ma: int) -> np.ndarray:
-        return is_continental(self._polygons, self._surface.directions, age_ma)[None].astype(float)
+        return is_continental(self._polygons, self.surface.directions, age_ma)[None].astype(float)

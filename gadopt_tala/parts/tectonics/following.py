@@ -27,9 +27,9 @@ class Following(Part):
 
     def __init__(self, model: Model, state: State, plates: Plates, depth_km: float) -> None:
         space = state.temperature.function_space()
-        self._plates, self._layering = plates, layering_of(space.mesh())
-        self._surface = Surface(self._layering, require_scales(model, self._task))
-        self._by_depth = self._surface.shares_above(depth_km)
+        self._plates, self.layering = plates, layering_of(space.mesh())
+        self.surface = Surface(self.layering, require_scales(model, self._task))
+        self._by_depth = self.surface.shares_above(depth_km)
         self.functions = [fd.Function(space, name=name) for name in self._names]
         self._maps, self._keeps_maps = dict[int, np.ndarray](), False
 

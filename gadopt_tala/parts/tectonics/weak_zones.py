@@ -36,7 +36,7 @@ class WeakZones(Following):
         self._settings, self._boundaries, cell_km = (
             settings,
             Boundaries(plates.model._motions),
-            2 * self._surface.spacing_km,
+            2 * self.surface.spacing_km,
         )
         self._width_km = settings.width_km or cell_km
         if settings.viscosity_pa_s is None:
@@ -78,9 +78,9 @@ class WeakZones(Following):
 
     def _map(self, age_ma: int) -> np.ndarray:
         elements, half = self._boundaries.at(age_ma), self._width_km / 2
-        pairs = self._surface.near(elements, 4 * half)
+        pairs = self.surface.near(elements, 4 * half)
         across = pairs.across - half * elements.has_polarity[pairs.elements]
         along = np.maximum(abs(pairs.along) - elements.lengths_km[pairs.elements] / 2, 0)
         weights = 0.5 ** (((across**2 + along**2) / half**2) ** 2)
         by_kind = weights[:, None] * (elements.kinds[pairs.elements, None] == np.arange(len(KINDS)))
-        return self._surface.combined(np.maximum, pairs, by_kind).T
+        return self.surface.combined(np.maximum, pairs, by_kind).T

@@ -374,3 +374,16 @@ def test_very_flat_cells_take_no_more_than_twice_the_iterations():
         return tala.Simulation(mesh, MODEL, surface=tala.NoSlip(), initial_temperature=start).solve_stokes().iterations
 
     assert iterations(214) <= 2 * iterations(8)
+
+
+@pytest.mark.long
+def test_one_v_cycle_serves_a_stiff_lid_that_slips_freely():
+    """Cutting a coarse correction off at the surface's nodes would stall it, and warn of the stronger solver."""
+    mesh = tala.spherical_shell(3, 16, grading=3)
+    start = problems.nodal(mesh, problems.earth_temperature)
+    simulations = [
+        tala.Simulation(mesh, tala.earth_model(), surface=surface, initial_temperature=start)
+        for surface in (tala.FreeSlip(), tala.NoSlip())
+    ]
+    slipping, held = (each.solve_stokes().iterations for each in simulations)
+    assert slipping < 1.5 * held
