@@ -53,8 +53,11 @@ class Chebyshev:
         return Chebyshev(degree, sweeps, float(interval[0]), float(interval[1]), is_symmetric)
 
     def heavier(self) -> Chebyshev:
-        """Three times the degree, for a viscosity whose structure the coarse levels cannot represent."""
-        return dataclasses.replace(self, degree=3 * self.degree, low=self.low / 3)
+        """Three times the degree, for a viscosity whose structure the coarse levels cannot represent.
+
+        Such a polynomial would blow up an eigenvalue that the estimate has missed, so it gets a wider margin.
+        """
+        return dataclasses.replace(self, degree=3 * self.degree, low=self.low / 3, high=1.2 * self.high)
 
     def steps(self, largest: float) -> Iterator[tuple[float, float]]:
         """The `keep` and `gain` of each of the smoother's steps."""

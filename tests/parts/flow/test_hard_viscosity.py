@@ -21,18 +21,22 @@ def test_solcx_has_full_order():
 
 
 @pytest.mark.long
-def test_sharp_stiff_bodies_on_the_defaults_and_on_three_ranks():
+@pytest.mark.parametrize("degree", [None, 1])
+def test_sharp_stiff_bodies_on_the_defaults_and_on_three_ranks(degree):
+    """By default the heavier smoother is enough. A chosen degree stays, so the stronger solver has to take over."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        ours = solved("fast")
+        ours = solved("fast", degree)
     said = " ".join(str(each.message) for each in caught)
     assert "is averaged in the cells" in said
-    assert "goes on with CG" in said
+    assert ("goes on with CG" in said) == (degree == 1)
     assert ours["iterations"] <= 120
     assert ours["speed"] == pytest.approx(solved("direct")["speed"], rel=1e-5)
-    shared = on_ranks(3, solved, "fast")
+    shared = on_ranks(3, solved, "fast", degree)
     assert shared["speed"] == pytest.approx(ours["speed"], rel=1e-5)
-    assert shared["iterations"] == pytest.approx(ours["iterations"], abs=2)
+    assert shared["iterations"] <= 120
+    if degree is None:  # rounding decides when the other one hands over
+        assert shared["iterations"] == pytest.approx(ours["iterations"], abs=2)
 
 
 def test_only_a_jump_across_a_cell_is_averaged():
