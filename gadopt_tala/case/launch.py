@@ -249,8 +249,15 @@ def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> s
     lines = [
         f"gadopt_tala {__version__} on {comm.size} rank(s), solver preset '{case.solver.preset}'.",
         f"Mesh: {mesh.geometry} with {len(mesh.radii) - 1} layers of {mesh.base_cells:,} cells, "
-        f"about {width_km:.0f} km wide at the surface; {mesh.stokes_unknowns:,} Stokes unknowns.",
+        f"about {width_km:.0f} km wide at the surface{' before the zoom' * (mesh.zoom > 1)}; "
+        f"{mesh.stokes_unknowns:,} Stokes unknowns.",
     ]
+    if mesh.zoom > 1:
+        lines.append(
+            f"Zoom: nodes are {width_km / mesh.zoom / 2:.0f} km apart at longitude {mesh.focus[0]:g} and latitude "
+            f"{mesh.focus[1]:g}, and {width_km * mesh.zoom / 2:.0f} km apart opposite that."
+        )
+        width_km /= mesh.zoom
     if not is_earth(planet := case.planet):
         scales = planet.scales
         lines.append(

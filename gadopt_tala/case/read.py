@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..foundations.settings import SCRIPT_KEY, Declaration, Default, declarations_of
 from ..foundations.text import read_text
 from ..inversion.settings import InversionSettings
+from ..numerics.mesh.zoom import zoom_of
 from ..numerics.stokes.settings import SolverSettings
 from .planet import defaults_for, planet_in, require_within_the_mantle
 from .sections import FAMILIES, PROFILE_SECTIONS, SECTIONS, Case
@@ -83,6 +84,7 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
     case = Case(**sections, profiles=profiles)
     mesh = dataclasses.replace(case.mesh.resolved(), ends=planet.radii, mantle_km=planet.mantle_km)
     case = dataclasses.replace(case, mesh=mesh)
+    zoom_of(mesh.zoom, list(mesh.focus), mesh.refinement or 0, mesh.geometry == "annulus")
     _refuse_idle_combinations(case, values)
     resolved = {"mesh": case.mesh, "solver": case.solver.resolved()}
     _refuse_idle_keys(
@@ -137,6 +139,8 @@ def _refuse_idle_combinations(case: Case, given: dict[str, Any]) -> None:
         idle["boundary.surface"] = "the surface has plates; set plates.model = none, or weak_zones.viscosity_pa_s"
     if case.continents != type(case.continents)() and "continents" not in case.tectonics:
         idle["[continents]"] = "neither its viscosity_factor nor its density_deficit_percent is set"
+    if case.mesh.focus and case.mesh.zoom == 1:
+        idle["mesh.focus"] = "mesh.zoom is 1"
     if viscosity.hold_mean and not case.has_creep:
         idle["viscosity.hold_mean"] = "there is no creep law"
     if viscosity.profile and case.has_creep and not viscosity.hold_mean:

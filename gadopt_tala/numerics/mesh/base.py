@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cells import INTERVAL, QUADRILATERAL, TRIANGLE, ReferenceCell
+from .zoom import Zoom
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +19,8 @@ class BaseMesh:
 
     The children of cell c are n·c to n·c + n − 1, so that cells follow a space-filling curve.
     Vertices come first among the degree-2 nodes, and the nodes of one level are the vertices
-    of the next. Every edge lies on a great circle, so the cones over the cells nest exactly.
+    of the next. Every edge lies on a great circle, so the cones over the cells nest exactly. With a `zoom`, that
+    holds for the `even_points`.
     """
 
     cell: ReferenceCell
@@ -28,6 +31,24 @@ class BaseMesh:
     """Two rows: for each node, the first cell that has it, and its place in that cell."""
     coarser: BaseMesh | None
     shape: str
+    zoom: Zoom | None = None
+    unzoomed: BaseMesh | None = None
+
+    @property
+    def even_points(self) -> np.ndarray:
+        """The points before any zoom."""
+        return (self.unzoomed or self).points
+
+    @property
+    def zoom_factor(self) -> float:
+        return self.zoom.factor if self.zoom else 1.0
+
+    def zoomed(self, zoom: Zoom | None) -> BaseMesh:
+        """With the points of all levels drawn towards the focus."""
+        if zoom is None:
+            return self
+        coarser = self.coarser.zoomed(zoom) if self.coarser else None
+        return dataclasses.replace(self, points=zoom.stretched(self.points), coarser=coarser, zoom=zoom, unzoomed=self)
 
     @property
     def is_flat(self) -> bool:

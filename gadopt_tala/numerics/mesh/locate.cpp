@@ -68,6 +68,8 @@ struct Geometry {
   const double *points;          // the unit vector of each base node
   const int *const *cell_nodes;  // for each level, [cell][node]
   const double *radii;
+  const double *even_points;  // the nodes before any zoom, whose edges lie on great circles
+  const double *unzoom;       // [D][D + 1]: from (x, |x|) to the direction before the zoom, or null
   int finest, roots, layers;
 };
 
@@ -96,7 +98,7 @@ template <class T, class Vertices> static inline void sides(Vertices vertex, con
 static inline double inside(const Geometry &g, int level, long cell, const double *x) {
   const int *node = g.cell_nodes[level] + cell * Cell::nodes;
   double side[Cell::vertices];
-  sides([&](int k) { return g.points + (long)D * node[k]; }, x, side);
+  sides([&](int k) { return g.even_points + (long)D * node[k]; }, x, side);
   return *std::min_element(side, side + Cell::vertices);
 }
 
@@ -112,6 +114,16 @@ static inline int best(const Geometry &g, int level, int first, int count, const
   return found;
 }
 
+static inline void undo_zoom(const double *matrix, double *x) {
+  double given[D + 1] = {};
+  for (int c = 0; c < D; c++) given[c] = x[c], given[D] += x[c] * x[c];
+  given[D] = std::sqrt(given[D]);
+  for (int c = 0; c < D; c++) {
+    x[c] = 0;
+    for (int k = 0; k <= D; k++) x[c] += matrix[c * (D + 1) + k] * given[k];
+  }
+}
+
 // Replace each guess in `cells` by the base cell under the point: climb the refinement tree
 // to a cone that holds the point, then descend.
 extern "C" void find_cells(const Geometry *geometry, long count, const double *points, int *cells) {
@@ -119,6 +131,7 @@ extern "C" void find_cells(const Geometry *geometry, long count, const double *p
   for (long p = 0; p < count; p++) {
     double x[D];
     direction(g, points + p * D, x);
+    if (g.unzoom) undo_zoom(g.unzoom, x);
     int level = g.finest, cell = cells[p];
     while (level >= 0 && inside(g, level, cell, x) < 0) level--, cell /= Cell::children;
     if (level < 0) level = 0, cell = best(g, 0, 0, g.roots, x);

@@ -20,7 +20,7 @@ from .layering import Layering
 
 class _Geometry(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in ("points", "cell_nodes", "radii")),
+        *((name, ctypes.c_void_p) for name in ("points", "cell_nodes", "radii", "even_points", "unzoom")),
         *((name, ctypes.c_int) for name in ("finest", "roots", "layers")),
     )
 
@@ -42,8 +42,12 @@ class Locator:
         while levels[0].coarser is not None:
             levels.insert(0, levels[0].coarser)
         self._levels = np.array([level.cell_nodes.ctypes.data for level in levels], np.uintp)
-        arrays = map(address, (base.points, self._levels, layering.radii))
-        self.geometry = ctypes.pointer(_Geometry(*arrays, base.refinement, levels[0].cell_count, layering.layers))
+        self._unzoom = np.ascontiguousarray(base.zoom.back(layering.dimension)) if base.zoom else None
+        arrays = [*map(address, (base.points, self._levels, layering.radii, base.even_points))]
+        unzoom = None if self._unzoom is None else address(self._unzoom)
+        self.geometry = ctypes.pointer(
+            _Geometry(*arrays, unzoom, base.refinement, levels[0].cell_count, layering.layers)
+        )
         self.cell_columns = {degree: layering.cell_columns(degree) for degree in (1, 2)}
 
     def cells_of(self, points: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...foundations.settings import Section, needs, setting, unless
 from .radii import EARTH_RADII, MANTLE_KM, layer_radii
+from .zoom import MOST_ZOOM
 
 _FOLDER = Path(__file__).with_name("named")
 
@@ -47,6 +48,14 @@ class MeshSettings(Section, heading="mesh"):
     refined_layer_km: float = setting(
         40.0, "The thickest layer at those depths.", needs("refine_at_km"), at_least=1, fixed=True
     )
+    zoom: float = setting(
+        1.0,
+        "The cells are this many times smaller at the focus, and as many times larger opposite it.",
+        at_least=1,
+        at_most=MOST_ZOOM,
+        fixed=True,
+    )
+    focus: tuple[float, ...] = setting((), "The zoom's [longitude, latitude], in degrees.")
     ends: tuple[float, float] = EARTH_RADII
     """The planet's nondimensional radii. Like the next, it is no key."""
     mantle_km: float = MANTLE_KM

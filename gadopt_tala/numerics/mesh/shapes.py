@@ -19,6 +19,7 @@ from .radii import EARTH_RADII, graded, layer_radii
 from .resources import require_fit
 from .settings import MeshSettings
 from .sharing import base_mesh
+from .zoom import zoom_of
 
 _SPHERES = {"cubed-sphere": cubed_sphere, "icosahedral": icosahedral_sphere}
 
@@ -32,6 +33,8 @@ def spherical_shell(
     base: str = "cubed-sphere",
     comm: MPI.Comm = MPI.COMM_WORLD,
     refine_at: Mapping[float, float] | None = None,
+    zoom: float = 1,
+    focus: Sequence[float] | None = None,
 ) -> MeshGeometry:
     """A sphere's mesh, extruded, with curved cells. It is an ordinary Firedrake mesh.
 
@@ -42,10 +45,11 @@ def spherical_shell(
         radii: The inner and the outer radius.
         base: "cubed-sphere", or "icosahedral" for prisms.
         refine_at: For each of some depths, the thickness that the layers are split down to around it.
+        zoom, focus: The cells are that many times smaller at this longitude and latitude, and larger opposite it.
     """
     if base not in _SPHERES:
         raise InputError(f"base must be one of {', '.join(_SPHERES)}, not '{base}'.")
-    return _extruded(_SPHERES[base], refinement, layer_radii(layers, grading, radii, refine_at), comm)
+    return _extruded(_SPHERES[base], refinement, layer_radii(layers, grading, radii, refine_at), comm, zoom, focus)
 
 
 def annulus(
@@ -56,9 +60,11 @@ def annulus(
     radii: tuple[float, float] = EARTH_RADII,
     comm: MPI.Comm = MPI.COMM_WORLD,
     refine_at: Mapping[float, float] | None = None,
+    zoom: float = 1,
+    focus: Sequence[float] | None = None,
 ) -> MeshGeometry:
     """The equatorial plane of `spherical_shell`, with 4·2ⁿ cells around. Its arguments mean the same."""
-    return _extruded(circle, refinement, layer_radii(layers, grading, radii, refine_at), comm)
+    return _extruded(circle, refinement, layer_radii(layers, grading, radii, refine_at), comm, zoom, focus)
 
 
 def box(
@@ -95,17 +101,24 @@ def mesh_for(settings: MeshSettings, comm: MPI.Comm) -> MeshGeometry:
     mesh = settings.resolved()
     assert mesh.refinement is not None and mesh.layers is not None and mesh.grading is not None
     shape = annulus if mesh.geometry == "annulus" else functools.partial(spherical_shell, base=mesh.base)
-    return shape(
-        mesh.refinement, mesh.layers, grading=mesh.grading, radii=mesh.ends, refine_at=mesh.refine_at, comm=comm
-    )
+    shape = functools.partial(shape, grading=mesh.grading, radii=mesh.ends, zoom=mesh.zoom, focus=mesh.focus or None)
+    return shape(mesh.refinement, mesh.layers, refine_at=mesh.refine_at, comm=comm)
 
 
-def _extruded(make_base: Callable[[int], BaseMesh], refinement: int, radii: np.ndarray, comm: MPI.Comm) -> MeshGeometry:
+def _extruded(
+    make_base: Callable[[int], BaseMesh],
+    refinement: int,
+    radii: np.ndarray,
+    comm: MPI.Comm,
+    zoom: float,
+    focus: Sequence[float] | None,
+) -> MeshGeometry:
     if not 0 < radii[0] < radii[-1] < math.inf:
         raise InputError(f"radii must be positive and rising, not {radii[0]} and {radii[-1]}.")
     if not isinstance(refinement, Integral) or refinement < 0:
         raise InputError(f"refinement must be a whole number, 0 or more, not {refinement}.")
-    base = base_mesh(make_base, refinement, comm)
+    stretch = zoom_of(zoom, focus, refinement, make_base is circle)
+    base = base_mesh(make_base, refinement, comm).zoomed(stretch)
     if base.cell_count < comm.size:
         raise InputError(
             f"refinement {refinement} gives {base.cell_count} columns of cells, too few for {comm.size} ranks."
@@ -118,6 +131,7 @@ def description_of(mesh: MeshGeometry) -> dict[str, Any]:
     layering = layering_of(mesh)
     base = layering.base
     description = {"shape": base.shape, "refinement": base.refinement, "radii": layering.radii.tolist()}
+    description |= {"zoom": base.zoom.factor, "focus": list(base.zoom.focus)} if base.zoom else {}
     return description | ({"positions": np.sort(base.points[:, 0]).tolist()} if base.is_flat else {})
 
 
@@ -128,4 +142,5 @@ def mesh_from(description: dict[str, Any], comm: MPI.Comm) -> MeshGeometry:
         base = line(len(nodes) // 2, lambda s: np.interp(s, np.linspace(0, 1, len(nodes)), nodes))
         return Footprint(base, comm).layered(radii).mesh
     make_base = {"shell": cubed_sphere, "icosahedral shell": icosahedral_sphere, "annulus": circle}
-    return _extruded(make_base[description["shape"]], description["refinement"], radii, comm)
+    zoom = description.get("zoom", 1), description.get("focus")
+    return _extruded(make_base[description["shape"]], description["refinement"], radii, comm, *zoom)

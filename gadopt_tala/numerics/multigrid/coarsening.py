@@ -35,7 +35,7 @@ def coarser_meshes(finest: Layering, coarsest_refinement: int, keep_layers: bool
     """
     meshes = [finest]
     while (base := meshes[-1].base.coarser) is not None:
-        if base.refinement < coarsest_refinement:
+        if base.refinement < max(coarsest_refinement, base.zoom.least_refinement if base.zoom else 0):
             break
         radii = meshes[-1].radii
         if not keep_layers and len(radii) > 3:

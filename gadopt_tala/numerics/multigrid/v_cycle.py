@@ -32,8 +32,9 @@ def precision_for(matrix: FormMatrix) -> str:
 def single_cycle(prefix: str, layering: Layering) -> Options:
     """The defaults of a KSP that is one `VCycle`. That need not be symmetric, unless an option adds a Krylov method."""
     is_alone = PETSc.Options(prefix).getString("ksp_type", "preonly") == "preonly"
-    first, second = layering.lift(layering.base.points[layering.base.cell_nodes[0, :2]], layering.radii[-1:])
+    first, second = layering.lift(layering.base.even_points[layering.base.cell_nodes[0, :2]], layering.radii[-1:])
     flatness = np.linalg.norm(first - second) / np.diff(layering.radii).min()
+    flatness *= max(1, layering.base.zoom_factor / 4)  # opposite the focus, a part of the margin to 100 is used up
     sides = "after" if is_alone and flatness <= _FLATTEST_ONE_SIDED else "both"
     return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": sides}
 

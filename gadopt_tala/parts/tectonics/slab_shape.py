@@ -43,19 +43,22 @@ def slab_tops(
     Under a trench that names no polarity, the slab is upright.
     """
     heights = np.flatnonzero(surface.depths_km < settings.depth_km + _FADE_KM * np.arctanh(1 - 2 * _FAINTEST))
-    depths, spacing = surface.depths_km[heights], surface.spacing_km
-    offsets, blur = offset_km(depths, settings.dip_degrees), max(_ALONG * spacing, trenches.lengths_km.max(initial=0))
+    depths, spacing = surface.depths_km[heights], surface.spacings_km(trenches.centres)
+    offsets, blur = (
+        offset_km(depths, settings.dip_degrees),
+        np.maximum(_ALONG * spacing, trenches.lengths_km.max(initial=0)),
+    )
     widened = np.maximum(lengths_km, _LEAST_LENGTH * spacing)
     half_widths = np.maximum(_HALF_WIDTH_KM, 1.6 * widened)
-    edge = max(_EDGE_KM, spacing / 4)
-    reach = np.hypot(offsets.max() / 2 + half_widths.max(initial=0) + 2.3 * edge, 3 * blur)
+    edge = np.maximum(_EDGE_KM, spacing / 4)
+    reach = np.hypot(offsets.max() / 2 + half_widths + 2.3 * edge, 3 * blur)
     pairs = surface.near(trenches, reach, offsets.max() / 2)
-    is_beside = abs(pairs.along) < 3 * blur
+    is_beside = abs(pairs.along) < 3 * blur[pairs.elements]
     pairs = type(pairs)(*(each[is_beside] for each in vars(pairs).values()))
     rows, shrinking = pairs.elements, 1 - depths / surface.radius_km
     distances = abs(pairs.across[:, None] * shrinking - offsets * trenches.has_polarity[rows, None])
 
-    kernels = erfc(distances / widened[rows, None]) * np.exp(-0.5 * (pairs.along / blur) ** 2)[:, None]
+    kernels = erfc(distances / widened[rows, None]) * np.exp(-0.5 * (pairs.along / blur[rows]) ** 2)[:, None]
     if surface.is_globe:
         weighted = (surface.areas_km2[pairs.columns, None] * kernels).T
         sums = total(comm, np.array([np.bincount(rows, each, len(widened)) for each in weighted]).T) * shrinking
@@ -67,8 +70,8 @@ def slab_tops(
 
     reached = np.minimum(_DESCENT_KM_MYR * lifetimes_myr, settings.depth_km)[:, None]
     by_depth = 1 - np.tanh((depths - np.maximum(reached, _FADE_KM)) / (_FADE_KM * reached / settings.depth_km))
-    by_distance = 1 - np.tanh((distances - half_widths[rows, None]) / edge)
-    by_length = 0.5 ** ((pairs.along / (1.8 * blur)) ** 8)
+    by_distance = 1 - np.tanh((distances - half_widths[rows, None]) / edge[rows, None])
+    by_length = 0.5 ** ((pairs.along / (1.8 * blur[rows])) ** 8)
     weights = surface.combined(np.maximum, pairs, by_distance * by_depth[rows] / 4 * by_length[:, None])
 
     whole = np.zeros((2, len(surface.directions), len(surface.depths_km)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,17 +34,24 @@ class Surface:
         self.directions = np.pad(normals, [(0, 0), (0, 3 - normals.shape[1])])
         self.radius_km, self.depths_km = scales.length_km * layering.ends[1], scales.length_km * layering.nodes.depths
         self.is_globe = layering.dimension == 3
-        self.spacing_km = self.radius_km * float(np.sqrt(4 * np.pi / count) if self.is_globe else 2 * np.pi / count)
-        """Between the nodes, on average."""
+        self._spacing_km = self.radius_km * float(np.sqrt(4 * np.pi / count) if self.is_globe else 2 * np.pi / count)
+        self.zoom, self.least_spacing_km = layering.base.zoom, self._spacing_km / layering.base.zoom_factor
         self.areas_km2 = 4 * np.pi * self.radius_km**2 * area_shares(layering)
         self._tree = KDTree(self.directions)
 
-    def near(self, elements: Elements, reach_km: float, shift_km: float = 0) -> Pairs:
-        """The pairs in which the column is within reach of a point `shift_km` towards any upper plate."""
+    def spacings_km(self, directions: np.ndarray) -> np.ndarray:
+        """Between the nodes, around each unit vector."""
+        widening = self.zoom.widening(directions @ self.zoom.towards(3)) if self.zoom else np.ones(len(directions))
+        return np.asarray(self._spacing_km * widening)
+
+    def near(self, elements: Elements, reach_km: np.ndarray, shift_km: float = 0) -> Pairs:
+        """The pairs in which the column is within its element's reach of a point `shift_km` towards any upper plate."""
         middles = elements.centres + shift_km / self.radius_km * elements.facing
-        found = self._tree.sparse_distance_matrix(KDTree(middles), reach_km / self.radius_km, output_type="ndarray")
-        found = found[np.argsort(found["i"], kind="stable")]
-        columns, rows = found["i"], found["j"]
+        # Beyond a quarter of the way round, distances across and along an element lose their meaning.
+        found = self._tree.query_ball_point(middles, np.minimum(reach_km / self.radius_km, np.sqrt(2)))
+        rows = np.repeat(np.arange(len(found)), [len(each) for each in found])
+        order = np.argsort(columns := np.fromiter(itertools.chain(*found), int), kind="stable")
+        columns, rows = columns[order], rows[order]
         tangents = np.cross(elements.normals, elements.centres)
         across, along = (
             self.radius_km * np.arcsin(np.einsum("ic,ic->i", self.directions[columns], each[rows]).clip(-1, 1))

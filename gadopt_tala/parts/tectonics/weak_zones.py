@@ -26,18 +26,16 @@ _FULL = 0.8
 class WeakZones(Following):
     """The logarithm of the viscosity is blended towards each kind's, wherever that is lower.
 
-    A trench's zone lies in the upper plate, so that the slab stays attached to the plate that it pulls.
+    A trench's zone lies in the upper plate, so that the slab stays attached to the plate that it pulls. Where a zoom
+    makes the cells wider than a zone, it is as wide as they are, and as many times stiffer.
     """
 
     _names, _task = KINDS, "weak zones"
 
     def __init__(self, settings: WeakZoneSettings, model: Model, state: State, plates: Plates) -> None:
         super().__init__(model, state, plates, settings.depth_km)
-        self._settings, self._boundaries, cell_km = (
-            settings,
-            Boundaries(plates.model._motions),
-            2 * self.surface.spacing_km,
-        )
+        self._settings, self._boundaries = settings, Boundaries(plates.model._motions)
+        cell_km = 2 * self.surface.least_spacing_km
         self._width_km = settings.width_km or cell_km
         if settings.viscosity_pa_s is None:
             raise InputError("weak zones need their viscosity_pa_s.")
@@ -56,6 +54,10 @@ class WeakZones(Following):
         def viscosity(state: State) -> Expr:
             strong = evaluate(model.viscosity, state)
             logarithm, lowering = ufl.ln(strong), ufl.as_ufl(0)
+            if zoom := self.surface.zoom:
+                cosine = ufl.dot(state.up, ufl.as_vector(zoom.towards(len(state.up)).tolist()))
+                cell_km = 2 * self.surface.least_spacing_km * zoom.factor * zoom.widening(cosine)
+                logarithm -= ufl.ln(ufl.max_value(1, cell_km / self._width_km))
             for function, factor in zip(self.functions, factors, strict=True):
                 lowering = ufl.min_value(
                     lowering, within_0_and_1(function / _FULL) * (ufl.ln(factor * weak) - logarithm)
@@ -65,7 +67,8 @@ class WeakZones(Following):
         return dataclasses.replace(model, viscosity=viscosity)
 
     def introduction(self) -> list[str]:
-        return [f"Weak zones: {self._width_km:.0f} km wide and {self._settings.depth_km:g} km deep."]
+        where = " Where the cells are wider, so are the zones." * bool(self.surface.zoom)
+        return [f"Weak zones: {self._width_km:.0f} km wide and {self._settings.depth_km:g} km deep.{where}"]
 
     def identity(self) -> dict[str, Any]:
         return fixed_values(self._settings)
@@ -77,8 +80,10 @@ class WeakZones(Following):
         return {"weak_zone": field}
 
     def _map(self, age_ma: int) -> np.ndarray:
-        elements, half = self._boundaries.at(age_ma), self._width_km / 2
-        pairs = self.surface.near(elements, 4 * half)
+        elements = self._boundaries.at(age_ma)
+        halves = np.maximum(self._width_km / 2, self.surface.spacings_km(elements.centres) * bool(self.surface.zoom))
+        pairs = self.surface.near(elements, 4 * halves)
+        half = halves[pairs.elements]
         across = pairs.across - half * elements.has_polarity[pairs.elements]
         along = np.maximum(abs(pairs.along) - elements.lengths_km[pairs.elements] / 2, 0)
         weights = 0.5 ** (((across**2 + along**2) / half**2) ** 2)

@@ -40,7 +40,7 @@ def find_plumes_and_slabs(
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     if layering.dimension != 3 or not threshold_k > 0:
         raise InputError("plumes and slabs are found in a 3D shell, with a positive threshold_k.")
-    count = int(np.clip(degree_with(layering, 1), 180, 720))
+    count = int(np.clip(degree_with(layering, 1) * layering.base.zoom_factor**2, 180, 720))
     edges = np.linspace(-90, 90, count + 1)
     east, north = np.meshgrid(np.linspace(-180, 180, 2 * count, endpoint=False), (edges[1:] + edges[:-1]) / 2)
     solid_angles = np.broadcast_to(np.pi / count * np.diff(np.sin(np.radians(edges)))[:, None], east.shape)

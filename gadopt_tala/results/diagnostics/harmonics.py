@@ -25,7 +25,10 @@ def coefficients_of(snapshot: Snapshot, field: str | fd.Function, depths_km: Arr
     layering = layering_of(snapshot.mesh)
     if layering.dimension != 3 or max_degree < 2:
         raise InputError("spherical harmonics need a 3D shell, and a max_degree of 2 or more.")
-    sample, rings = sampler_of(snapshot, field, bounded=False), min(int(np.sqrt(layering.base.node_count(2))), 512)
+    sample, rings = (
+        sampler_of(snapshot, field, bounded=False),
+        min(int(np.sqrt(layering.base.node_count(2)) * layering.base.zoom_factor), 512),
+    )
 
     def at(depth_km: float) -> np.ndarray:
         return analysed(lambda east, north: sample(east, north, depth_km), max_degree, rings)
@@ -34,6 +37,8 @@ def coefficients_of(snapshot: Snapshot, field: str | fd.Function, depths_km: Arr
 
 
 def degree_with(layering: Layering, nodes_per_wavelength: float) -> int:
-    """Of a shell or an annulus."""
+    """Of a shell or an annulus, where its cells are largest."""
     nodes = layering.base.node_count(2)
-    return int((1.64 * np.sqrt(nodes) if layering.dimension == 3 else nodes) / nodes_per_wavelength)
+    return int(
+        (1.64 * np.sqrt(nodes) if layering.dimension == 3 else nodes) / nodes_per_wavelength / layering.base.zoom_factor
+    )

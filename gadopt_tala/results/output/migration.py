@@ -26,6 +26,8 @@ from ...physics.scales import Scales
 
 ABSENT_FROM_A_MODEL: dict[str, Any] = {
     "the kind of run": "forward",
+    "mesh.zoom": 1.0,
+    "mesh.focus": [],
     "model.compositions": [],
     "model.parts": [],
     "slabs.assimilate": False,

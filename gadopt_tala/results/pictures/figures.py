@@ -22,6 +22,7 @@ from ..history.run import RunHistory
 from ..output.frames import GRID, outlines, title_of
 from .gallery import GalleryOptions, pictures_of
 from .maps import Map
+from .regions import draw_region, sample_region
 from .sections import draw_wedge, sample_section
 from .styles import style_of
 
@@ -47,13 +48,21 @@ def map(
     limits: tuple[float, float] | None = None,
     projection: str = "mollweide",
     central_longitude: float = 0,
+    region: Sequence[float] | None = None,
 ) -> Figure:
-    """Draw any field that `sample` takes at a depth, with the plates and the coasts of its age."""
-    data = {"longitude": GRID[0], "latitude": GRID[1].ravel(), "values": snapshot.sample(field, *GRID, depth_km)}
-    figure = panels.new_figure(9.5, 4.6, data := data | outlines(snapshot))
-    globe = Map(figure, projection=projection, central_longitude=central_longitude)
-    globe.field(data["values"], *style_of(snapshot, field, data["values"], limits))
-    globe.outlines(data)
+    """Draw any field that `sample` takes at a depth, with the plates and the coasts of its age.
+
+    A `region` is west, east, south and north in degrees. It gives a rectangular map of that alone, sampled finely.
+    """
+    if region is not None:
+        figure = panels.new_figure(8, 6.5, data := sample_region(snapshot, field, depth_km, region))
+        globe = draw_region(figure, data, *style_of(snapshot, field, data["values"], limits))
+    else:
+        data = {"longitude": GRID[0], "latitude": GRID[1].ravel(), "values": snapshot.sample(field, *GRID, depth_km)}
+        figure = panels.new_figure(9.5, 4.6, data := data | outlines(snapshot))
+        globe = Map(figure, projection=projection, central_longitude=central_longitude)
+        globe.field(data["values"], *style_of(snapshot, field, data["values"], limits))
+        globe.outlines(data)
     has_depth = bool(depth_km) or (isinstance(field, str) and field not in MAPS)
     globe.axes.set_title(title_of(snapshot) + f", at {depth_km:g} km depth" * has_depth)
     return figure

@@ -20,7 +20,7 @@ from ..history.run import RunHistory
 from ..output import frames
 from ..output.table import ITERATIONS
 from ..settings import BELOW_KM, MAP_DEPTHS_KM
-from . import isosurfaces, panels
+from . import isosurfaces, panels, regions
 from .maps import Map
 from .sections import draw_wedge, sample_section
 from .styles import style_of
@@ -73,6 +73,14 @@ def pictures_of(run: RunHistory, snapshot: Snapshot, options: GalleryOptions) ->
         maps = {depth: frames.depth_map(snapshot, depth, arrows_at_km=depth) for depth in options.depths_km}
         outlines = frames.outlines(snapshot)
         yield "maps", drawing((16, 4 * ((len(maps) + 1) // 2)), _maps, maps, projection)
+        if zoom := layering_of(snapshot.mesh).base.zoom:
+            field, region = "temperature_anomaly", regions.region_of(zoom)
+            near = {
+                km: regions.sample_region(snapshot, field, km, region)
+                for km in (depth_in(snapshot, each) for each in maps)
+            }
+            styles = {km: style_of(snapshot, field, each["values"]) for km, each in near.items()}
+            yield "maps_of_the_focus", drawing((14, 5.5 * ((len(near) + 1) // 2)), regions.draw_depths, near, styles)
         volume = isosurfaces.sample_volume(snapshot)
         yield "plumes_and_slabs", drawing((15, 7), isosurfaces.draw_isosurfaces, volume, outlines["plate_outlines"])
         yield "spectra", drawing((12, 5), _spectra, _sample_spectra(snapshot))

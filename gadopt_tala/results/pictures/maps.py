@@ -60,6 +60,21 @@ class Map:
             label,
         )
 
+    def region(
+        self, east: np.ndarray, north: np.ndarray, values: np.ndarray, label: str, colours: Any, norm: Any
+    ) -> None:
+        """Draw values on a grid around the central longitude, and narrow a rectangular map to it."""
+        from matplotlib.ticker import MaxNLocator
+
+        self._coasts, x = "0.75" if colours in ("inferno", "viridis") else "0.15", east - self._centre
+        image = self.axes.pcolormesh(x, north, values, cmap=colours, norm=norm, rasterized=True, zorder=0)
+        self.colour_bar(image, label)
+        ticks = MaxNLocator(6, steps=[1, 2, 3, 6, 10])
+        meridians = np.array(ticks.tick_values(east[0], east[-1]))
+        self.axes.set_xticks(meridians - self._centre, [f"{each:g}" for each in (meridians + 180) % 360 - 180])
+        self.axes.set(yticks=ticks.tick_values(north[0], north[-1]))
+        self.axes.set(xlim=x[[0, -1]], ylim=north[[0, -1]], aspect=1 / np.cos(np.radians(north.mean())))
+
     def colour_bar(self, image: Any, label: str) -> None:
         values = image.get_array()
         is_beyond = int(values.min() < image.norm.vmin) + 2 * int(values.max() > image.norm.vmax)
