@@ -19,7 +19,7 @@ from ..parts.evolution.decay import with_decay
 from ..physics import laws
 from ..physics.composition import Composition
 from ..physics.creep import with_yielding
-from ..physics.creep_settings import HIGHEST_PA_S, LOWEST_PA_S, NAMED_SETS
+from ..physics.creep_settings import HIGHEST_PA_S, LOWEST_PA_S
 from ..physics.earth import earth_model, usual_viscosity
 from ..physics.model import Model
 from ..physics.planet import EARTH, Planet
@@ -88,13 +88,13 @@ def model_for(
 def _viscosity(case: Case, papers: Any, profile: laws.DepthLaw) -> Any:
     """The case's creep or else the paper's law, with yielding and bounds."""
     settings, unit = case.viscosity, case.planet.scales.viscosity_pa_s
-    usual = (LOWEST_PA_S, HIGHEST_PA_S) if case.has_creep else (1e-8, 1e52)
+    usual = (LOWEST_PA_S, HIGHEST_PA_S) if case.mechanisms else (1e-8, 1e52)
     lowest, highest = settings.min_pa_s or usual[0], settings.max_pa_s or usual[1]
     if lowest > highest:
         raise InputError(f"viscosity.min_pa_s is above viscosity.max_pa_s: they are {lowest:g} and {highest:g}.")
-    if case.has_creep:
+    if case.mechanisms:
         return laws.creep(
-            [*NAMED_SETS.get(settings.creep or "", ()), *case.creeps],
+            case.mechanisms,
             yield_stress_mpa=settings.yield_stress_mpa,
             friction=settings.friction,
             min_pa_s=lowest,

@@ -29,7 +29,7 @@ def defaults_for(planet: Planet, values: dict[str, Any]) -> dict[str, Any]:
             f"{earths[0]} is for the Earth, and [planet] has other radii or another gravity. Leave it out."
         )
     defaults: dict[str, Any] = {"plates.model": "none"}
-    if not any(key.startswith(("creep.", "viscosity.creep")) for key in values):
+    if not any(key.startswith("creep.") for key in values):
         defaults["viscosity.activation_volume"] = ViscosityLawSettings.activation_volume * pressure_ratio(planet)
     return defaults | (
         {} if values.get("model.approximation") == "boussinesq" else {"model.shear_heating_below_km": 0.0}

@@ -141,9 +141,9 @@ def _refuse_idle_combinations(case: Case, given: dict[str, Any]) -> None:
         idle["[continents]"] = "neither its viscosity_factor nor its density_deficit_percent is set"
     if case.mesh.focus and case.mesh.zoom == 1:
         idle["mesh.focus"] = "mesh.zoom is 1"
-    if viscosity.hold_mean and not case.has_creep:
+    if viscosity.hold_mean and not case.mechanisms:
         idle["viscosity.hold_mean"] = "there is no creep law"
-    if viscosity.profile and case.has_creep and not viscosity.hold_mean:
+    if viscosity.profile and case.mechanisms and not viscosity.hold_mean:
         idle["viscosity.profile"] = "a creep law replaces it; set viscosity.hold_mean = true"
     for name in ("activation_energy", "activation_volume") if case.creeps else ():
         if given.get(f"viscosity.{name}", getattr(type(viscosity), name)) != getattr(type(viscosity), name):

@@ -11,7 +11,7 @@ import tomli_w
 from ..errors import InputError
 from ..foundations.settings import declarations_of
 from ..inversion.controls import Control
-from ..physics.creep_settings import NAMED_SETS, Creep
+from ..physics.creep_settings import Creep
 from .sections import Case
 
 _MOST_FACTOR = 100
@@ -33,7 +33,7 @@ class RheologyControls:
         viscosity = dataclasses.replace(given.viscosity, creep=None)
         if stress := viscosity.yield_stress_mpa:
             viscosity = dataclasses.replace(viscosity, yield_stress_mpa=self._factor(stress, "yield_stress_mpa"))
-        creeps = self._with_exponent([*NAMED_SETS.get(given.viscosity.creep or "", ()), *given.creeps])
+        creeps = self._with_exponent(given.mechanisms)
         self.case = dataclasses.replace(self.case, viscosity=viscosity, creeps=creeps)
         if not self.controls:
             raise InputError(

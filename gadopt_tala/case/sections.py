@@ -20,7 +20,7 @@ from ..parts.evolution.settings import CoreSettings, DecaySettings
 from ..parts.heat.settings import InitialSettings
 from ..parts.tectonics.settings import ContinentSettings, SlabSettings, WeakZoneSettings
 from ..parts.tracers.settings import TracerSettings
-from ..physics.creep_settings import Creep
+from ..physics.creep_settings import NAMED_SETS, Creep
 from ..physics.planet import Planet
 from ..physics.settings import TRANSITION_WIDTH_KM, ModelSettings, ViscosityLawSettings
 from ..results.settings import CheckpointSettings, OutputSettings
@@ -144,8 +144,9 @@ class Case:
     creeps: list[Creep]
 
     @property
-    def has_creep(self) -> bool:
-        return bool(self.creeps or self.viscosity.creep)
+    def mechanisms(self) -> list[Creep]:
+        """The creep mechanisms of any published set, and then its own."""
+        return [*NAMED_SETS.get(self.viscosity.creep or "", ()), *self.creeps]
 
     @property
     def tectonics(self) -> dict[str, Any]:

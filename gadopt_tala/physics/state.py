@@ -62,3 +62,7 @@ class Profiles(Protocol):
 def evaluate(law: Callable[[Any], Expr] | float, argument: State | Expr) -> Expr:
     """A law or a profile at its argument. It may also be a plain number or a UFL expression."""
     return ufl.as_ufl(law(argument) if callable(law) and not isinstance(law, Expr) else law)
+
+
+def within_0_and_1(value: Expr) -> Expr:
+    return ufl.max_value(0, ufl.min_value(value, 1))

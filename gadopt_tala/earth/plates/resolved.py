@@ -112,7 +112,7 @@ class ResolvedPlates:
             )
         self._require_no_jump(points, np.linalg.norm(velocity, axis=1))
         x, v = points[~holes], velocity[~holes]
-        self.net_rotation = np.linalg.solve(len(x) * np.eye(3) - x.T @ x, np.cross(x, v).sum(axis=0))
+        self.net_rotation = net_rotation_of(x, v)
         """The rigid rotation that fits the plates best, as the speed in cm/yr on its equator."""
 
     def velocity_cm_yr(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -231,3 +231,8 @@ def _rings(centres: np.ndarray, radius: float) -> np.ndarray:
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)[:, None]
     offsets = np.cos(angles) * first[:, None] + np.sin(angles) * np.cross(centres, first)[:, None]
     return np.asarray(np.cos(radius) * centres[:, None] + np.sin(radius) * offsets)
+
+
+def net_rotation_of(points: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """The rotation vector that best fits a velocity at evenly spread unit vectors."""
+    return np.linalg.solve(len(points) * np.eye(3) - points.T @ points, np.cross(points, velocity).sum(axis=0))

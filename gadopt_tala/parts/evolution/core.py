@@ -14,7 +14,7 @@ from ...numerics.mesh.layering import layering_of
 from ...physics.model import Model, require_scales
 from ...physics.part import Part, PartStep
 from ...physics.scales import Scales
-from ...physics.state import State
+from ...physics.state import State, within_0_and_1
 from .settings import CoreSettings
 
 
@@ -63,7 +63,7 @@ class Core(Part):
         if self.inner_core_onset_k is None:
             return {self.temperature: self.temperature - cooling_k / scales.temperature_k}
         latent, x = self.latent_heat_j / (self.heat_capacity_j_k * self.freezing_range_k), self._undercooling
-        lost = x + latent * _within_0_and_1(x) ** 1.5 + cooling_k / self.freezing_range_k
+        lost = x + latent * within_0_and_1(x) ** 1.5 + cooling_k / self.freezing_range_k
         new_k = self.inner_core_onset_k - self.freezing_range_k * _undercooling_after(lost, latent)
         return {self.temperature: new_k / scales.temperature_k}
 
@@ -71,7 +71,7 @@ class Core(Part):
         radius_km = self._scales.length_km * _radius(state)
         columns = {"cmb_temperature_k": self._scales.temperature_k * self.temperature}
         if self.inner_core_onset_k is not None:
-            columns["inner_core_radius_km"] = radius_km * ufl.sqrt(_within_0_and_1(self._undercooling))
+            columns["inner_core_radius_km"] = radius_km * ufl.sqrt(within_0_and_1(self._undercooling))
         return columns
 
     @property
@@ -84,10 +84,6 @@ def _radius(state: State) -> float:
     if layering.base.is_flat:
         raise InputError("a cooling core needs a shell or an annulus. For a box, write a Part of your own.")
     return float(layering.radii[0])
-
-
-def _within_0_and_1(x: Expr) -> Expr:
-    return ufl.max_value(0, ufl.min_value(x, 1))
 
 
 def _undercooling_after(lost: Expr, latent: Expr | float) -> Expr:

@@ -17,9 +17,9 @@ from ...foundations.parallel import on_first_rank
 from ...foundations.settings import fixed_values
 from ...physics.creep import CreepLaw
 from ...physics.model import Model, require_scales
-from ...physics.state import State, evaluate
+from ...physics.state import State, evaluate, within_0_and_1
 from ..plates import Plates
-from .following import Following, within_0_and_1
+from .following import Following
 from .settings import ContinentSettings
 
 

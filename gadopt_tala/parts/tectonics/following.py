@@ -20,7 +20,10 @@ from .surface import Surface
 
 
 class Following(Part):
-    """Keeps its `functions` at the maps of the nearest whole age, down to a depth. It advances after the plates."""
+    """Keeps its `functions` at the maps of the nearest whole age, down to a depth. It advances after the plates.
+
+    Between the nodes they overshoot 0 and 1, so a law must bound them.
+    """
 
     _names: ClassVar[tuple[str, ...]]
     _task: ClassVar[str]
@@ -71,8 +74,3 @@ class Following(Part):
                 self._maps = (self._maps if self._keeps_maps else {}) | {whole: self._map(whole)}
             for function, values in zip(self.functions, self._maps[whole], strict=True):
                 write(function, np.outer(values, self._by_depth).ravel())
-
-
-def within_0_and_1(function: fd.Function) -> Any:
-    """Between the nodes, a polynomial overshoots."""
-    return fd.max_value(0, fd.min_value(function, 1))

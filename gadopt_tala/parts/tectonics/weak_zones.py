@@ -14,9 +14,9 @@ from ...earth.plates.boundaries import KINDS, Boundaries
 from ...errors import InputError
 from ...foundations.settings import fixed_values
 from ...physics.model import Model, require_scales
-from ...physics.state import State, evaluate
+from ...physics.state import State, evaluate, within_0_and_1
 from ..plates import Plates
-from .following import Following, within_0_and_1
+from .following import Following
 from .settings import WeakZoneSettings
 
 _FULL = 0.8

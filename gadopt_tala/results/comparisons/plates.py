@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...earth.geography.expansion import directions_of, places_of
-from ...earth.plates.resolved import ResolvedPlates, even_points
+from ...earth.plates.resolved import ResolvedPlates, even_points, net_rotation_of
 from ...earth.plates.velocity import PlateVelocity
 from ...errors import InputError
 from ...numerics.mesh.layering import layering_of
@@ -58,8 +58,7 @@ def compare_plates(snapshot: Snapshot, plates: PlateVelocity) -> Comparison:
 
 
 def _without_net_rotation(points: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-    x = points[:_POINTS]
-    rotation = np.linalg.solve(len(x) * np.eye(3) - x.T @ x, np.cross(x, velocity[:_POINTS]).sum(axis=0))
+    rotation = net_rotation_of(points[:_POINTS], velocity[:_POINTS])
     return np.asarray(velocity - np.cross(rotation, points))
 
 
