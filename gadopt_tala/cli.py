@@ -1,4 +1,4 @@
-"""The `gadopt-tala` command. It imports Firedrake only once the arguments have been found good."""
+"""The `gadopt-tala` command. It imports Firedrake only once the arguments have been checked."""
 
 from __future__ import annotations
 
@@ -22,8 +22,16 @@ from .foundations.launcher import launched_rank, require_one_job
 from .foundations.versions import require_tested_firedrake
 from .results.settings import BELOW_KM, MAP_DEPTHS_KM
 
+_RUN_EPILOG = """\
+example: gadopt-tala run --set mesh.name=laptop plates.start_age_ma=40
+
+'gadopt-tala settings SECTION' lists the keys of a section, such as mesh, and
+'gadopt-tala settings' the sections. ./run.sh puts gadopt-tala in .venv/bin.
+Options with one dash go to PETSc, such as -ksp_monitor or -log_view."""
+
 
 def main() -> int:
+    """Run the command in `sys.argv`. Return the exit status: 2 for bad input, 1 for any other failure, else 0."""
     ours, for_petsc = _split(sys.argv[1:])
     if launched_rank() != 0 and not {"-h", "--help", "--version"}.isdisjoint(ours):
         return 0
@@ -47,103 +55,126 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="gadopt-tala", description="Compressible mantle convection with plate motions.")
+    parser = _Parser(
+        prog="gadopt-tala",
+        description="Compressible mantle convection with plate motions.",
+        epilog="'gadopt-tala COMMAND --help' describes a command.",
+    )
     parser.add_argument("--version", action="version", version=f"gadopt-tala {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     run = commands.add_parser(
         "run",
         help="run a case, or resume it",
-        description="Run a case. The same command on the same folder resumes it.\n"
-        "Options with one dash go to PETSc, such as -ksp_view, -stokes_ksp_monitor or -log_view.",
-        epilog=reference.as_text(),
+        description="Run a case. The same command on the same folder resumes it.",
+        epilog=_RUN_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     invert = commands.add_parser(
         "invert",
-        help="find the start or the viscosity that fits observations, or resume that",
-        description="Invert a case with an [inversion] section. The same command on the same folder resumes it. "
-        "'gadopt-tala run --help' lists the settings.",
+        help="find the initial temperature or the viscosity that fits observations",
+        description="Find the initial temperature, the viscosity or the rheology that best fits the observations "
+        "named in a case's [inversion] section. The same command on the same folder resumes the inversion.",
+        epilog="'gadopt-tala settings inversion' lists the keys of that section.",
     )
     for command, action in ((run, _run), (invert, _invert)):
         add = command.add_argument
-        add("case", nargs="?", type=Path, metavar="CASE.toml", help="default: the built-in Earth case")
-        add("--output", type=Path, default=Path("output"), metavar="DIR", help="default: output")
-        add("--set", action="append", nargs="+", default=[], metavar="KEY=VALUE", help="change a setting")
+        add("case", nargs="?", type=Path, metavar="CASE.toml", help="a case file (default: the built-in Earth case)")
+        add("--output", type=Path, default=Path("output"), metavar="DIR", help="the results' folder (default: output)")
+        add("--set", action="append", nargs="+", default=[], metavar="KEY=VALUE", help="override the case's settings")
         add("--overwrite", action="store_true", help="delete the results in DIR and start afresh")
         command.set_defaults(command=action)
+
+    settings = commands.add_parser(
+        "settings",
+        help="list the sections of a case file, or the keys of one section",
+        description="List the keys of one section of a case file, with their defaults and meanings.",
+    )
+    meaning = "such as mesh or plates, or all; without it, the sections are listed"
+    settings.add_argument("section", nargs="?", metavar="SECTION", help=meaning)
+    settings.set_defaults(command=_settings)
 
     plot = commands.add_parser(
         "plot",
         help="draw a run's pictures into DIR/plots, or overlay several runs",
-        description="Draw a run's newest state, or that of an age. Several runs give one table and overlaid curves.",
+        description="Draw maps, sections, spectra and time series of a run into DIR/plots. With several runs, overlay "
+        "their time series and radial profiles, and write one table of their statistics.",
     )
     _add_runs(plot)
     _add_second_solve(plot)
     _add_geography(plot)
     add = plot.add_argument
-    add("--depth-km", type=float, nargs="+", default=MAP_DEPTHS_KM, help="of the maps")
-    add("--projection", choices=("mollweide", "rectangular"), default="mollweide", help="default: mollweide")
-    _add_section(plot, "draw the anomaly along the great circle between two places")
-    add("--netcdf", action="store_true", help="also write the fields on a grid, as grid.nc, and any tracers.nc")
-    add("--all-ages", action="store_true", help="with --netcdf, write all states along a time axis, as history.nc")
-    add("--fields", nargs="+", metavar="NAME", help="for --netcdf; default: all")
-    add("--digits", type=int, choices=range(1, 8), default=3, metavar="N", help="that --netcdf keeps; default: 3")
+    meaning = f"the depths of the maps (default on the Earth: {' '.join(f'{km:g}' for km in MAP_DEPTHS_KM)})"
+    add("--depth-km", type=float, nargs="+", default=MAP_DEPTHS_KM, metavar="KM", help=meaning)
+    meaning = "the maps' projection (default: mollweide)"
+    add("--projection", choices=("mollweide", "rectangular"), default="mollweide", help=meaning)
+    _add_section(plot, "draw the temperature anomaly along the great circle between two places")
+    add("--netcdf", action="store_true", help="also write the fields on a grid to grid.nc, and tracers to tracers.nc")
+    add("--all-ages", action="store_true", help="with --netcdf, write all states along a time axis to history.nc")
+    add("--fields", nargs="+", metavar="NAME", help="the fields that --netcdf writes (default: all)")
+    meaning = "the significant digits that --netcdf keeps, from 1 to 7 (default: 3)"
+    add("--digits", type=int, choices=range(1, 8), default=3, metavar="N", help=meaning)
     plot.set_defaults(command=_plot)
 
     topography = commands.add_parser(
         "topography",
         help="write a grid of dynamic topography for each age, and the uplift of sites",
-        description="Solve the flow again at each age, as papers do. It writes into DIR/plots/topography.",
+        description="Write a grid of dynamic topography in metres for each state in a run's history, into "
+        "DIR/plots/topography. With sites, also write and draw their uplift as they ride on their plates.",
     )
     add = topography.add_argument
-    add("folder", type=Path, metavar="DIR")
+    add("folder", type=Path, metavar="DIR", help="a run's folder")
     _add_second_solve(topography)
     _add_geography(topography)
-    add("--from-age-ma", type=float, default=float("inf"), metavar="AGE", help="leave out older states")
-    add("--site", nargs=3, action="append", default=[], metavar=("NAME", "LON", "LAT"), help="where it lies today")
-    add("--sites", type=Path, metavar="FILE", help="a table with the columns name, longitude and latitude")
-    add("--output", type=Path, metavar="DIR", help="to write into instead")
+    add("--from-age-ma", type=float, default=float("inf"), metavar="AGE", help="leave out the states before this age")
+    meaning = "a site, with its longitude and latitude today; may be repeated"
+    add("--site", nargs=3, action="append", default=[], metavar=("NAME", "LON", "LAT"), help=meaning)
+    add("--sites", type=Path, metavar="FILE", help="a table of sites, with the columns name, longitude and latitude")
+    add("--output", type=Path, metavar="DIR", help="write into this folder instead")
     topography.set_defaults(command=_topography)
 
     compare = commands.add_parser(
         "compare",
-        help="set one or more runs against tomography, the geoid and residual topography",
-        description="Compare a run's newest state with observed files. It writes into DIR/plots/comparison.",
+        help="compare runs with tomography, the geoid, residual topography or plate motions",
+        description="Compare one or more runs with observations. Tables and maps go into DIR/plots/comparison.",
     )
     _add_runs(compare)
     _add_second_solve(compare, has_load=False)
-    compare.add_argument("--solve-again", action="store_true", help="also compare the geoid of the second solve")
-    compare.add_argument("--tomography", type=Path, metavar="FILE", help="shear-wave speeds: .sph, .ab, NetCDF or text")
-    compare.add_argument("--geoid", type=Path, metavar="FILE", help="ICGEM's .gfc, HC's .ab or NetCDF")
-    compare.add_argument("--topography", type=Path, metavar="FILE", help="points: latitude, longitude and height")
-    compare.add_argument("--plates", metavar="MODEL", help="a plate model's folder or name, for the surface's velocity")
+    add = compare.add_argument
+    add("--solve-again", action="store_true", help="also compare the geoid of the second Stokes solve")
+    add("--tomography", type=Path, metavar="FILE", help="a model of shear-wave speeds: .sph, .ab, NetCDF or text")
+    add("--geoid", type=Path, metavar="FILE", help="the observed geoid: ICGEM's .gfc, HC's .ab or NetCDF")
+    add("--topography", type=Path, metavar="FILE", help="residual topography: rows of latitude, longitude and height")
+    add("--plates", metavar="MODEL", help="a plate model's folder or name, to compare the surface's velocity with")
     _add_section(compare, "draw the run beside the tomography, along the great circle between two places")
-    compare.add_argument("--max-degree", type=int, metavar="L", help="default: 20, or what the mesh resolves")
-    compare.add_argument("--variable", help="of a tomography that leaves a doubt")
-    compare.add_argument("--unit", choices=UNITS, help="of a tomography that leaves a doubt")
-    compare.add_argument("--topography-column", metavar="NAME", help="of the heights, by name or counted from 1")
-    compare.add_argument("--topography-unit", choices=list(HEIGHT_UNITS), help="of heights that leave a doubt")
-    compare.add_argument(
-        "--lithosphere-km", type=float, default=200, metavar="KM", help="whose isostasy is taken out; default: 200"
-    )
-    compare.add_argument(
-        "--set", action="append", nargs="+", default=[], metavar="scaling.KEY=VALUE", help="default: the run's scaling"
-    )
-    compare.add_argument("--netcdf", action="store_true", help="also write the run's δVs/Vs, as dvs.nc")
+    meaning = "the highest spherical-harmonic degree (default: 20, or less on a coarse mesh)"
+    add("--max-degree", type=int, metavar="L", help=meaning)
+    add("--variable", help="the variable to read from the tomography, if the file is ambiguous")
+    add("--unit", choices=UNITS, help="the tomography's unit, if the file is ambiguous")
+    add("--topography-column", metavar="NAME", help="the column of the heights, by name or counted from 1")
+    add("--topography-unit", choices=list(HEIGHT_UNITS), help="the unit of the heights, if the file is ambiguous")
+    meaning = "for --topography, subtract the isostatic height of the anomalies above this depth (default: 200)"
+    add("--lithosphere-km", type=float, default=200, metavar="KM", help=meaning)
+    meaning = "change how temperature is converted to shear-wave speed (default: as in the run)"
+    add("--set", action="append", nargs="+", default=[], metavar="scaling.KEY=VALUE", help=meaning)
+    add("--netcdf", action="store_true", help="also write the run's δVs/Vs to dvs.nc")
     compare.set_defaults(command=_compare)
 
-    check = commands.add_parser("check", help="test MPI, PETSc, HDF5, the compiler and the plate libraries")
+    check = commands.add_parser(
+        "check",
+        help="test MPI, PETSc, HDF5, the compiler and the plate libraries",
+        description="Test the installation. On a cluster, start this with the launcher that your jobs will use.",
+    )
     check.set_defaults(command=_check)
     return parser
 
 
 def _add_runs(command: argparse.ArgumentParser) -> None:
-    command.add_argument("folder", type=Path, nargs="+", metavar="DIR")
+    command.add_argument("folder", type=Path, nargs="+", metavar="DIR", help="the folder of each run")
     moment = command.add_mutually_exclusive_group().add_argument
-    moment("--age-ma", type=float, metavar="AGE", help="the plate age of a state in the history; default: the newest")
-    moment("--time-myr", type=float, metavar="TIME", help="the same by model time")
-    command.add_argument("--output", type=Path, metavar="DIR", help="to write into instead")
+    moment("--age-ma", type=float, metavar="AGE", help="use the state at this plate age (default: the newest state)")
+    moment("--time-myr", type=float, metavar="TIME", help="use the state at this model time")
+    command.add_argument("--output", type=Path, metavar="DIR", help="write into this folder instead")
 
 
 def _add_section(command: argparse.ArgumentParser, meaning: str) -> None:
@@ -152,17 +183,16 @@ def _add_section(command: argparse.ArgumentParser, meaning: str) -> None:
 
 
 def _add_second_solve(command: argparse.ArgumentParser, has_load: bool = True) -> None:
-    add = command.add_argument_group("the second solve, for dynamic topography").add_argument
-    add(
-        "--below-km",
-        type=float,
-        default=BELOW_KM,
-        metavar="KM",
-        help=f"leave out the buoyancy above this depth; default: {BELOW_KM:g} on the Earth",
-    )
-    add("--surface", choices=("free-slip", "no-slip"), default="free-slip", help="default: free-slip")
+    add = command.add_argument_group(
+        "dynamic topography",
+        "It comes from a second Stokes solve, without the plates' motion and without the shallow buoyancy.",
+    ).add_argument
+    meaning = f"leave out the buoyancy above this depth (default on the Earth: {BELOW_KM:g})"
+    add("--below-km", type=float, default=BELOW_KM, metavar="KM", help=meaning)
+    meaning = "the surface's boundary condition in that solve (default: free-slip)"
+    add("--surface", choices=("free-slip", "no-slip"), default="free-slip", help=meaning)
     if has_load:
-        add("--under", choices=("air", "water"), default="air", help="default: air")
+        add("--under", choices=("air", "water"), default="air", help="what loads the surface (default: air)")
 
 
 def _add_geography(command: argparse.ArgumentParser) -> None:
@@ -189,6 +219,12 @@ def _invert(arguments: argparse.Namespace) -> None:
     from .case.inversion import invert_case
 
     invert_case(case, arguments.output, arguments.overwrite, comm)
+
+
+def _settings(arguments: argparse.Namespace) -> None:
+    text = reference.list_of_sections() if arguments.section is None else reference.as_text(arguments.section)
+    if launched_rank() == 0:
+        print(text)
 
 
 def _plot(arguments: argparse.Namespace) -> None:
@@ -236,7 +272,7 @@ def _check(arguments: argparse.Namespace) -> int:
 
 
 def _start_firedrake() -> Any:
-    """Import it, and return the communicator of all ranks."""
+    """Import Firedrake, and return the communicator of all ranks."""
     require_tested_firedrake()
     warnings.filterwarnings("ignore", "No external package for parmetis")  # our meshes need no partitioner
     import firedrake
@@ -246,7 +282,7 @@ def _start_firedrake() -> Any:
 
 
 def _split(words: list[str]) -> tuple[list[str], list[str]]:
-    """Our arguments, and PETSc's: each word with one dash, and the value after it."""
+    """Separate our arguments from PETSc's, which are the words with one dash and the value after each."""
     ours: list[str] = []
     for_petsc: list[str] = []
     expects_value = False

@@ -30,30 +30,51 @@ _WALLS = ("no-slip", "free-slip")
 
 
 class BoundarySettings(Section, heading="boundary"):
-    """The velocity at the boundaries."""
+    """The boundary conditions on the velocity."""
 
     surface: str | None = setting(
         None,
-        "With plates.model = none, or with weak zones in place of the plates. Unset: no slip, or the plates.",
+        "The condition at the surface. It needs plates.model = none, or weak zones. Unset: the plates' motion, or no "
+        "slip without plates.",
         choices=_WALLS,
         fixed=True,
     )
-    cmb: str = setting("free-slip", "At the core-mantle boundary.", choices=_WALLS, fixed=True)
+    cmb: str = setting("free-slip", "The condition at the core-mantle boundary.", choices=_WALLS, fixed=True)
 
 
 class CompositionSettings(NamedSection, heading="composition"):
-    """A layer of other rock, with a name of your choice. There may be any number."""
+    """A layer of chemically distinct rock, which the flow carries. Repeat the section with any NAME for each layer."""
 
-    thickness_km: float | None = setting(None, "It must be given.", above=0, fixed=True)
+    thickness_km: float | None = setting(None, "The layer's initial thickness. It must be given.", above=0, fixed=True)
     top_km: float | None = setting(
-        None, "The depth of its top. Unset: it lies on the core-mantle boundary.", at_least=0, fixed=True
+        None,
+        "The initial depth of the layer's top. Unset: the layer lies on the core-mantle boundary.",
+        at_least=0,
+        fixed=True,
     )
     excess_density_percent: float = setting(
-        0.0, "Over the mantle's at the same depth.", above=-100, below=100, fixed=True
+        0.0,
+        "How much denser the rock is than the ordinary mantle at the same depth.",
+        above=-100,
+        below=100,
+        fixed=True,
     )
-    viscosity_factor: float = setting(1.0, "Its viscosity over the mantle's.", above=0, fixed=True)
-    internal_heating_w_kg: float = setting(0.0, "Added to the mantle's.", above=-1e-8, below=1e-8, fixed=True)
-    enrichment: float = setting(1.0, "With [decay], its U, Th and K over the mantle's.", at_least=0, fixed=True)
+    viscosity_factor: float = setting(
+        1.0, "The rock's viscosity divided by that of the ordinary mantle.", above=0, fixed=True
+    )
+    internal_heating_w_kg: float = setting(
+        0.0,
+        "The rock's radiogenic heating, in addition to that of the ordinary mantle.",
+        above=-1e-8,
+        below=1e-8,
+        fixed=True,
+    )
+    enrichment: float = setting(
+        1.0,
+        "With [decay], the rock's content of U, Th and K divided by that of the ordinary mantle.",
+        at_least=0,
+        fixed=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,16 +82,33 @@ class CompositionSettings(NamedSection, heading="composition"):
 
 
 class TransitionSettings(NamedSection, heading="transition"):
-    """A phase transition, with a name of your choice. There may be any number."""
+    """A phase transition. Repeat the section with any NAME for each transition."""
 
-    depth_km: float | None = setting(None, "It must be given.", above=0, fixed=True)
-    clapeyron_slope_mpa_k: float | None = setting(None, "It must be given.", above=-100, below=100, fixed=True)
-    density_jump_kg_m3: float | None = setting(None, "It must be given.", at_least=0, fixed=True)
-    width_km: float = setting(TRANSITION_WIDTH_KM, "The w in tanh(distance/w).", above=0, fixed=True)
-    temperature_k: float | None = setting(
-        None, "At which it lies at that depth. Unset: the reference temperature there.", above=0, fixed=True
+    depth_km: float | None = setting(
+        None, "The transition's depth at temperature_k. It must be given.", above=0, fixed=True
     )
-    viscosity_factor: float = setting(1.0, "The viscosity below it over that above.", above=0, fixed=True)
+    clapeyron_slope_mpa_k: float | None = setting(
+        None,
+        "The Clapeyron slope dP/dT. A negative one hinders the flow across the transition. It must be given.",
+        above=-100,
+        below=100,
+        fixed=True,
+    )
+    density_jump_kg_m3: float | None = setting(
+        None, "How much denser the deeper phase is. It must be given.", at_least=0, fixed=True
+    )
+    width_km: float = setting(
+        TRANSITION_WIDTH_KM, "The width w in the deeper phase's fraction, ½ + ½ tanh(distance/w).", above=0, fixed=True
+    )
+    temperature_k: float | None = setting(
+        None,
+        "The temperature at which the transition lies at depth_km. Unset: the reference temperature there.",
+        above=0,
+        fixed=True,
+    )
+    viscosity_factor: float = setting(
+        1.0, "The viscosity below the transition divided by that above it.", above=0, fixed=True
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -83,7 +121,9 @@ def _require(section: Section, *names: str) -> None:
 
 
 class ViscositySettings(ViscosityLawSettings, ProfileSettings):
-    __doc__ = ViscosityLawSettings.__doc__
+    """The viscosity. Without a creep law it is η = profile · exp(−E (T − T_surface) + V depth), where T is divided by
+    3900 K and the depth by the mantle's thickness.
+    """
 
 
 _FROM_MINERALS = unless("minerals.table", because="minerals.table gives it")

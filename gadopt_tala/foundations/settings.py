@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import json
 import math
 import re
@@ -154,7 +155,11 @@ class Section:
 
     def __init_subclass__(cls, heading: str = "", rules: tuple[Rule, ...] = ()) -> None:
         cls._heading, cls._rules = heading or getattr(cls, "_heading", ""), rules
+        prose = inspect.cleandoc(cls.__doc__ or "")
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        # So that `help` shows the meaning of each argument.
+        meanings = (f"    {name}: {each.meaning}" for name, each in _as_declared(cls).items())
+        cls.__doc__ = "\n".join([prose, "", "Args:", *meanings])
 
     def __eq__(self, other: object) -> bool:
         """A `Default` differs from the same number when it is given, since it does not behave the same."""
@@ -177,6 +182,10 @@ def _as_compared(section: Section) -> tuple[tuple[Any, bool], ...]:
     return tuple((value, isinstance(value, Default)) for value in values)
 
 
+def _as_declared(section: Section | type[Section]) -> dict[str, Declaration]:
+    return {each.name: each.metadata["declaration"] for each in dataclasses.fields(section) if each.metadata}
+
+
 class NamedSection(Section):
     """One of any number, under a heading such as [composition.basal]."""
 
@@ -189,11 +198,15 @@ class NamedSection(Section):
 
 def declarations_of(section: Section | type[Section]) -> dict[str, Declaration]:
     hints = typing.get_type_hints(section if isinstance(section, type) else type(section))
-    own = {each.name: each.metadata["declaration"] for each in dataclasses.fields(section) if each.metadata}
     return {
         name: dataclasses.replace(each, kind=_kind_of(hints[name]), rules=section._rules + each.rules)
-        for name, each in own.items()
+        for name, each in _as_declared(section).items()
     }
+
+
+def summary_of(section: type[Section]) -> str:
+    """Return the first paragraph of its docstring, on one line. Later paragraphs are for Python alone."""
+    return " ".join((section.__doc__ or "").partition("\n\n")[0].split())
 
 
 def _kind_of(hint: Any) -> Any:

@@ -10,15 +10,29 @@ LOWEST_PA_S, HIGHEST_PA_S = 1e19, 1e24
 
 
 class Creep(NamedSection, heading="creep"):
-    """A mechanism ε̇ = A σⁿ exp(−(E + PV)/RT), with a name of your choice. Any number act in series, at one stress."""
+    """A creep mechanism ε̇ = A σⁿ exp(−(E + PV)/RT). The strain rates of several mechanisms add up at one stress.
 
-    prefactor: float | None = setting(None, "A, in Pa⁻ⁿ/s. It must be given.", above=0, fixed=True, adjustable=True)
-    stress_exponent: float = setting(1.0, "n.", at_least=1, at_most=20, fixed=True, adjustable=True)
-    activation_energy_kj_mol: float = setting(0.0, "E.", at_least=0, at_most=2000, fixed=True, adjustable=True)
-    activation_volume_cm3_mol: float = setting(0.0, "V.", at_least=0, at_most=100, fixed=True, adjustable=True)
-    top_km: float = setting(0.0, "It acts below this depth.", at_least=0, fixed=True)
+    Its `name`, which is NAME in a case file, labels its share of the strain rate in the output. Pass a list of them to
+    `laws.creep`. A, n, E and V may be `Constant`s.
+    """
+
+    prefactor: float | None = setting(
+        None,
+        "The prefactor A in Pa⁻ⁿ/s, including any dependence on grain size and water. It must be given.",
+        above=0,
+        fixed=True,
+        adjustable=True,
+    )
+    stress_exponent: float = setting(1.0, "The stress exponent n.", at_least=1, at_most=20, fixed=True, adjustable=True)
+    activation_energy_kj_mol: float = setting(
+        0.0, "The activation energy E.", at_least=0, at_most=2000, fixed=True, adjustable=True
+    )
+    activation_volume_cm3_mol: float = setting(
+        0.0, "The activation volume V.", at_least=0, at_most=100, fixed=True, adjustable=True
+    )
+    top_km: float = setting(0.0, "The mechanism acts only below this depth.", at_least=0, fixed=True)
     bottom_km: float | None = setting(
-        None, "It acts above this depth. Unset: the mantle's bottom.", above=0, fixed=True
+        None, "The mechanism acts only above this depth. Unset: the core-mantle boundary.", above=0, fixed=True
     )
 
     def __post_init__(self) -> None:

@@ -12,21 +12,46 @@ GRAVITATIONAL_CONSTANT = 6.6743e-11
 
 
 class Planet(Section, heading="planet"):
-    """The radii, gravity and the mantle's reference values, from which the mesh and all scales follow."""
+    """A planet's radii, gravity and reference values of its mantle, from which the mesh and all scales follow.
 
-    radius_km: float = setting(6371.0, "Of the surface.", at_least=100, at_most=30_000, fixed=True)
-    core_radius_km: float = setting(3480.0, "Of the core-mantle boundary.", at_least=10, at_most=30_000, fixed=True)
-    gravity_m_s2: float = setting(Scales.gravity_m_s2, "At the surface.", at_least=0.01, at_most=100, fixed=True)
+    The defaults are the Earth's. Pass one to `earth_model`, and its `radii` to the mesh.
+    """
+
+    radius_km: float = setting(6371.0, "The radius of the surface.", at_least=100, at_most=30_000, fixed=True)
+    core_radius_km: float = setting(
+        3480.0, "The radius of the core-mantle boundary.", at_least=10, at_most=30_000, fixed=True
+    )
+    gravity_m_s2: float = setting(
+        Scales.gravity_m_s2, "The acceleration of gravity at the surface.", at_least=0.01, at_most=100, fixed=True
+    )
     density_kg_m3: float | None = setting(
-        None, "The mantle's mean. Unset: the Earth's 3381 at the surface.", at_least=500, at_most=20_000, fixed=True
+        None,
+        "The mantle's mean density. Unset: the Earth's profile, with 3381 kg/m³ at the surface.",
+        at_least=500,
+        at_most=20_000,
+        fixed=True,
     )
     viscosity_pa_s: float = setting(
-        Scales.viscosity_pa_s, "The unit of viscosity, and so a factor on the built-in law.", at_least=1e10, fixed=True
+        Scales.viscosity_pa_s,
+        "The reference viscosity. The built-in viscosity law is proportional to it.",
+        at_least=1e10,
+        fixed=True,
     )
-    expansivity_per_k: float = setting(Scales.expansivity_per_k, "α.", above=0, at_most=1e-3, fixed=True)
-    heat_capacity_j_kg_k: float = setting(Scales.heat_capacity_j_kg_k, "c_p.", at_least=100, at_most=1e4, fixed=True)
-    conductivity_w_m_k: float = setting(Scales.conductivity_w_m_k, "k.", above=0, at_most=1000, fixed=True)
-    grueneisen: float = setting(Scales.grueneisen, "The γ in ρ ∝ exp(Di depth/γ).", above=0, fixed=True)
+    expansivity_per_k: float = setting(
+        Scales.expansivity_per_k, "The reference thermal expansivity α.", above=0, at_most=1e-3, fixed=True
+    )
+    heat_capacity_j_kg_k: float = setting(
+        Scales.heat_capacity_j_kg_k, "The reference specific heat capacity c_p.", at_least=100, at_most=1e4, fixed=True
+    )
+    conductivity_w_m_k: float = setting(
+        Scales.conductivity_w_m_k, "The reference thermal conductivity k.", above=0, at_most=1000, fixed=True
+    )
+    grueneisen: float = setting(
+        Scales.grueneisen,
+        "The Grüneisen parameter γ, in the reference density ρ ∝ exp(Di depth/γ).",
+        above=0,
+        fixed=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,17 +63,17 @@ class Planet(Section, heading="planet"):
 
     @property
     def mantle_km(self) -> float:
-        """The mantle's thickness, which is the unit of length."""
+        """The mantle's thickness in km, which is the unit of length."""
         return self.radius_km - self.core_radius_km
 
     @property
     def radii(self) -> tuple[float, float]:
-        """The nondimensional `radii` of its meshes."""
+        """The radii of the core and of the surface over the mantle's thickness, for a mesh's argument `radii`."""
         return self.core_radius_km / self.mantle_km, self.radius_km / self.mantle_km
 
     @property
     def scales(self) -> Scales:
-        """The units of temperature and of velocity are the Earth's."""
+        """The planet's `Scales`. The units of temperature and of velocity stay the Earth's."""
         shared = ("gravity_m_s2", "viscosity_pa_s", "expansivity_per_k", "heat_capacity_j_kg_k", "conductivity_w_m_k")
         return Scales(
             length_m=1000 * self.mantle_km,

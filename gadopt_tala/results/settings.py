@@ -16,38 +16,50 @@ _HAS_PLATES = unless("plates.model", one_of=("none",), because="there are no pla
 
 
 class OutputSettings(Section, heading="output"):
-    """Pictures, ParaView files, and the history. Steps are fitted to end at the ages and times that it keeps."""
+    """A run's pictures, ParaView files and history, which is the set of states kept for later analysis. The time steps
+    are fitted to end at the ages and times of those states.
+    """
 
     every_steps: int = setting(
-        10, "Write ParaView files and a frame this often, and at the end. 0: never.", _FORWARD, at_least=0
+        10,
+        "Write ParaView files and a frame of the animation every so many steps, and at the end. 0 writes none.",
+        _FORWARD,
+        at_least=0,
     )
     map_depth_km: float = setting(
         Default(1500),
-        "The depth of the map in summary.png and in the animation. Unless given, it follows the planet's mantle.",
+        "The depth of the map in summary.png and in the animation. On another planet, the default is the same "
+        "fraction of the mantle's thickness.",
         at_least=0,
     )
     history_every_ma: float | None = setting(
         None,
-        "Keep the state at multiples of this plate age. 0: keep no history. Unset: 10, unless another such key is set.",
+        "Keep the state at multiples of this plate age. 0 keeps no history. Unset: 10, unless another history key is "
+        "set.",
         _FORWARD,
         at_least=0,
     )
-    history_at_ma: tuple[float, ...] = setting((), "Keep it at these plate ages.", _FORWARD, _HAS_PLATES, at_least=0)
+    history_at_ma: tuple[float, ...] = setting(
+        (), "Keep the state at these plate ages.", _FORWARD, _HAS_PLATES, at_least=0
+    )
     history_every_myr: float | None = setting(
         None,
-        "The same for model time. Unset: without plates, a round interval that gives about 20 states.",
+        "Keep the state at multiples of this model time. Unset: without plates, a round interval that gives about 20 "
+        "states.",
         _FORWARD,
         at_least=0,
     )
-    history_at_myr: tuple[float, ...] = setting((), "Keep it at these model times.", _FORWARD, at_least=0)
-    history_every: float | None = setting(None, "The same as history_every_myr, nondimensional.", _FORWARD, at_least=0)
+    history_at_myr: tuple[float, ...] = setting((), "Keep the state at these model times.", _FORWARD, at_least=0)
+    history_every: float | None = setting(
+        None, "Keep the state at multiples of this nondimensional time.", _FORWARD, at_least=0
+    )
 
 
 class CheckpointSettings(Section, heading="checkpoint"):
-    """When to save the state. It is also saved at step 0 and whenever a run stops without an error."""
+    """When to save a checkpoint to resume from. One is also saved at step 0, and when a run stops without an error."""
 
-    every_steps: int = setting(100, "Save at multiples of this step.", _FORWARD, at_least=1)
+    every_steps: int = setting(100, "Save a checkpoint every so many steps.", _FORWARD, at_least=1)
     every_minutes: float = setting(
-        30.0, "Save when this much wall time has passed since the last save.", _FORWARD, above=0
+        30.0, "Save a checkpoint when this much wall-clock time has passed since the last one.", _FORWARD, above=0
     )
-    keep: int = setting(3, "How many checkpoints to keep.", at_least=2)
+    keep: int = setting(3, "How many of the newest checkpoints to keep.", at_least=2)

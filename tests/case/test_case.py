@@ -68,10 +68,10 @@ def test_the_settings_page_is_up_to_date():
 
 
 def test_help_and_bad_input_answer_without_firedrake():
-    for words in (["--version"], ["run", "--help"], ["run", "--set", "mesh.layers=0"]):
+    for words in (["--version"], ["run", "--help"], ["settings", "all"], ["run", "--set", "mesh.layers=0"]):
         result = launching.python("-X", "importtime", "-m", "gadopt_tala", *words, check=False)
         assert "gadopt_tala.cli" in result.stderr
         assert "firedrake" not in result.stderr
         assert result.returncode == (2 if "--set" in words else 0)
-        if "--help" in words:
-            assert all(key.partition(".")[2] in result.stdout for key in declarations())
+        if "settings" in words:
+            assert all(f"\n{key} (default: " in result.stdout for key in declarations())

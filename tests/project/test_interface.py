@@ -1,5 +1,6 @@
 """What is released has to keep working, so a change to the public names must be a decision."""
 
+import argparse
 import dataclasses
 import importlib
 import inspect
@@ -7,6 +8,7 @@ import inspect
 from launching import ROOT
 
 import gadopt_tala as tala
+from gadopt_tala import cli
 from gadopt_tala.case.read import declarations
 from gadopt_tala.earth.minerals.table import MineralTable
 from gadopt_tala.earth.observations.tomography import Tomography
@@ -61,9 +63,19 @@ def lines(name, thing):
     return found
 
 
+def commands():
+    (parsers,) = (action.choices for action in cli._parser()._actions if action.nargs == argparse.PARSER)
+    return [
+        f"command {name} {action.option_strings[-1] if action.option_strings else action.metavar}"
+        for name, parser in parsers.items()
+        for action in parser._actions
+    ]
+
+
 def interface():
     things = {name: getattr(tala, name) for name in tala.__all__} | {kind.__name__: kind for kind in ONLY_RETURNED}
-    return [*(line for item in things.items() for line in lines(*item)), *(f"key {key}" for key in declarations())]
+    names = [line for item in things.items() for line in lines(*item)]
+    return [*names, *(f"key {key}" for key in declarations()), *commands()]
 
 
 def test_the_public_interface_is_the_one_that_is_listed():

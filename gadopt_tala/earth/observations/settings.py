@@ -11,16 +11,21 @@ HAS_TOMOGRAPHY = needs("initial.tomography", "inversion.tomography")
 
 
 class ScalingSettings(ProfileSettings, heading="scaling", rules=(HAS_TOMOGRAPHY,)):
-    """Between δVs/Vs and the state: by dlnρ/dlnVs, as a profile or one value, or through a mineral table."""
+    """How shear-wave speed is converted to temperature and density: by dlnρ/dlnVs, or through a mineral table."""
 
-    profile: str | None = setting(None, "A table of dlnρ/dlnVs by depth.", unless("table"), path=FileName())
-    value: float = setting(0.2, "dlnρ/dlnVs at all depths.", unless("table", "profile"), above=0, at_most=2)
+    profile: str | None = setting(None, "A file with a table of dlnρ/dlnVs by depth.", unless("table"), path=FileName())
+    value: float = setting(
+        0.2, "One value of dlnρ/dlnVs for all depths.", unless("table", "profile"), above=0, at_most=2
+    )
     table: str | None = setting(
-        None, "A mineral table with Vs. If none of the three is given: minerals.table.", path=FileName()
+        None,
+        "A mineral table that has Vs. If none of profile, value and table is given, minerals.table is used where it "
+        "is set.",
+        path=FileName(),
     )
     anelastic: str = setting(
         "Q3",
-        "The table's correction to seismic frequencies, after Cammarano et al. (2003).",
+        "The attenuation model of Cammarano et al. (2003) that corrects the table's speeds to seismic frequencies.",
         needs("table"),
         choices=("none", "Q1", "Q2", "Q3", "Q4", "Q5", "Q6"),
     )

@@ -16,37 +16,53 @@ _FOLDER = Path(__file__).with_name("named")
 
 
 class MeshSettings(Section, heading="mesh"):
-    """The mesh. Whatever is not set comes from the named one."""
+    """The mesh. A key that is unset takes its value from the mesh that mesh.name selects."""
 
     name: str = setting(
-        "demo", "A description in meshes/.", choices=tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+        "demo",
+        "A ready-made mesh. Its description is the file of that name in meshes/.",
+        choices=tuple(sorted(path.stem for path in _FOLDER.glob("*.toml"))),
     )
     geometry: str | None = setting(
-        None, "The 3D shell, or its equatorial plane.", choices=("shell", "annulus"), fixed=True
+        None,
+        "The 3D spherical shell, or the 2D annulus that is its equatorial plane.",
+        choices=("shell", "annulus"),
+        fixed=True,
     )
     base: str = setting(
         "cubed-sphere",
-        "The shell's base mesh.",
+        "The mesh of the sphere from which the shell is extruded: quadrilaterals on a cubed sphere, or triangles on "
+        "an icosahedron.",
         unless("geometry", one_of=("annulus",)),
         choices=("cubed-sphere", "icosahedral"),
         fixed=True,
     )
     refinement: int | None = setting(
         None,
-        "6·4ⁿ base cells on the cubed sphere, 20·4ⁿ on the icosahedron, 4·2ⁿ in the annulus.",
+        "The lateral resolution n. Each layer has 6·4ⁿ cells on the cubed sphere, 20·4ⁿ on the icosahedron, and 4·2ⁿ "
+        "in the annulus.",
         at_least=0,
         at_most=20,
         fixed=True,
     )
-    layers: int | None = setting(None, "The number of layers of cells.", at_least=1, at_most=10_000, fixed=True)
+    layers: int | None = setting(
+        None, "The number of layers of cells between the core and the surface.", at_least=1, at_most=10_000, fixed=True
+    )
     grading: float | None = setting(
-        None, "The thickest layer, in the middle, over the thinnest.", at_least=1, fixed=True
+        None,
+        "The layers in the middle of the mantle are about this many times as thick as those at its boundaries.",
+        at_least=1,
+        fixed=True,
     )
     refine_at_km: tuple[float, ...] = setting(
         (), "Split the layers around these depths, such as [410, 660].", at_least=0, fixed=True
     )
     refined_layer_km: float = setting(
-        40.0, "The thickest layer at those depths.", needs("refine_at_km"), at_least=1, fixed=True
+        40.0,
+        "The greatest thickness of a layer at the depths of refine_at_km.",
+        needs("refine_at_km"),
+        at_least=1,
+        fixed=True,
     )
     zoom: float = setting(
         1.0,
@@ -55,7 +71,9 @@ class MeshSettings(Section, heading="mesh"):
         at_most=MOST_ZOOM,
         fixed=True,
     )
-    focus: tuple[float, ...] = setting((), "The zoom's [longitude, latitude], in degrees.")
+    focus: tuple[float, ...] = setting(
+        (), "The [longitude, latitude] in degrees at which a zoom makes the cells smallest."
+    )
     ends: tuple[float, float] = EARTH_RADII
     """The planet's nondimensional radii. Like the next, it is no key."""
     mantle_km: float = MANTLE_KM

@@ -52,117 +52,178 @@ _HAS_MASS = needs("schur", one_of=("mass", "mass-darcy", "v-cycle-bfbt"))
 
 
 class SolverSettings(Section, heading="solver"):
-    """How the Stokes problem is solved. A setting left at None takes the preset's value."""
+    """How the Stokes problem is solved. A key that is unset takes the preset's value.
+
+    In Python, `petsc_options` is a dictionary of further PETSc options, without the prefix `stokes_`. They override the
+    settings, and the command line overrides them.
+    """
 
     preset: str = setting(
         "fast",
-        "The values for the settings below. `paper` is the solver of Burkhart et al.; `direct` is for 2D.",
+        "The set of defaults for the keys below. `paper` is the solver of Burkhart et al., and `direct` is an LU "
+        "factorisation for 2D.",
         choices=("fast", "paper", "direct"),
     )
     relative_tolerance: float = setting(
         Default(1e-6),
-        "Stop at this residual over the right-hand side. Unless given, it follows a time step's error, up to 1e-5.",
+        "A solve stops when the residual over the right-hand side falls below this. Unless you give it, `fast` "
+        "loosens it with a time step's error, up to 1e-5.",
         at_least=0,
         below=1,
     )
-    absolute_tolerance: float = setting(0.0, "Stop at this residual too. The paper uses 1e-5.", at_least=0)
+    absolute_tolerance: float = setting(
+        0.0, "A solve also stops when the residual itself falls below this. Burkhart et al. use 1e-5.", at_least=0
+    )
     residual_norm: str = setting(
         "weighted",
-        "`weighted` by the local viscosity, so that it bounds the error under a stiff lid too, or `plain`.",
+        "`weighted` weights the residual by the local viscosity, so that it bounds the error under a stiff lid too. "
+        "`plain` does not.",
         choices=("weighted", "plain"),
     )
-    max_iterations: int = setting(300, "A solve that needs more outer iterations fails.", at_least=1)
+    max_iterations: int = setting(300, "A solve fails if it needs more outer iterations than this.", at_least=1)
     nonlinear_tolerance: float = setting(
         1e-5, "The relative residual to reach if the viscosity depends on the flow.", above=0, below=1
     )
-    max_nonlinear_iterations: int = setting(100, "Such a solve fails if it needs more linear solves.", at_least=1)
-    restart: int | None = setting(None, "FGMRES restarts after this many iterations.", at_least=1)
+    max_nonlinear_iterations: int = setting(
+        100, "A nonlinear solve fails if it needs more linear solves than this.", at_least=1
+    )
+    restart: int | None = setting(
+        None, "The outer Krylov solver, FGMRES, restarts after this many iterations.", at_least=1
+    )
     mass_balance: str = setting(
         "implicit",
-        "`frozen` takes the compression term from the extrapolated velocity, so that the matrix is symmetric.",
+        "`implicit` keeps the compressibility term of the mass balance in the matrix. `frozen` takes it from the "
+        "extrapolated velocity, so that the matrix is symmetric.",
         choices=("implicit", "frozen"),
     )
     viscosity_field: str = setting(
         "quadrature",
-        "The law at the quadrature points, interpolated from the vertices, or averaged over each cell.",
+        "How the viscosity is represented: at the `quadrature` points, interpolated from the vertices (`linear`, "
+        "`log-linear`), or as each cell's `harmonic` mean.",
         choices=("quadrature", "linear", "log-linear", "harmonic"),
     )
     uzawa: str | None = setting(
-        None, "The block preconditioner.", _ITERATIVE, choices=("inexact", "adjoint", "symmetric")
+        None, "The form of the Uzawa block preconditioner.", _ITERATIVE, choices=("inexact", "adjoint", "symmetric")
     )
-    sigma: float | None = setting(None, "Uzawa's factor σ on the velocity update.", _ITERATIVE, above=0)
-    omega: float | None = setting(None, "Uzawa's factor ω on the pressure update.", _ITERATIVE, above=0)
+    sigma: float | None = setting(None, "The relaxation factor σ on Uzawa's velocity update.", _ITERATIVE, above=0)
+    omega: float | None = setting(None, "The relaxation factor ω on Uzawa's pressure update.", _ITERATIVE, above=0)
     compressible_uzawa: bool | None = setting(
         None,
-        "Use B + C for B inside the inexact and the symmetric Uzawa.",
+        "Include the compressibility term in the divergence that the inexact and the symmetric Uzawa apply.",
         _ITERATIVE,
         unless("uzawa", one_of=("adjoint",)),
     )
-    schur: str | None = setting(None, "The Schur complement's approximation.", _ITERATIVE, choices=tuple(SCHUR_CLASSES))
+    schur: str | None = setting(
+        None, "The approximation of the pressure's Schur complement.", _ITERATIVE, choices=tuple(SCHUR_CLASSES)
+    )
     schur_tolerance: float | None = setting(
-        None, "For the two outer solves of a BFBT.", _ITERATIVE, _ANY_BFBT, above=0, below=1
+        None,
+        "The relative tolerance of the two Poisson-like solves in a BFBT approximation.",
+        _ITERATIVE,
+        _ANY_BFBT,
+        above=0,
+        below=1,
     )
     mass_tolerance: float | None = setting(
-        None, "For solves with the inverse-viscosity mass matrix.", _ITERATIVE, _HAS_MASS, above=0, below=1
+        None,
+        "The relative tolerance of the solves with the inverse-viscosity mass matrix.",
+        _ITERATIVE,
+        _HAS_MASS,
+        above=0,
+        below=1,
     )
-    left_scale: float = setting(1.0, "The weighted BFBT's a_l.", _ITERATIVE, _WEIGHTED, above=0)
-    right_scale: float = setting(1.0, "The weighted BFBT's a_r.", _ITERATIVE, _WEIGHTED, above=0)
+    left_scale: float = setting(
+        1.0,
+        "The weighted BFBT's factor a_l on its left weight in the top layer of cells.",
+        _ITERATIVE,
+        _WEIGHTED,
+        above=0,
+    )
+    right_scale: float = setting(
+        1.0,
+        "The weighted BFBT's factor a_r on its right weight in the top layer of cells.",
+        _ITERATIVE,
+        _WEIGHTED,
+        above=0,
+    )
     velocity_tolerance: float | None = setting(
-        None, "For CG on the velocity block. 1 stands for one V-cycle and no CG.", _ITERATIVE, above=0, at_most=1
+        None,
+        "The relative tolerance of conjugate gradients on the velocity block. 1 stands for a single multigrid "
+        "V-cycle instead.",
+        _ITERATIVE,
+        above=0,
+        at_most=1,
     )
     smoother: str | None = setting(
-        None, "Solve along each column, or use the diagonal.", _ITERATIVE, choices=("line", "point")
+        None,
+        "The multigrid smoother. `line` solves along each radial column of nodes, and `point` uses the matrix's "
+        "diagonal.",
+        _ITERATIVE,
+        choices=("line", "point"),
     )
     smoother_degree: int | None = setting(
         None,
-        "The degree of the Chebyshev polynomial. `fast` joins two, after the coarse correction.",
+        "The degree of the smoother's Chebyshev polynomial. `fast` applies one of twice this degree, after the "
+        "coarse correction only.",
         _ITERATIVE,
         at_least=1,
     )
     smoother_sweeps: int | None = setting(
-        None, "Polynomials before and after each coarse correction.", _ITERATIVE, at_least=1
+        None, "How often the smoother is applied before and after each coarse correction.", _ITERATIVE, at_least=1
     )
     coarsening: str | None = setting(
-        None, "Coarse levels keep all layers, or merge them in pairs.", _ITERATIVE, choices=("horizontal", "uniform")
+        None,
+        "With `horizontal`, the coarse multigrid levels keep all layers. With `uniform`, they also merge the layers "
+        "in pairs.",
+        _ITERATIVE,
+        choices=("horizontal", "uniform"),
     )
     coarse_viscosity: str | None = setting(
         None,
-        "Coarse levels average the finer viscosity, or evaluate the law anew.",
+        "The viscosity on coarse levels is `averaged` from the finer level, or `sampled` from the law anew.",
         _ITERATIVE,
         choices=("averaged", "sampled"),
     )
     quadrature_refinement: int | None = setting(
         None,
-        "The paper's l_η: a sampled viscosity has degree 1 above this refinement. Unset: on none.",
+        "On levels above this refinement, a sampled viscosity is interpolated linearly. It is l_η in Burkhart et al. "
+        "Unset: on no level.",
         _ITERATIVE,
         needs("coarse_viscosity", one_of=("sampled",)),
         at_least=0,
     )
     coarsest_refinement: int | None = setting(
-        None, "The paper's l_min. Unset: a level with a few dozen columns.", _ITERATIVE, at_least=0
+        None,
+        "The refinement of the coarsest multigrid level, l_min in Burkhart et al. Unset: a level with a few dozen "
+        "columns.",
+        _ITERATIVE,
+        at_least=0,
     )
     coarse_solver: str = setting(
         "direct",
-        "On the coarsest level: MUMPS, or CG with GAMG if that level is large.",
+        "The solver on the coarsest level. `direct` is MUMPS. `amg` is conjugate gradients with PETSc's GAMG, for a "
+        "level that is too large to factorise.",
         _ITERATIVE,
         choices=("direct", "amg"),
     )
     precision: str = setting(
         "auto",
-        "Of the V-cycle. `auto` is float32 up to a viscosity contrast of 1e6.",
+        "The floating-point precision of the V-cycle. `auto` is float32 up to a viscosity contrast of 1e6, and "
+        "float64 above it.",
         _ITERATIVE,
         choices=("auto", "float32", "float64"),
     )
     petsc_options: Mapping[str, str | float | None] = dataclasses.field(default_factory=dict)
-    """Further options, without the prefix. They override the settings, and the command line overrides them."""
     nonlinear: str = setting(
         "auto",
-        "The method for a viscosity that depends on the flow. `auto` is Newton's wherever it can be used.",
+        "The iteration for a viscosity that depends on the flow. `auto` is Newton's method wherever that can be "
+        "used, and else Picard's.",
         choices=("auto", "picard", "newton"),
     )
     viscosity_jumps: str = setting(
         "averaged",
-        "Where the `quadrature` viscosity jumps by over 1000, average it, and raise a lower γ to 1; or keep both.",
+        "Where the `quadrature` viscosity jumps by a factor of over 1000, `averaged` averages it within the cell, "
+        "and raises a model.grad_div below 1 to 1. `kept` does neither.",
         choices=("averaged", "kept"),
     )
 
@@ -172,7 +233,7 @@ class SolverSettings(Section, heading="solver"):
             raise InputError("solver.nonlinear = newton needs solver.viscosity_field = quadrature.")
 
     def resolved(self) -> SolverSettings:
-        """A copy with the preset's values filled in."""
+        """Return a copy in which each unset key has the preset's value."""
         preset = dict(_PAPER if self.preset == "paper" else _FAST)
         if self.schur == "weighted-bfbt" and self.preset == "paper":
             preset |= {"omega": 0.0125, "schur_tolerance": 1e-10}

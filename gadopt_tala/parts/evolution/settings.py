@@ -9,22 +9,36 @@ _COOLS, _DECAYS = needs("heat_capacity_j_k"), needs("start_age_ma", counts_zero=
 
 
 class CoreSettings(Section, heading="core"):
-    """A core that cools by the heat which leaves it, from model.cmb_temperature_k on."""
+    """A core that cools as heat flows from it into the mantle. It starts at model.cmb_temperature_k."""
 
     heat_capacity_j_k: float | None = setting(
         None,
-        "Of the whole core, for each kelvin at the CMB: the Earth's is about 1.6e27. Unset: the core does not cool.",
+        "The heat that the whole core gives up as the core-mantle boundary cools by 1 K. The Earth's is about "
+        "1.6e27. Unset: the core does not cool.",
         at_least=1e18,
         fixed=True,
     )
     inner_core_onset_k: float | None = setting(
-        None, "The CMB's temperature at which an inner core appears. Unset: none does.", _COOLS, above=0, fixed=True
+        None,
+        "The temperature of the core-mantle boundary at which an inner core starts to freeze. Unset: there is no "
+        "inner core.",
+        _COOLS,
+        above=0,
+        fixed=True,
     )
     freezing_range_k: float | None = setting(
-        None, "How much further the CMB would have to cool for all of the core to freeze.", _COOLS, above=0, fixed=True
+        None,
+        "How much further the core-mantle boundary would have to cool for the whole core to freeze.",
+        _COOLS,
+        above=0,
+        fixed=True,
     )
     latent_heat_j: float | None = setting(
-        None, "What all of the core would release, with the gravitational energy.", _COOLS, at_least=0, fixed=True
+        None,
+        "The latent heat and gravitational energy that freezing the whole core would release.",
+        _COOLS,
+        at_least=0,
+        fixed=True,
     )
 
     def __post_init__(self) -> None:
@@ -34,15 +48,21 @@ class CoreSettings(Section, heading="core"):
 
 
 class DecaySettings(Section, heading="decay"):
-    """Radiogenic heat that decays. The abundances are today's, and by default those of the silicate Earth."""
+    """Radiogenic heating that decays with time. The default abundances are those of the bulk silicate Earth."""
 
     start_age_ma: float | None = setting(
         None,
-        "How long ago the run starts. Unset: the heating is model.internal_heating_w_kg throughout.",
+        "How long before the present the run starts. Unset: the heating stays at model.internal_heating_w_kg.",
         at_least=0,
         at_most=14_000,
         fixed=True,
     )
-    uranium_ppb: float = setting(20.3, "By mass.", _DECAYS, at_least=0, at_most=1e4, fixed=True)
-    thorium_ppb: float = setting(79.5, "By mass.", _DECAYS, at_least=0, at_most=1e5, fixed=True)
-    potassium_ppm: float = setting(240.0, "By mass.", _DECAYS, at_least=0, at_most=1e5, fixed=True)
+    uranium_ppb: float = setting(
+        20.3, "Today's abundance of uranium, by mass.", _DECAYS, at_least=0, at_most=1e4, fixed=True
+    )
+    thorium_ppb: float = setting(
+        79.5, "Today's abundance of thorium, by mass.", _DECAYS, at_least=0, at_most=1e5, fixed=True
+    )
+    potassium_ppm: float = setting(
+        240.0, "Today's abundance of potassium, by mass.", _DECAYS, at_least=0, at_most=1e5, fixed=True
+    )

@@ -8,40 +8,49 @@ from ...numerics.mesh.radii import MANTLE_KM
 
 
 class InitialSettings(Section, heading="initial"):
-    """The state at step 0."""
+    """The initial temperature. By default it is the adiabat with random noise, between two boundary layers."""
 
     boundary_layer_km: float = setting(
-        200.0, "The thermal boundary layers. 0 is the paper's jump.", unless("checkpoint"), at_least=0, fixed=True
+        200.0,
+        "The thickness δ of the two thermal boundary layers, whose profile is erfc(distance/δ). 0 gives a jump at "
+        "each boundary, as in Burkhart et al.",
+        unless("checkpoint"),
+        at_least=0,
+        fixed=True,
     )
     noise: float = setting(
         0.03,
-        "The relative amplitude of the random noise.",
+        "The amplitude of the random noise, as a fraction of the temperature.",
         unless("checkpoint", "tomography"),
         at_least=0,
         below=1,
         fixed=True,
     )
-    seed: int = setting(0, "Of that noise.", unless("checkpoint", "tomography"), at_least=0, fixed=True)
+    seed: int = setting(0, "The seed of the random noise.", unless("checkpoint", "tomography"), at_least=0, fixed=True)
     checkpoint: str | None = setting(
         None,
-        "Instead, the temperature and the compositions of a checkpoint or a run's folder, on any mesh.",
+        "Start from the temperature and the compositions in this checkpoint or run's folder. Its mesh may have "
+        "another resolution.",
         path=FileName(),
     )
     tomography: str | None = setting(
         None,
-        "A model of shear-wave speeds, whose anomalies take the noise's place.",
+        "A tomographic model of shear-wave speeds. Its anomalies are converted to temperature by [scaling], and "
+        "replace the noise.",
         unless("checkpoint"),
         path=FileName(),
     )
     tomography_below_km: float = setting(
         0.0,
-        "Its anomalies above this depth are left out.",
+        "The tomography's anomalies above this depth are left out.",
         needs("tomography"),
         at_least=0,
         below=MANTLE_KM,
         fixed=True,
     )
     tomography_variable: str | None = setting(
-        None, "If the file leaves a doubt, the variable or column to read.", HAS_TOMOGRAPHY
+        None, "The variable or column to read from the tomography, if the file is ambiguous.", HAS_TOMOGRAPHY
     )
-    tomography_unit: str | None = setting(None, "If the file leaves a doubt.", HAS_TOMOGRAPHY, choices=UNITS)
+    tomography_unit: str | None = setting(
+        None, "The unit of the tomography's values, if the file is ambiguous.", HAS_TOMOGRAPHY, choices=UNITS
+    )
