@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A setting, argument or file cannot be used. The message names it."""
+    """A setting, an argument or a file cannot be used. The message names it, and says why."""
 
 
 class SolverError(RuntimeError):

@@ -38,24 +38,38 @@ from .run.stepper import Step
 
 
 class Simulation:
-    """Stokes flow and heat transport, solved in turn. Every method is collective.
+    """A convection model in time: the Stokes flow and the heat equation, solved in turn on one mesh.
 
-    `temperature`, `velocity` and `pressure` are ordinary nondimensional Firedrake `Function`s, and so are the values
-    of `composition`, which has the model's compositions by name.
+    Every method is collective.
 
     Args:
-        mesh: From `spherical_shell`, `annulus`, `box` or `named_mesh`.
-        surface, cmb: The conditions on the velocity. Only the surface can take plates.
-        initial_temperature: A UFL expression, or a `Function` that may be on another of our meshes.
-            By default it is `initial_temperature(mesh, model)`.
-        solver: The name of a preset, or settings.
-        flow: A velocity for the whole mesh, as UFL. No Stokes problem is then solved.
-        time: A `Constant` that is kept at the time being solved for, to write such expressions with.
-        lithosphere: To blend the top of the mantle with a half-space of the seafloor's age. It needs plates.
-        tracers: Passive ones, which snapshots and all files then show.
-        plates: A plate model that does not move the surface, for the `lithosphere` and the following.
-        slabs: To blend the mantle under each trench with a slab. It needs `lithosphere`.
-        continents, weak_zones: To change the rock under the continents, and along the plates' boundaries.
+        mesh: A mesh from `spherical_shell`, `annulus`, `box` or `named_mesh`.
+        model: The `Model` to solve, such as `earth_model()`.
+        surface: The condition on the surface's velocity: `NoSlip()`, `FreeSlip()`, a `PrescribedVelocity` or a
+            `PlateVelocity`.
+        cmb: The condition at the core-mantle boundary: any of those but a `PlateVelocity`.
+        initial_temperature: The nondimensional temperature at step 0, as a UFL expression, or as a `Function` whose
+            mesh may have another resolution. The default, `initial_temperature(mesh, model)`, needs a model with
+            `scales`.
+        solver: `SolverSettings`, or the name of a preset: "fast", "paper" or "direct".
+        stepping: `TimeSettings`, for the length of the steps and the end of the run.
+        flow: A nondimensional velocity for the whole mesh, as a UFL expression. It replaces the Stokes solve.
+        time: A `Constant` that the simulation keeps at the nondimensional time being solved for. Use it to write a flow
+            or a boundary value that changes with time.
+        lithosphere: `LithosphereSettings`, to relax the top of the mantle towards half-space cooling. It needs plates.
+        tracers: Passive `Tracers` for the flow to carry.
+        plates: A `PlateVelocity` that does not move the surface, and only places the lithosphere, the slabs, the
+            continents and the weak zones. Leave it out if `surface` is one.
+        slabs: `SlabSettings`, to assimilate a slab under each trench. It needs `lithosphere`.
+        continents: `ContinentSettings`, for stiff and light continents. It needs plates.
+        weak_zones: `WeakZoneSettings`, for weak plate boundaries. It needs plates.
+
+    Attributes:
+        temperature, velocity, pressure: The present fields, as ordinary nondimensional Firedrake `Function`s.
+        composition: The `Function` of each of the model's compositions, by name.
+        time: The present nondimensional time, as a `Constant`.
+        state: The `State` that holds these fields, to write forms and diagnostics with.
+        mesh, model, surface, cmb: The arguments of those names, to read.
     """
 
     def __init__(
@@ -141,10 +155,12 @@ class Simulation:
 
     @property
     def solver(self) -> SolverSettings:
+        """The `SolverSettings` in use, with the preset's values filled in."""
         return self._stepper.flow.solver.settings
 
     @property
     def stepping(self) -> TimeSettings:
+        """The `TimeSettings` in use. Assign new ones to change the steps or the end."""
         return self._stepper.stepping
 
     @stepping.setter
@@ -153,7 +169,7 @@ class Simulation:
 
     @property
     def step(self) -> Step | None:
-        """The last step. None before the first Stokes solve, which is step 0."""
+        """The last `Step` taken, or None before step 0, which is the first Stokes solve."""
         return self._stepper.step
 
     @step.setter
@@ -162,22 +178,32 @@ class Simulation:
 
     @property
     def is_finished(self) -> bool:
-        """Whether an end that `stepping` or the plates set has been reached."""
+        """Whether the run has reached an end that `stepping` or the plates set."""
         return self._stepper.is_finished
 
     @property
     def time_left(self) -> float:
-        """The nondimensional time to the end time or to the plates' end age, or infinity."""
+        """The nondimensional time to the end time or to the plates' end age. It is infinite if there is neither."""
         return self._stepper.time_left
 
     def solve_stokes(self) -> StokesReport:
-        """Solve for velocity and pressure at the present temperature, starting from their present values."""
+        """Solve for the velocity and the pressure at the present temperature, and return a `StokesReport`.
+
+        The fields are updated in place, and their present values are the first guess. No time passes.
+        """
         for part in self._stepper.parts:
             part.synchronise()
         return self._stepper.flow.solver.solve()
 
     def steps(self, until: int | None = None) -> Iterator[Step]:
-        """Advance to step `until`, or to an end that `stepping` or the plates set. A new run yields step 0 first."""
+        """Take time steps, and yield a `Step` after each. No file is written.
+
+        A new simulation first yields step 0, which only solves for the flow.
+
+        Args:
+            until: The number of the last step to take. The steps also stop at any end that `stepping` or the plates
+                set.
+        """
         return self._stepper.steps(until)
 
     def run(
@@ -188,9 +214,13 @@ class Simulation:
         files: OutputSettings | None = None,
         checkpoints: CheckpointSettings | None = None,
     ) -> None:
-        """Run to the end, showing progress and writing into the folder `output`. A run that is there is resumed.
+        """Run to the end, printing the progress and writing the results. A run that is in the folder is resumed.
 
-        A simulation that `load` has made keeps its case's `files` and `checkpoints`, unless others are given.
+        Args:
+            output: The folder for the results.
+            overwrite: Delete the results in that folder, and do not resume them.
+            files: `OutputSettings`. By default the usual ones, or those of the case if `load` made the simulation.
+            checkpoints: `CheckpointSettings`, with the same defaults.
         """
         origin = self._stepper.origin
         files = files or (origin.files if origin else OutputSettings())
@@ -199,9 +229,13 @@ class Simulation:
             run.complete(self._stepper)
 
     def statistics(self) -> dict[str, float]:
-        """The last step's row of statistics.csv."""
+        """Return the last step's row of statistics.csv, by column. Step 0 is taken first if it has not been.
+
+        If the model has `scales`, a dimensional column's name ends in its unit, as in "vrms_cm_yr". Otherwise all
+        values are nondimensional.
+        """
         return self._stepper.statistics()
 
     def snapshot(self) -> Snapshot:
-        """A copy of the present state, for diagnostics and pictures."""
+        """Return a `Snapshot`, which is a copy of the present state for diagnostics and pictures."""
         return self._stepper.snapshot()

@@ -66,7 +66,11 @@ def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
 def load(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
     """Return the `Simulation` of a case file, or that of a case's run at its newest checkpoint. Collective.
 
-    Nothing is written. Its `run` goes on as the command would, into that folder or into another.
+    Loading writes nothing. The simulation's `run` goes on as `gadopt-tala run` would, into the same folder or another.
+
+    Args:
+        path: A case file, or the folder of a forward run that was made from a case.
+        comm: The MPI communicator.
     """
     path, quiet = Path(path).expanduser(), lambda text: None
     if not path.is_dir():

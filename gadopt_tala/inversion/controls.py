@@ -17,10 +17,16 @@ from ..foundations.settings import require_name
 
 
 class AdjustableProfile:
-    """A function of depth whose `values` are one `Constant`. It serves wherever a model takes a profile.
+    """A function of depth whose values an inversion can change. It serves wherever a `Model` takes a profile.
 
-    With one depth more than values, each value fills the layer between two depths. With as many, the profile is linear
-    between them, or its logarithm is. The ends continue level.
+    Beyond its depths it keeps its end values.
+
+    Args:
+        depths: Rising nondimensional depths.
+        values: The nondimensional first guess. With one value fewer than depths, each fills the layer between two
+            depths. With as many, the profile is linear between them. The attribute `values` holds them as one
+            `Constant`.
+        logarithmic: Interpolate the values' logarithms linearly, and not the values themselves.
     """
 
     def __init__(self, depths: Sequence[float], values: Sequence[float], *, logarithmic: bool = False) -> None:
@@ -39,6 +45,7 @@ class AdjustableProfile:
         self.values = fd.Constant(given)
 
     def __call__(self, depth: Expr) -> Expr:
+        """Return the profile's value at a nondimensional `depth`, as a UFL expression."""
         knots, values = self.depths.tolist(), list(self.values)
         if len(values) < len(knots):
             result = values[-1]
@@ -54,14 +61,16 @@ class AdjustableProfile:
 
 @dataclass(frozen=True, eq=False)
 class Control:
-    """Its first guess is the target's value when the `Objective` is made.
+    """Something that an inversion may change. Its first guess is the target's value when the `Objective` is made.
 
     Args:
-        target: `simulation.temperature` for the start, or a `Constant` or an `AdjustableProfile` of the model.
-        logarithmic: Let the optimiser multiply the numbers, as suits a viscosity.
-        scale: A change that is large for this control. By default 1 for the temperature and for a logarithm, and else
-            the first guess's size. It sets how far one control moves against another.
-        name: For the columns of iterations.csv.
+        target: `simulation.temperature` for the initial temperature, or a `Constant` or an `AdjustableProfile` that the
+            model reads.
+        lower, upper: Bounds on the values, in the target's own unit.
+        logarithmic: Let the optimiser work on the values' logarithms, as suits a viscosity.
+        scale: A change that is large for this control. It sets how far one control moves against another. The default
+            is 1 for the temperature and for a logarithm, and else the first guess's size.
+        name: The control's name in the columns of iterations.csv.
     """
 
     target: fd.Function | fd.Constant | AdjustableProfile

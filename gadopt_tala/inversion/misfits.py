@@ -1,4 +1,4 @@
-"""The usual terms of an objective. Those of the temperature are mean squares over the mesh, and nondimensional."""
+"""The usual terms of an `Objective`. All are nondimensional, and each is multiplied by its `weight`."""
 
 from __future__ import annotations
 
@@ -49,9 +49,14 @@ class _TemperatureMisfit(Functional):
 
 
 def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1, relative: bool = False) -> Functional:
-    """The mean square of the final temperature less `observed`, which is UFL or a `Function` on any of our meshes.
+    """Return a term for the mean square of the final temperature less an observed one.
 
-    If `relative`, it is divided by that of the observed anomalies, as in a case, so that a mantle without any gives 1.
+    Args:
+        simulation: The objective's `Simulation`.
+        observed: The nondimensional temperature to fit, as UFL or as a `Function` on a mesh of any resolution.
+        weight: The factor on the term.
+        relative: Divide by the mean square of the observed lateral anomalies, as a case does, so that a mantle without
+            anomalies gives 1.
     """
     observed = on_mesh(observed, simulation.mesh, "temperature")
     weight /= _to_divide_by(_variance(observed)) if relative else 1
@@ -61,9 +66,12 @@ def temperature(simulation: Simulation, observed: Expr, *, weight: float = 1, re
 def damping(
     simulation: Simulation, reference: Expr, *, weight: float = 1, relative_to: Term | Functional | None = None
 ) -> Functional:
-    """The mean square of the initial temperature less `reference`.
+    """Return a term for the mean square of the initial temperature less a reference.
 
-    Pass a `temperature` or `tomography` term as `relative_to`, to divide by the mean square of its observed anomalies.
+    Args:
+        simulation, weight: As for `temperature`.
+        reference: A nondimensional temperature, usually the first guess. It is copied.
+        relative_to: A term from `temperature` or `tomography`, to divide by the mean square of its observed anomalies.
     """
     return Functional(_mean(simulation, _less(simulation, reference) ** 2, weight / _unit_of(relative_to)), at="start")
 
@@ -71,7 +79,13 @@ def damping(
 def smoothing(
     simulation: Simulation, reference: Expr, *, weight: float = 1, relative_to: Term | Functional | None = None
 ) -> Functional:
-    """The same for the gradient of that difference. It outweighs damping below a length of √(its weight/damping's)."""
+    """Return a term for the mean square of the gradient of the initial temperature less a reference.
+
+    It outweighs `damping` at nondimensional lengths below √(its weight / the weight of the damping).
+
+    Args:
+        simulation, reference, weight, relative_to: As for `damping`.
+    """
     square = ufl.grad(_less(simulation, reference)) ** 2
     return Functional(_mean(simulation, square, weight / _unit_of(relative_to)), at="start")
 
@@ -87,13 +101,18 @@ def tomography(
     least_recovery: float = InversionSettings.tomography_least_recovery,
     relative: bool = False,
 ) -> Term:
-    """Of the final temperature less that of `temperature_from_tomography`, below a depth, from degree 1 on.
+    """Return a term for the mean square of the final temperature anomalies less those of a tomographic model.
+
+    The observed anomalies are those of `temperature_from_tomography`, from spherical-harmonic degree 1 on.
 
     Args:
-        max_degree: By default that of `compare_tomography`.
-        least_recovery: Tomography is weaker than the mantle. So at each depth our anomalies are first multiplied by
-            the factor from this to 1 that fits best. With 1, the amplitudes are fitted too.
-        relative: As for `temperature`.
+        simulation, weight, relative: As for `temperature`.
+        observed: The result of `read_tomography`.
+        scaling: The `SpeedScaling` that converts δVs/Vs to temperature.
+        below_km: Only the anomalies below this depth are fitted.
+        max_degree: The highest degree to fit. By default that of `compare_tomography`.
+        least_recovery: Tomography underestimates amplitudes. So at each depth the run's anomalies are first multiplied
+            by the factor between this and 1 that fits best. With 1, the amplitudes are fitted too.
     """
     target = temperature_from_tomography(simulation.mesh, simulation.model, observed, scaling)
     degree = common_degree(layering_of(simulation.mesh), max_degree, observed.max_degree)
@@ -105,9 +124,13 @@ def tomography(
 def surface_velocity(
     simulation: Simulation, observed: fd.Function | Sequence[fd.Function] | PlateVelocity, *, weight: float = 1
 ) -> Term:
-    """The mean square of the difference at a free surface, over that of `observed`.
+    """Return a term for the mean square of the surface's velocity less an observed one, over that of the observed.
 
-    Give the final velocity, or a list with one for each step from step 0 on. Plates count at their end age.
+    Args:
+        simulation: The objective's `Simulation`, whose surface must be `FreeSlip()`.
+        observed: The final velocity as a nondimensional `Function`, or a list with one for each step from step 0 on. Or
+            a `PlateVelocity`, whose `velocity_cm_yr` at its end age is fitted.
+        weight: The factor on the term.
     """
     if not isinstance(simulation.surface, FreeSlip):
         raise InputError("the surface's velocity can be fitted only if the surface is FreeSlip().")
@@ -131,9 +154,13 @@ def geoid(
     *,
     weight: float = 1,
 ) -> Term:
-    """The mean square of the final geoid less `observed`, over that of `observed`, from degree 2 on.
+    """Return a term for the mean square of the final geoid less an observed one, over that of the observed.
 
-    That is a file as for `compare_geoid`, or another run's snapshot. By default it goes as far as `compare_geoid`.
+    Args:
+        simulation: The objective's `Simulation`, in the 3D shell and with `scales`.
+        observed: A file as for `compare_geoid`, or another run's `Snapshot`.
+        max_degree: The degrees from 2 to this are fitted. By default that of `compare_geoid`.
+        weight: The factor on the term.
     """
     layering = layering_of(simulation.mesh)
     require_scales(simulation.model, "the geoid")

@@ -25,16 +25,23 @@ from .variables import Variables
 
 
 class Objective:
-    """A sum of terms over a run, which each call repeats from step 0 in `simulation`. Every method is collective.
+    """The function that an inversion minimises: a sum of terms over a run, with its gradient by the adjoint method.
 
-    Values are a `Function` for the temperature and a `Constant` for any other control, in a list if `controls` is one.
+    Call it with values of the controls to get its value. A control's value is a `Function` for the temperature, and a
+    `Constant` for anything else. If `controls` is a list, values come and go as lists too. Every method is collective.
 
     Args:
-        simulation: Its present temperature is the start, or the first guess of it. Its steps are forgotten.
-        terms: From `misfits`, or `Functional`s, by name. A bare UFL integral counts at the end.
-        step_sizes: Nondimensional, from step 1 on. By default those that the run of the first guess chooses.
-        memory_gb: For the states that the gradient needs, over all ranks. By default a quarter of the machines'.
-        disk_gb: For those that do not fit. By default half of what is free. What fits in neither is computed again.
+        simulation: The `Simulation` that each call runs again from step 0. Its present temperature is the initial one,
+            or the first guess of it. Any steps that it has taken are forgotten.
+        terms: One term, or a dictionary of them by name. A term comes from `misfits`, or is a `Functional`. A bare UFL
+            integral is evaluated at the last step.
+        controls: A `Control`, or a list of them.
+        step_sizes: The nondimensional lengths of the time steps from step 1 on. By default those that the run of the
+            first guess chooses.
+        memory_gb: The memory, over all ranks, for the states that the gradient stores. By default a quarter of the
+            machines' memory.
+        disk_gb: The disk space for states that do not fit in memory. By default half of the free space. States that fit
+            in neither are computed again.
     """
 
     def __init__(
@@ -58,28 +65,37 @@ class Objective:
 
     @property
     def first_guess(self) -> Any:
+        """A copy of the controls' values at the time when the objective was made."""
         return self._problem.wrapped(self._problem.guesses)
 
     @property
     def step_sizes(self) -> list[float]:
+        """The nondimensional lengths of the time steps that every call takes, from step 1 on."""
         return list(self._problem.sizes)
 
     @property
     def terms(self) -> dict[str, float]:
-        """The value of each in the last call."""
+        """The value of each term in the last call, by name."""
         return dict(self._problem.parts)
 
     def __call__(self, values: Any) -> float:
-        """It leaves the simulation at its last step."""
+        """Run the simulation with these `values` of the controls, and return the objective's value.
+
+        The simulation is left at its last step.
+        """
         controls, given = self._problem.controls, list(values) if self._problem.is_listed else [values]
         if len(given) != len(controls):
             raise InputError(f"the objective has {len(controls)} controls, and was given {len(given)} values.")
         return self._problem.value([_flat(*pair) for pair in zip(given, controls, strict=True)])
 
     def derivative(self, *, apply_riesz: bool = False) -> Any:
-        """At the last call's values. That by the temperature is a `Cofunction`.
+        """Return the objective's derivative by each control, at the last call's values or else at the first guess.
 
-        With `apply_riesz` it is the gradient in the L2 product, which does not depend on the mesh or a profile's knots.
+        The derivative by the temperature is a `Cofunction`, and any other is a `Constant`.
+
+        Args:
+            apply_riesz: Return the gradient in the L2 inner product instead, with a `Function` for the temperature. It
+                does not depend on the mesh, or on a profile's depths.
         """
         problem = self._problem
         pairs = list(zip(problem.controls, problem.derivatives(), strict=True))
@@ -88,10 +104,11 @@ class Objective:
         return self._problem.wrapped([self._riesz(*pair) for pair in pairs])
 
     def for_scipy(self) -> dict[str, Any]:
-        """The arguments of `scipy.optimize.minimize`, in the variables of `invert`. `from_scipy` reads its result.
+        """Return a dictionary of arguments for `scipy.optimize.minimize`. `from_scipy` converts its result back.
 
-        SciPy is serial, so each rank gets the whole vector. Its default tolerances are absolute, and would stop it at
-        once on a fine mesh or with a small objective. So `tol` is set in proportion to the first guess's value.
+        SciPy gets the scaled variables that `invert` uses, and since it is serial, each rank gets the whole vector. Its
+        default tolerances are absolute, and would stop it at once on a fine mesh or with a small objective. So `tol` is
+        set in proportion to the first guess's value.
         """
         problem, variables = self._problem, self._variables
 
@@ -111,6 +128,7 @@ class Objective:
         }
 
     def from_scipy(self, x: np.ndarray) -> Any:
+        """Return the controls' values for a vector `x` of SciPy's, such as `result.x` of `minimize`."""
         return self._problem.wrapped(self._variables.values(np.asarray(x, float)[self._mine]))
 
     def _whole(self, mine: np.ndarray) -> np.ndarray:

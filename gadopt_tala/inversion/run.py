@@ -50,11 +50,18 @@ def invert(
     overwrite: bool = False,
     tolerance: float = InversionSettings.tolerance,
 ) -> Any:
-    """Lower the objective, showing progress and writing into the folder `output`. One that is there is resumed.
+    """Minimise an objective, and return the controls' best values. Collective.
 
-    Return the controls' values. The simulation is left before step 0 with them, so that it can run forward. It has
-    converged once the next step promises to lower the objective by less than the share `tolerance`. It stops before
-    that after `iterations`, on a signal, or at the wall limit of the simulation's `stepping`. Collective.
+    It prints its progress and writes its results, and resumes an inversion that is in the folder. It also stops on a
+    signal, or at the wall-time limit of the simulation's `stepping`. The simulation is left before step 0 with the best
+    values, so that it can run forward.
+
+    Args:
+        objective: The `Objective`.
+        output: The folder for the results.
+        iterations: Stop after this many iterations, unless it converges before.
+        overwrite: Delete the results in that folder, and do not resume them.
+        tolerance: It has converged when the next step is predicted to lower the objective by less than this fraction.
     """
     problem = objective._problem
     settings = InversionSettings(iterations=iterations, tolerance=tolerance)

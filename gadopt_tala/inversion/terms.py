@@ -45,12 +45,15 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Functional:
-    """A UFL integral of `simulation.state`'s fields, and of any data.
+    """A term of an `Objective` that you write yourself, as an integral.
 
     Args:
-        at: "end" for the last step, "start" for step 0, or "steps" for the sum over all, with step 0.
-        update: Is called with a step's number before the form is used there, to give it that step's data. The steps
-            come in any order, and more than once.
+        form: A UFL integral of the fields of `simulation.state` and of any data, such as `(T - observed)**2 *
+            state.dx`.
+        at: When it is evaluated: "end" for the last step, "start" for step 0, or "steps" for the sum over all steps,
+            including step 0.
+        update: A function that is called with a step's number before the form is evaluated there, to give the form that
+            step's data. The steps come in any order, and more than once.
     """
 
     form: ufl.Form

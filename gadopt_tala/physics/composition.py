@@ -18,26 +18,34 @@ from .state import State
 
 @dataclass(frozen=True)
 class Composition:
-    """A field C that moves with the rock, and that laws and forms read as `state.composition[name]`.
+    """Chemically distinct rock: a field C that the flow carries.
 
-    Its numbers are nondimensional, hold at C = 1, and may be `Constant`s.
+    Laws and forms read it as `state.composition[name]`. Its numbers are nondimensional, hold where C = 1, and may be
+    `Constant`s. `Composition.layer` makes one from physical values.
+
+    Args:
+        name: Its name in the state and in the output.
+        initial: C at step 0. A UFL condition such as `z < 0.2` gives C = 1 where it holds, and 0 elsewhere. It may also
+            be an expression, a `Function` on a mesh of any resolution, or a function of the `State` that returns one of
+            these.
+        buoyancy_number: The relative excess density over α ΔT. With 1, the rock weighs as much as mantle that is colder
+            by one unit of temperature.
+        viscosity_factor: The viscosity is multiplied by this to the power C.
+        internal_heating: C times this is added to the model's internal heating.
+        sharp: Whether interfaces are kept a few nodes wide. With None they are if C starts from a condition, or with
+            only two values.
+        scales: The `Scales` in which the numbers are given. A model that has other scales converts them. None stands
+            for the model's own.
     """
 
     name: str
     initial: Callable[[State], Expr] | Expr | float
-    """A UFL condition such as `z < 0.2`, for C = 1 where it holds and 0 elsewhere. Or an expression, or a
-    `Function` that may be on another of our meshes. Or a function of the `State` that returns one of them."""
     _: KW_ONLY
     buoyancy_number: float = 0.0
-    """The relative excess density over α ΔT. At 1, it weighs as much as cooling by one unit of temperature."""
     viscosity_factor: float = 1.0
-    """The viscosity is multiplied by this to the power C."""
     internal_heating: float = 0.0
-    """C times this is added to the model's."""
     sharp: bool | None = None
-    """Whether interfaces are kept a few nodes wide. None: if C starts from a condition, or with only two values."""
     scales: Scales | None = None
-    """Those in which its numbers are given. A model that has others converts them. None: the model's own."""
 
     def __post_init__(self) -> None:
         require_name(self.name, "a composition")
@@ -57,10 +65,18 @@ class Composition:
         internal_heating_w_kg: float = 0,
         scales: Scales | None = None,
     ) -> Composition:
-        """A flat layer on the core-mantle boundary, or with its top at the depth `top_km`.
+        """Return a `Composition` that starts as a flat layer.
 
-        Its sizes keep their units in whichever model it joins. `scales` count only in a model that has none, and are
-        by default the Earth's.
+        Its values keep their physical units, whatever the scales of the model that it joins.
+
+        Args:
+            name: Its name in the state and in the output.
+            thickness_km: The layer's thickness.
+            top_km: The depth of its top. With None, it lies on the core-mantle boundary.
+            excess_density_percent: How much denser it is than the ordinary mantle at the same depth.
+            viscosity_factor: Its viscosity divided by that of the ordinary mantle.
+            internal_heating_w_kg: Its radiogenic heating, in addition to that of the ordinary mantle.
+            scales: The `Scales` to use in a model that has none. By default the Earth's.
         """
         scales = scales or Scales()
         if not (0 < thickness_km < math.inf and 0 <= (top_km or 0) < math.inf):

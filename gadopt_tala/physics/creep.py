@@ -34,13 +34,17 @@ def creep(
     max_pa_s: float = HIGHEST_PA_S,
     mean: Callable[[Expr], Expr] | float | None = None,
 ) -> CreepLaw:
-    """Return the viscosity η = σ/2ε̇ of mechanisms whose strain rates add at one stress. The model needs `scales`.
+    """Return the viscosity law η = σ/2ε̇ of creep mechanisms whose strain rates add up at one stress.
+
+    The model needs `scales`.
 
     Args:
-        mechanisms: `Creep`s, or the name of a published set: "saxena2023".
-        yield_stress_mpa, friction: The stress stays below the first, plus the second times the reference pressure.
-        min_pa_s, max_pa_s: Bounds on the result.
-        mean: A nondimensional function of depth, at which each depth's geometric mean is held before yielding.
+        mechanisms: A list of `Creep`s, or the name of a published set: "saxena2023".
+        yield_stress_mpa: The yield stress at the surface. With None, the rock does not yield.
+        friction: The yield stress rises by this times the reference pressure.
+        min_pa_s, max_pa_s: The lowest and the highest viscosity.
+        mean: A nondimensional number or profile. If it is given, the law is scaled at each depth so that its geometric
+            mean, before yielding, has this value.
     """
     if isinstance(mechanisms, str) and mechanisms not in NAMED_SETS:
         raise InputError(f"there is no set of creep laws '{mechanisms}'. There is {', '.join(NAMED_SETS)}.")

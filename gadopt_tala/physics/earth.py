@@ -39,19 +39,27 @@ def earth_model(
     transitions: Sequence[PhaseTransition] = (),
     planet: Planet = EARTH,
 ) -> Model:
-    """A compressible mantle with a stiff lid, a weak asthenosphere and a stiff lower mantle.
+    """Return the `Model` of the Earth's mantle from Burkhart et al., in the truncated anelastic approximation.
+
+    It has a stiff lid, a weak asthenosphere and a stiff lower mantle. Its viscosity is η_base exp(−E (T − T_surface) +
+    V depth), with a nondimensional temperature and depth.
 
     Args:
-        scales: The dimensional constants, from which Ra, Pe and Di follow.
-        potential_temperature_k: The adiabat's value at the surface.
-        base_viscosity: η_base as a function of depth, both nondimensional. By default the paper's.
-        activation_energy: E in η = η_base exp(−E (T − T_surface) + V depth), nondimensional.
-        activation_volume: V in the same law.
-        shear_heating_below_km: There is no shear heating above this depth, where the prescribed
-            jumps in velocity between plates would make it unphysically large.
-        compositions, transitions: Such as `[Composition.layer(...)]` and `earth_transitions()`. The paper has none.
-        planet: It gives the scales and the mean density. On another planet than the Earth, η_base is 1 by default, V
-            is scaled by the mantle's weight, and there is shear heating at all depths.
+        scales: The `Scales`, from which Ra, Pe and Di follow. By default the planet's.
+        surface_temperature_k, cmb_temperature_k: The temperatures of the surface and of the core-mantle boundary.
+        potential_temperature_k: The reference adiabat's value at the surface.
+        surface_density_kg_m3: The reference density at the surface. If the planet has a mean density, the default
+            follows from that.
+        base_viscosity: η_base, as a number or a function of depth, both nondimensional. By default that of Burkhart et
+            al.
+        activation_energy, activation_volume: The nondimensional E and V.
+        internal_heating_w_kg: The rate of radiogenic heating.
+        shear_heating_below_km: There is no shear heating above this depth, where the prescribed jumps in velocity
+            between plates would make it unphysically large.
+        compositions: A list of `Composition`s, such as `[Composition.layer(...)]`.
+        transitions: A list of `PhaseTransition`s, such as `earth_transitions()`.
+        planet: A `Planet`, in place of `scales`. On another planet than the Earth the defaults change: η_base is 1, V
+            is scaled by gravity times the mantle's thickness, and there is shear heating at all depths.
     """
     if scales and planet != EARTH:
         raise InputError("give either scales or a planet, which has its own.")

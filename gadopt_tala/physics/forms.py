@@ -1,8 +1,8 @@
 """The weak forms of anelastic convection, of which the other approximations are special cases.
 
-`momentum`, `mass` and `energy` are residuals, zero at the solution. Every operator, multigrid level
-and SIMD kernel is generated from them. To change one, write a function with the same arguments and
-give it to `dataclasses.replace(model, momentum=...)`.
+`momentum`, `mass` and `energy` are residuals, which are zero at the solution. Every operator, multigrid level and SIMD
+kernel is generated from them. To change one, write a function with the same arguments and give it to
+`dataclasses.replace(model, momentum=...)`. Everything here is nondimensional.
 """
 
 from __future__ import annotations
@@ -21,14 +21,21 @@ __all__ = ["buoyancy", "dissipation", "energy", "latent_heat", "mass", "momentum
 
 
 def stress(model: Properties, state: State) -> Expr:
-    """The deviatoric stress τ = 2η (ε − f tr ε I), where f is the model's deviatoric factor."""
+    """Return the deviatoric stress τ = 2η (ε − f tr ε I) in a `state`, as a UFL tensor.
+
+    f is the deviatoric factor of the `model`.
+    """
     dimension = len(state.velocity)
     factor = 1 / dimension if model.deviatoric_factor is None else model.deviatoric_factor
     return 2 * state.viscosity * (state.strain_rate - factor * tr(state.strain_rate) * Identity(dimension))
 
 
 def buoyancy(model: Properties, state: State) -> Expr:
-    """The upward force (Ra/Pe) g (ρ α (T − T_reference) − Σ ρ B C − Σ Δρ (X − X_reference))."""
+    """Return the upward force per volume of a `model` in a `state`, as a UFL expression.
+
+    It is (Ra/Pe) g (ρ α (T − T_reference) − Σ ρ B C − Σ Δρ (X − X_reference)). The first sum is over the compositions
+    C, with their buoyancy numbers B. The second is over the phase transitions, with their deeper phases' fractions X.
+    """
     names = ("density", "gravity", "expansivity", "reference_temperature")
     rho, g, alpha, reference = (model.at(name, state) for name in names)
     # Here and below, −= would write into an operand that is a `Function`.
@@ -57,16 +64,23 @@ def upward_force(model: Properties, state: State) -> Expr:
 
 
 def momentum(model: Properties, state: State, v: Expr) -> Form:
-    """−div τ + ∇p = `upward_force` · up"""
+    """Return the weak form of the momentum equation, −div τ + ∇p = F up.
+
+    F is the buoyancy. The ALA adds to it the weight −ρ g χ p of what the pressure compresses.
+
+    Args:
+        model, state: The `Model` and the `State`.
+        v: The velocity's test function.
+    """
     force = upward_force(model, state)
     return (inner(stress(model, state), grad(v)) - state.pressure * div(v) - force * dot(state.up, v)) * state.dx
 
 
 def dissipation(model: Properties, state: State) -> Expr:
-    """The work τ:∇u that the flow does against the forces which depend on it, per volume.
+    """Return the viscous dissipation τ:∇u per volume of a `model` in a `state`, as a UFL expression.
 
-    It is read from the model's momentum form: its part that is linear in the velocity, tested with the velocity.
-    So a changed stress or an added drag heats the rock too. Integrals over the walls are left out.
+    It is read from the model's momentum form: the part that is linear in the velocity, tested with the velocity. So a
+    changed stress or an added drag heats the rock too. Integrals over the boundaries are left out.
     """
     u = state.velocity
     if model.momentum is momentum:
@@ -78,15 +92,27 @@ def dissipation(model: Properties, state: State) -> Expr:
 
 
 def mass(model: Properties, state: State, q: Expr) -> Form:
-    """−div u − u·∇ρ/ρ = 0, which is the block B + C."""
+    """Return the weak form of the mass balance, −div u − u·∇ρ/ρ = 0.
+
+    Its two terms are the blocks B and C of the Stokes matrix.
+
+    Args:
+        model, state: The `Model` and the `State`.
+        q: The pressure's test function.
+    """
     return (_compression(model, state) * dot(state.up, state.velocity) - div(state.velocity)) * q * state.dx
 
 
 def energy(model: Properties, state: State, material_derivative: Expr, w: Expr) -> Form:
-    """ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) `dissipation`
+    """Return the weak form of the energy equation, in which Φ is the `dissipation`.
 
-    There is no advection term, since the characteristics in DT/Dt carry it. They carry the latent heat too:
-    `material_derivative` is DT/Dt − T Dσ/Dt, with σ from the model's `latent_heat`.
+    It is ρ c_p DT/Dt − div(k ∇T)/Pe + Di ρ g α T u·up = ρ H + (Pe Di/Ra) Φ. There is no advection term, since DT/Dt is
+    taken along the flow's paths.
+
+    Args:
+        model, state: The `Model` and the `State`.
+        material_derivative: DT/Dt − T Dσ/Dt, where σ is the model's `latent_heat`.
+        w: The temperature's test function.
     """
     names = ("density", "heat_capacity", "conductivity", "gravity", "expansivity", "internal_heating", "shear_heating")
     rho, c_p, k, g, alpha, H, weight = (model.at(name, state) for name in names)
@@ -99,9 +125,10 @@ def energy(model: Properties, state: State, material_derivative: Expr, w: Expr) 
 
 
 def latent_heat(model: Properties, state: State) -> Expr:
-    """The σ = Σ X ΔS/c_p whose change gives the heat ρ c_p T Dσ/Dt. A transition has ΔS = Di γ Δρ/ρ², at its depth.
+    """Return the phases' entropy over c_p, σ = Σ X ΔS/c_p, of a `model` in a `state`, as a UFL expression.
 
-    It is evaluated at the nodes, and must not rise with the temperature.
+    Its change gives the latent heat ρ c_p T Dσ/Dt. A transition has ΔS = Di γ Δρ/ρ², with ρ at its depth. σ is
+    evaluated at the nodes, and must not rise with the temperature.
     """
     total = as_ufl(0)
     for transition in model.transitions if model.approximation != "boussinesq" else ():

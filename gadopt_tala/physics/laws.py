@@ -1,4 +1,8 @@
-"""Ready-made viscosity laws and depth profiles. All return nondimensional values, and laws can wrap one another."""
+"""Ready-made viscosity laws and depth profiles, to pass to a `Model`.
+
+A law is a function of the `State`, and a profile is a function of depth. Both return nondimensional UFL expressions,
+and laws can wrap one another. Arguments are nondimensional unless their names end in a unit.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +32,14 @@ def frank_kamenetskii(
     base: DepthLaw | float = 1,
     reference_temperature: float = 0,
 ) -> Law:
-    """η = base · exp(−E (T − T_reference) + V depth)"""
+    """Return the viscosity law η = base · exp(−E (T − T_reference) + V depth).
+
+    Args:
+        activation_energy: E. The viscosity falls by the factor exp(E) over one unit of temperature.
+        activation_volume: V. The viscosity rises by the factor exp(V) over one unit of depth.
+        base: A number or a profile.
+        reference_temperature: T_reference.
+    """
 
     def viscosity(state: State) -> Expr:
         warming = state.temperature - reference_temperature
@@ -40,7 +51,14 @@ def frank_kamenetskii(
 def arrhenius(
     activation_energy: float, activation_volume: float = 0, *, reference_temperature: float, base: DepthLaw | float = 1
 ) -> Law:
-    """η = base · exp((E + V depth)/T − E/T_reference), for an absolute temperature T."""
+    """Return the viscosity law η = base · exp((E + V depth)/T − E/T_reference), for an absolute temperature T.
+
+    Args:
+        activation_energy: E, which is the activation energy over R ΔT.
+        activation_volume: V, the rise of that energy over one unit of depth.
+        reference_temperature: T_reference, at which the viscosity at the surface is `base`.
+        base: A number or a profile.
+    """
 
     def viscosity(state: State) -> Expr:
         enthalpy = activation_energy + activation_volume * state.depth
@@ -52,7 +70,15 @@ def arrhenius(
 
 
 def yielding(law: Law | float, yield_stress: DepthLaw | float, *, floor: float = 0) -> Law:
-    """`law` in series with the plastic viscosity floor + σ_y/(2 ε_II), where ε_II = √(ε:ε/2)."""
+    """Return a viscosity law with plastic yielding, 1/η = 1/η_law + 1/η_plastic.
+
+    The plastic viscosity is floor + σ_y/(2 ε_II), where ε_II = √(ε:ε/2).
+
+    Args:
+        law: The viscosity without yielding, as a law or a number.
+        yield_stress: σ_y, as a number or a profile.
+        floor: The least plastic viscosity.
+    """
 
     def viscosity(state: State) -> Expr:
         twice_invariant = sqrt(2 * inner(state.strain_rate, state.strain_rate))
@@ -64,16 +90,21 @@ def yielding(law: Law | float, yield_stress: DepthLaw | float, *, floor: float =
 
 
 def bounded(law: Law | float, lowest: float, highest: float) -> Law:
-    """`law`, held between two values."""
+    """Return the viscosity `law`, held between the nondimensional values `lowest` and `highest`."""
     if not 0 < lowest <= highest:
         raise InputError(f"viscosity bounds must be positive and rising, not {lowest} and {highest}.")
     return lambda state: max_value(lowest, min_value(evaluate(law, state), highest))
 
 
 def tabulated(depths: Sequence[float], values: Sequence[float], *, logarithmic: bool = False) -> DepthLaw:
-    """Interpolate linearly, or linearly in the logarithm. A repeated depth is a jump; the ends continue level.
+    """Return a profile that interpolates a table, and keeps its end values beyond it.
 
-    Tables of about the same length share their kernels: logarithmic ones of up to 9, 17, 33, … rows.
+    Tables of about the same length share their compiled kernels: logarithmic ones of up to 9, 17, 33, … rows.
+
+    Args:
+        depths: Rising nondimensional depths. A repeated depth makes a jump.
+        values: The nondimensional value at each depth.
+        logarithmic: Interpolate the values' logarithms linearly, and not the values themselves.
     """
     knots, table = np.asarray(depths, float), np.asarray(values, float)
     if knots.ndim != 1 or knots.shape != table.shape or len(knots) < 2 or not np.isfinite([knots, table]).all():

@@ -32,20 +32,23 @@ THERMAL_LAWS = ("expansivity", "conductivity", "heat_capacity", "internal_heatin
 
 @dataclass(frozen=True)
 class HeatFlux:
-    """A boundary through which heat flows upwards at this rate, −k ∂T/∂z. Zero insulates it."""
+    """A thermal boundary condition that sets the heat flux, for a `Model`'s surface or core-mantle boundary.
+
+    Args:
+        upward: The nondimensional upward flux −k ∂T/∂z, as a number or a UFL expression. Zero insulates the boundary.
+    """
 
     upward: float | Expr = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Properties:
-    """What the forms read of a `Model`, which adds to this only their defaults."""
+    """The fields of a `Model`, whose docstring describes them. `Model` adds only the default forms."""
 
     Ra: float
     Pe: float = 1.0
     Di: float = 0.0
     approximation: str = "tala"
-    """Both Boussinesq forms ignore `density`, and the plain one also `Di`. With the defaults, all agree."""
     surface_temperature: float | Expr | HeatFlux = 0.0
     cmb_temperature: float | Expr | HeatFlux = 1.0
     viscosity: ViscosityLaw = 1.0
@@ -57,31 +60,19 @@ class Properties:
     gravity: Profile = 1.0
     internal_heating: ThermalLaw = 0.0
     shear_heating: Profile = 1.0
-    """A weight on the shear heating: 1 to have it, 0 to leave it out."""
     compressibility: Profile | None = None
-    """The ALA's relative change of density with pressure. None takes it from the density's gradient."""
     deviatoric_factor: float | None = None
-    """The f in τ = 2η (ε − f div u I). None means 1/dimension; some codes use 1/3 in 2D too."""
     lowest_temperature: float | None = None
-    """A bound that the exact solution obeys, to hold the computed one to. Degree-2 diffusion has no
-    maximum principle, and undershoots beside a front that the mesh does not resolve."""
     scales: Scales | None = None
-    """Turns results into physical units. Without it they stay nondimensional."""
     momentum: Callable[[Any, State, Expr], Form]
     mass: Callable[[Any, State, Expr], Form]
     energy: Callable[[Any, State, Expr, Expr], Form]
     grad_div: float = 0.0
-    """The γ of a term γ η (div ρu / ρ)(div ρv / ρ) that is added to `momentum`. It is zero for the exact
-    solution, and keeps a flow that the mesh barely resolves from making and losing mass between the nodes."""
     compositions: Sequence[Composition] = ()
     transitions: Sequence[PhaseTransition] = ()
     parts: Sequence[Part] = ()
-    """Physics with a state of its own, such as a core that cools. They advance in this order."""
     thermal_density: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-    """Takes the place of −ρ α (T − T_reference) in the buoyancy. It is a NumPy function of the nodes' depths, as
-    [height], and their temperatures, as [column, height]. `mineral_model` makes one from a table."""
     buoyancy: Callable[[Any, State], Expr]
-    """The upward force, which `momentum`, the work of buoyancy and the geoid all read."""
     latent_heat: Callable[[Any, State], Expr]
 
     def __post_init__(self) -> None:
@@ -106,9 +97,13 @@ class Properties:
             raise InputError(f"grad_div must be a number, at least 0, not {self.grad_div}.")
 
     def at(self, name: str, depth: Expr | State) -> Expr:
-        """The profile or the law called `name`, as the approximation sees it, at a depth or in a `State`.
+        """Return one of the model's profiles or laws as a nondimensional UFL expression.
 
-        A law of the state needs the `State`. It never sees a temperature below `lowest_temperature`.
+        The density is 1 in both Boussinesq approximations. A law never sees a temperature below `lowest_temperature`.
+
+        Args:
+            name: The model's field, such as "density" or "conductivity".
+            depth: A nondimensional depth, or a `State`. A law needs the `State`.
         """
         law = 1.0 if name == "density" and "boussinesq" in self.approximation else getattr(self, name)
         if not reads_state(self, name):

@@ -15,41 +15,50 @@ from .scales import Scales
 
 @dataclass(frozen=True, kw_only=True)
 class State:
-    """Nondimensional UFL expressions, and the measure to integrate them with."""
+    """The fields that laws and forms are written in, as nondimensional UFL expressions.
+
+    A simulation makes one, and passes it to each law and form. It is also `simulation.state`.
+
+    Args:
+        velocity: The velocity, in Cartesian components.
+        pressure: The dynamic pressure, in units of η u/L.
+        temperature: The whole temperature, including the reference temperature.
+        time: The time since step 0.
+        depth: The distance below the surface.
+        up: The unit vector against gravity.
+        dx: The measure to integrate with. Use it in every form, since the viscosity is stored at its quadrature points.
+        viscosity: The value of the model's viscosity law. The law itself sees None here.
+        height: The distance above the core-mantle boundary.
+        composition: Each of the model's compositions by name, held within its bounds between the nodes too.
+        thermal_density: The values of the model's `thermal_density`, if it has one.
+        scales: The model's `Scales`, or None.
+        reference_pressure_at: The `reference_pressure`, as a function of depth.
+    """
 
     velocity: Expr
     pressure: Expr
     temperature: Expr
     time: Expr
     depth: Expr
-    """Distance below the surface."""
     up: Expr
-    """The unit vector against gravity."""
     dx: ufl.Measure
-    """Use this in every form: the viscosity is stored at its quadrature points."""
     viscosity: Expr = None
-    """The value of the model's viscosity law. The law itself sees None here."""
     height: Expr = None
-    """Distance above the core-mantle boundary."""
     composition: Mapping[str, Expr] = field(default_factory=dict, hash=False)
-    """Each of the model's compositions by its name, held within its bounds between the nodes too."""
     thermal_density: Expr = None
-    """What the model's function of that name gave at the nodes, if it has one."""
     scales: Scales | None = None
-    """The model's."""
     reference_pressure_at: Callable[[Expr], Expr] | None = None
-    """The `reference_pressure`, as a function of depth."""
 
     @property
     def reference_pressure(self) -> Expr:
-        """The weight of the reference state above, in units of ρ g L. Those of `pressure` are η u/L."""
+        """The hydrostatic pressure of the reference state, in units of ρ g L. `pressure` has another unit."""
         if self.reference_pressure_at is None:
             raise InputError("this State has no reference pressure. Take a simulation's, or set reference_pressure_at.")
         return self.reference_pressure_at(self.depth)
 
     @property
     def strain_rate(self) -> Expr:
-        """The symmetric gradient of the velocity."""
+        """The nondimensional strain-rate tensor ε, which is the symmetric gradient of the velocity."""
         return ufl.sym(ufl.grad(self.velocity))
 
 

@@ -20,23 +20,29 @@ _FARTHEST = 20
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseTransition:
-    """A change to a denser phase with depth. Its numbers are nondimensional, and may be `Constant`s.
+    """A change to a denser phase with depth, with its buoyancy and its latent heat.
 
+    Its numbers are nondimensional, and may be `Constant`s. `PhaseTransition.in_units` makes one from physical values.
     For another shape, write a subclass with its own `fraction`.
+
+    Args:
+        depth: The depth d₀ of the transition at the temperature T₀.
+        width: The width w in the deeper phase's `fraction`.
+        clapeyron_slope: The slope γ, in units of ρ g L/ΔT. A negative one hinders the flow across the transition.
+        density_jump: The jump Δρ, in units of ρ α ΔT.
+        temperature: T₀. None takes the model's reference temperature at d₀.
+        viscosity_factor: The viscosity is multiplied by this to the power of the deeper phase's fraction.
+        scales: The `Scales` in which the numbers are given. A model that has other scales converts them. None stands
+            for the model's own.
     """
 
     depth: float
     width: float
     clapeyron_slope: float
-    """γ, in units of ρ g L/ΔT. Where it is negative, the transition hinders the flow."""
     density_jump: float
-    """Δρ, in units of ρ α ΔT."""
     temperature: float | None = None
-    """At which the transition lies at `depth`. None takes the model's reference temperature there."""
     viscosity_factor: float = 1.0
-    """The viscosity is multiplied by this to the power X."""
     scales: Scales | None = None
-    """Those in which its numbers are given. A model that has others converts them. None: the model's own."""
 
     def __post_init__(self) -> None:
         numbers = (self.depth, self.width, self.clapeyron_slope, self.density_jump, self.viscosity_factor)
@@ -56,9 +62,18 @@ class PhaseTransition:
         viscosity_factor: float = 1,
         scales: Scales | None = None,
     ) -> PhaseTransition:
-        """The same from physical values, which keep their units in whichever model it joins.
+        """Return a `PhaseTransition` from physical values.
 
-        `scales` count only in a model that has none, and are by default the Earth's.
+        They keep their units, whatever the scales of the model that it joins.
+
+        Args:
+            depth_km: The transition's depth at `temperature_k`.
+            width_km: The width w in the deeper phase's fraction, ½ + ½ tanh(distance/w).
+            clapeyron_slope_mpa_k: The Clapeyron slope dP/dT.
+            density_jump_kg_m3: How much denser the deeper phase is.
+            temperature_k: The temperature at which it lies at `depth_km`. None takes the reference temperature there.
+            viscosity_factor: The viscosity below the transition divided by that above it.
+            scales: The `Scales` to use in a model that has none. By default the Earth's.
         """
         scales = scales or Scales()
         units = _units_of(scales)
@@ -73,7 +88,10 @@ class PhaseTransition:
         )
 
     def fraction(self, model: Profiles, state: State) -> Expr:
-        """The share of the deeper phase, X = ½ + ½ tanh((d − d₀ − γ (T − T₀)/(ρ g))/w), with ρ g taken at d₀."""
+        """Return the fraction X of the deeper phase in a `state`, from 0 to 1, as a UFL expression.
+
+        X = ½ + ½ tanh((d − d₀ − γ (T − T₀)/(ρ g))/w), where d is the depth, and the `model` gives ρ g at d₀.
+        """
         depth = ufl.as_ufl(self.depth)
         warming = state.temperature - (
             model.at("reference_temperature", depth) if self.temperature is None else self.temperature
@@ -108,7 +126,14 @@ def transition_in(scales: Scales, transition: PhaseTransition) -> PhaseTransitio
 def earth_transitions(
     width_km: float = TRANSITION_WIDTH_KM, scales: Scales | None = None
 ) -> tuple[PhaseTransition, ...]:
-    """Those at 410 and 660 km, with PREM's jumps in density and olivine's Clapeyron slopes. See docs/phases.md."""
+    """Return the `PhaseTransition`s at 410 and 660 km.
+
+    They have PREM's jumps in density, 180 and 389 kg/m³, and olivine's Clapeyron slopes, 4 and −2 MPa/K. See
+    docs/phases.md.
+
+    Args:
+        width_km, scales: As for `PhaseTransition.in_units`.
+    """
     return tuple(
         PhaseTransition.in_units(
             depth_km=depth, width_km=width_km, clapeyron_slope_mpa_k=slope, density_jump_kg_m3=jump, scales=scales

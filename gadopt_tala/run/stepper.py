@@ -36,12 +36,21 @@ from .step_size import CourantRule, end_time, follows_error, next_step
 
 @dataclass(frozen=True)
 class Step:
-    """Where a simulation stands, and what it took to get there from the step before."""
+    """One time step of a simulation, as `Simulation.steps` yields it.
+
+    Attributes:
+        number: The step's number. Step 0 is the first Stokes solve.
+        time: The nondimensional time at the step's end.
+        size: The step's nondimensional length, which is zero at step 0.
+        plate_age_ma: The plate age at the step's end in Ma, or None without plates.
+        stokes: The `StokesReport` of the step's Stokes solve.
+        energy_iterations: The iterations of the solve for the temperature.
+        seconds: The wall-clock time that the step took.
+    """
 
     number: int
     time: float
     size: float
-    """Nondimensional, like the time. Zero at step 0."""
     plate_age_ma: float | None
     stokes: StokesReport
     energy_iterations: int

@@ -4,36 +4,19 @@ import argparse
 import dataclasses
 import importlib
 import inspect
+import re
+import runpy
 
 from launching import ROOT
 
 import gadopt_tala as tala
 from gadopt_tala import cli
 from gadopt_tala.case.read import declarations
-from gadopt_tala.earth.minerals.table import MineralTable
-from gadopt_tala.earth.observations.tomography import Tomography
-from gadopt_tala.earth.profiles.reader import RadialProfile
 from gadopt_tala.foundations.krylov import Preconditioner
-from gadopt_tala.parts.flow.solver import StokesReport
-from gadopt_tala.physics.part import PartStep
-from gadopt_tala.physics.si import Rock
-from gadopt_tala.results.comparisons.fits import Comparison
-from gadopt_tala.results.history.run import RunHistory
-from gadopt_tala.run.stepper import Step
 
 LISTED = ROOT / "tests/data/interface.txt"
-ONLY_RETURNED = (
-    tala.Snapshot,
-    PartStep,
-    Rock,
-    Step,
-    StokesReport,
-    RadialProfile,
-    MineralTable,
-    Tomography,
-    Comparison,
-    RunHistory,
-)
+WRITER = runpy.run_path(str(ROOT / "tools/write_python_page.py"))
+THINGS, ONLY_RETURNED = WRITER["THINGS"], WRITER["RETURNED"]
 
 
 def call(name, function):
@@ -73,8 +56,7 @@ def commands():
 
 
 def interface():
-    things = {name: getattr(tala, name) for name in tala.__all__} | {kind.__name__: kind for kind in ONLY_RETURNED}
-    names = [line for item in things.items() for line in lines(*item)]
+    names = [line for item in THINGS.items() for line in lines(*item)]
     return [*names, *(f"key {key}" for key in declarations()), *commands()]
 
 
@@ -94,8 +76,38 @@ def test_the_module_paths_that_scripts_name():
 
 
 def test_the_manual_names_all_of_it():
-    page = (ROOT / "docs/python.md").read_text()
-    assert [name for name in tala.__all__ if f"`{name}" not in page] == []
+    headings = re.findall(r"(?m)^### `(\w+)`$", (ROOT / "docs/python.md").read_text())
+    assert sorted(headings) == sorted(THINGS)
+
+
+def test_the_python_page_is_up_to_date():
+    assert (ROOT / "docs/python.md").read_text() == WRITER["page"](), "run: python tools/write_python_page.py"
+
+
+def listed_in(docstring, title):
+    """The names before the colons of a list such as "Args:"."""
+    block = docstring.partition(f"\n{title}:\n")[2].partition("\n\n")[0]
+    return {name for names in re.findall(r"(?m)^    ([\w, ]+?\w|\w): \S", block) for name in names.split(", ")}
+
+
+def test_each_public_name_has_a_docstring_that_names_its_arguments():
+    """An argument counts if it is listed under "Args:", or stands in backticks. A field is an attribute."""
+    found = [line for item in THINGS.items() for line in lines(*item)]
+    found += [call(f"{name}.__call__", kind.__call__) for name, kind in THINGS.items() if "__call__" in vars(kind)]
+    faults = []
+    for line in found:
+        (name, *member), arguments = line.partition("(")[0].split("."), set(re.findall(r"\w+", line.partition("(")[2]))
+        owner = THINGS[name]
+        if member and member[0] in getattr(owner, "__dataclass_fields__", ()):
+            faults += [(line, "no entry")] * (member[0] not in listed_in(inspect.cleandoc(owner.__doc__), "Attributes"))
+            continue
+        docstring = inspect.cleandoc((getattr(owner, *member) if member else owner).__doc__ or "")
+        if not docstring or docstring.startswith(f"{name}("):  # which is what a dataclass without one gets
+            faults.append((line, "no docstring"))
+        listed = listed_in(docstring, "Args")
+        faults += [(line, f"lacks {each}") for each in arguments - listed if f"`{each}`" not in docstring]
+        faults += [(line, f"has no argument {each}") for each in listed - arguments]
+    assert faults == []
 
 
 def test_every_public_name_loads():

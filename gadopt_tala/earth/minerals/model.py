@@ -35,10 +35,19 @@ def mineral_model(
     extrapolate: bool = MineralSettings.extrapolate,
     mend: bool = MineralSettings.mend,
 ) -> Model:
-    """`model`, with the table's adiabat, density, expansivity and heat capacity, averaged over the mesh's layers.
+    """Return a copy of the model with a mineral table's adiabat, density, expansivity and heat capacity.
 
-    The adiabat starts from the model's reference temperature at the surface. The options are those of a case
-    file's [minerals].
+    Args:
+        mesh: The simulation's mesh, over whose layers the profiles are averaged.
+        model: A `Model` with `scales`, in the TALA or the ALA. The adiabat starts from its reference temperature at the
+            surface.
+        table: The `MineralTable`.
+        buoyancy: "expansivity" makes the buoyancy linear in the temperature, with α along the adiabat. "density" looks
+            up the table's ρ(P, T) at each node.
+        latent_heat: Derive α and c_p from the table's enthalpy, so that they include latent heat. If false, they are
+            read from the table's own columns.
+        extrapolate: Continue the table linearly beyond its edges, by up to a tenth of its range.
+        mend: Replace missing or implausible points by interpolation along their isobar.
     """
     settings = MineralSettings(buoyancy=buoyancy, latent_heat=latent_heat, extrapolate=extrapolate, mend=mend)
     return with_minerals(model, layering_of(mesh).radii, table, settings)

@@ -29,19 +29,19 @@ _NOT_IN_THE_DIGEST = "alpha(1e5_K^-1)"
 
 
 class MineralTable:
-    """What `read_mineral_table` returns."""
+    """A rock's properties by pressure and temperature, as `read_mineral_table` returns them."""
 
     def __init__(self, grid: Grid, layout: str, names: dict[str, str] | None = None) -> None:
         self._grid, self._layout, self._names = grid, layout, names or {}
 
     @property
     def quantities(self) -> tuple[str, ...]:
-        """Those that it has."""
+        """The names of the quantities that the table has."""
         return tuple(name for name in QUANTITIES if name in self._grid.values)
 
     @property
     def description(self) -> str:
-        """What the file was taken to be."""
+        """A sentence with the file's format, and its ranges of pressure and temperature."""
         grid = self._grid
         return (
             f"Minerals: {grid.path.name}, read as {self._layout}, with {grid.temperatures.size:,} points from "
@@ -50,17 +50,24 @@ class MineralTable:
         )
 
     def at(self, quantity: str, pressure_pa: ArrayLike, temperature_k: ArrayLike) -> np.ndarray:
-        """The table's own values in SI units, interpolated linearly. The arguments broadcast against each other.
+        """Return an array of the table's values in SI units, interpolated linearly.
 
-        The quantities are density, expansivity, heat_capacity, enthalpy, vs and vp. A point outside the table, or
-        beside a NaN, raises an `InputError`.
+        A point outside the table, or beside a missing value, raises an `InputError`.
+
+        Args:
+            quantity: "density" in kg/m³, "expansivity" in 1/K, "heat_capacity" in J/(kg K), "enthalpy" in J/kg, or "vs"
+                or "vp" in m/s.
+            pressure_pa, temperature_k: Numbers or arrays, which broadcast against each other.
         """
         require_quantity(self._grid, quantity)
         return self._grid.at(quantity, pressure_pa, temperature_k)[()]
 
 
 def read_mineral_table(path: str | os.PathLike[str]) -> MineralTable:
-    """Read a table of Perple_X or HeFESTo, or one on entropy and pressure. It may be gzipped."""
+    """Read the mineral-physics table at `path`, and return a `MineralTable`.
+
+    The file comes from Perple_X or HeFESTo, or is a table by entropy and pressure. It may be gzipped.
+    """
     path = Path(path).expanduser()
     columns = read_columns(path)
     for axis in ("pressure", "temperature"):

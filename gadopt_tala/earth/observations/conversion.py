@@ -21,11 +21,13 @@ _MOST_ITERATIONS = 50
 
 
 class SpeedScaling:
-    """How δVs/Vs goes with temperature and density.
+    """The conversion between δVs/Vs and anomalies of temperature and density.
 
     Args:
-        source: dlnρ/dlnVs, as a number or as `read_profile(path, "scaling")` gives it. Or a mineral table.
-        anelastic: For a table, one of "Q1" to "Q6" of Cammarano et al. (2003), or "none".
+        source: The ratio dlnρ/dlnVs, as a number or as the result of `read_profile(path, "scaling")`. Or a
+            `MineralTable` that has Vs.
+        anelastic: For a table, the attenuation model that corrects its speeds to seismic frequencies: one of "Q1" to
+            "Q6" of Cammarano et al. (2003), or "none". The default is "Q3".
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class SpeedScaling:
 
     @property
     def description(self) -> str:
+        """A sentence that names the ratio or the table."""
         source = self._source
         if isinstance(source, MineralTable):
             correction = "no anelastic correction" if self._anelastic == "none" else f"the anelastic {self._anelastic}"

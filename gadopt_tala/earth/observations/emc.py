@@ -57,7 +57,16 @@ def read_emc(file: GridFile, source: str, variable: str | None, unit: str | None
 def write_tomography(
     path: str | os.PathLike[str], tomography: Tomography, *, spacing_degrees: float = 1, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> None:
-    """Write its levels as `dvs(depth, latitude, longitude)` in per cent, in the EMC's NetCDF layout. Collective."""
+    """Write δVs/Vs in per cent to a NetCDF file, as `dvs(depth, latitude, longitude)`. Collective.
+
+    The layout is that of EarthScope's Earth Model Collaboration.
+
+    Args:
+        path: The file to write.
+        tomography: A `Tomography`. The file gets its levels.
+        spacing_degrees: The grid's spacing, which must divide 180.
+        comm: The MPI communicator, whose first rank writes.
+    """
     rows = round(180 / spacing_degrees) if 0.05 <= spacing_degrees <= 45 else 0
     if not rows or abs(rows * spacing_degrees - 180) > 1e-6:
         raise InputError(f"spacing_degrees must divide 180, and lie between 0.05 and 45, not {spacing_degrees}.")

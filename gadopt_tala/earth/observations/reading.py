@@ -27,13 +27,13 @@ __all__ = ["Geoid", "Spots", "read_geoid", "read_spots", "read_tomography"]
 def read_tomography(
     path: str | os.PathLike[str], *, variable: str | None = None, unit: str | None = None
 ) -> Tomography:
-    """Read a global model of shear-wave speeds: Ritsema's .sph, HC's .ab, NetCDF, or a table of points.
-
-    The content tells the format. `description` says what the file was taken to be.
+    """Read a global model of shear-wave speeds, and return a `Tomography` of δVs/Vs in per cent.
 
     Args:
-        variable: In a NetCDF file or a table that leaves a doubt, the variable or the column to read.
-        unit: Likewise "percent", "fraction", "km/s" or "m/s".
+        path: Ritsema's .sph, HC's .ab, a NetCDF file or a table of points. The format is inferred from the content, and
+            the result's `description` says how the file was read.
+        variable: The variable or column to read, if a NetCDF file or a table is ambiguous.
+        unit: "percent", "fraction", "km/s" or "m/s", if the file is ambiguous.
     """
     path = Path(path).expanduser()
     if unit not in (None, *UNITS):

@@ -18,9 +18,10 @@ REACH_KM = 150
 
 
 class Tomography:
-    """δVs/Vs in per cent. `read_tomography` and `tomography_of` make one.
+    """Shear-wave speed anomalies δVs/Vs in per cent, as `read_tomography` and `tomography_of` return them.
 
-    Beyond its depths, the last level continues to a boundary that lies within 150 km. Else the anomalies are zero.
+    If the first or the last level lies within 150 km of the mantle's boundary, it is continued to that boundary.
+    Otherwise the anomalies beyond it are zero.
     """
 
     def __init__(self, depths_km: np.ndarray, levels: np.ndarray | GlobalGrid, origin: str, cubic: bool = False):
@@ -29,17 +30,17 @@ class Tomography:
 
     @property
     def depths_km(self) -> np.ndarray:
-        """Of its levels."""
+        """The depths of its levels, in km."""
         return self._depths.copy()
 
     @property
     def max_degree(self) -> int:
-        """For a grid, the highest that has two points to a wavelength."""
+        """Its highest spherical-harmonic degree. For a grid, that is the highest with two points to a wavelength."""
         return self._levels.max_degree if isinstance(self._levels, GlobalGrid) else max_degree_of(self._levels)
 
     @property
     def description(self) -> str:
-        """What the file was taken to be."""
+        """A sentence that says where it comes from, and how the file was read."""
         (top, bottom), (first, last) = span_km(self), self._depths[[0, -1]]
         ends = (("above", top == 0, first > 0), ("below", bottom == MANTLE_KM, last < MANTLE_KM))
         rules = [f"{'continued' if goes_on else 'zero'} {side}" for side, goes_on, is_short in ends if is_short]
@@ -47,7 +48,12 @@ class Tomography:
         return f"Tomography: {self._origin}; {len(self._depths)} levels from {first:.0f} to {last:.0f} km{beyond}."
 
     def sample(self, longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> np.ndarray:
-        """δVs/Vs in per cent, at points in degrees and km that broadcast against each other."""
+        """Return an array of δVs/Vs in per cent. The arguments broadcast against each other.
+
+        Args:
+            longitude, latitude: In degrees.
+            depth_km: The depth below the surface.
+        """
         east, north = places(longitude, latitude)
         weights = _weights(self, np.asarray(depth_km, float))
         result = np.zeros(np.broadcast_shapes(east.shape, weights.shape[:-1]))

@@ -10,10 +10,10 @@ from unittest import mock
 
 
 def import_gplately() -> ModuleType:
-    """`import gplately`, but quietly.
+    """Import gplately without its side effects, and return the module.
 
-    A plain import writes two log files into the working folder, takes over the root logger, and
-    reports errors if GMT is absent, once on every rank.
+    A plain import writes two log files into the working folder, takes over the root logger, and reports errors if GMT
+    is absent, once on every rank.
     """
     before = logging.root.manager.disable
     logging.disable(logging.CRITICAL)

@@ -21,22 +21,26 @@ _HALF = Default(PlateSettings.speed_factor)
 
 
 class PlateVelocity:
-    """The surface velocity of a plate reconstruction, from `start_age_ma` down to `end_age_ma`.
+    """The surface velocity of a plate reconstruction, as a boundary condition for a `Simulation`.
 
-    Making one is collective. A simulation looks at the ages that it will reach before it sets out.
+    Making one is collective. Before its first step, a simulation checks the reconstruction at the ages that it will
+    reach.
 
     Args:
-        model: A `gplately.PlateReconstruction`, a folder of GPlates files, the name of a published
-            model such as "Muller2022", or "builtin" for a small idealised model.
-        end_age_ma: None stands for the model's youngest age.
-        speed_factor: Scales the speeds and the plate clock alike, so that plates travel their true
-            distances. The default halves them, as Burkhart et al. do to avoid forced convection. If
-            the plates start at their end age there is no time to scale, and the default is 1.
+        model: A `gplately.PlateReconstruction`, a folder of GPlates files, the name of a published model such as
+            "Muller2022", or "builtin" for a small idealised model.
+        start_age_ma: The plate age at step 0. The age counts down as the run goes on.
+        end_age_ma: The age at which the run stops. None stands for the model's youngest.
+        speed_factor: A factor on the speeds and on the rate at which the age falls, so that the plates travel their
+            true distances. The default halves both, as Burkhart et al. do to avoid forced convection. If the plates
+            start at their end age, the default is 1.
         edge_taper_km: The speed falls linearly to zero within this distance of a jump between plates.
-        anchor_plate: The plate to hold still. None keeps the model's own frame.
+        anchor_plate: The ID of the plate to hold still. None keeps the model's own reference frame.
         remove_net_rotation: Subtract the rigid rotation of the lithosphere as a whole.
-        speed_limit_cm_yr: A plate that is faster, or an rms speed above half of it, is refused as a jump.
-        cache: Where published models are kept; gplately calls it `data_dir`.
+        cache: The folder in which published models are kept. gplately calls it `data_dir`.
+        comm: The MPI communicator.
+        speed_limit_cm_yr: A faster plate, or an rms speed above half of this, counts as an error in the rotations, and
+            is refused.
     """
 
     def __init__(
@@ -84,17 +88,21 @@ class PlateVelocity:
 
     @property
     def name(self) -> str:
+        """The model's name or folder as it was given, or "PlateReconstruction" for an object of gplately."""
         return self._motions.topologies.name
 
     @property
     def file_hashes(self) -> dict[str, str]:
-        """The SHA-256 of each of the model's files. A `PlateReconstruction` has none."""
+        """The SHA-256 of each of the model's files, by path. It is empty for a `PlateReconstruction`."""
         return dict(self._motions.topologies.hashes)
 
     def velocity_cm_yr(self, points: np.ndarray, age_ma: float) -> np.ndarray:
-        """Cartesian velocities above `points`, times the speed factor and linear between whole ages.
+        """Return the Cartesian surface velocity in cm/yr, times the speed factor, as [point, component].
 
-        z points north and x to longitude 0. Points in 2D lie on the equator, and get the eastward part.
+        Args:
+            points: Cartesian points as [point, coordinate], of which only the direction counts. z points north, and x
+                to longitude 0. Points in 2D lie on the equator, and get the eastward part of the velocity.
+            age_ma: The plate age. The velocity is linear in time between whole ages.
         """
         velocity = sum(
             weight * self._motions.sample(points, whole, self.edge_taper_km)[0]
@@ -103,7 +111,11 @@ class PlateVelocity:
         return self.speed_factor * np.asarray(velocity)[:, : points.shape[1]]
 
     def holes(self, points: np.ndarray, age_ma: float) -> np.ndarray:
-        """Which of `points` no plate covers, so that their velocity comes from their surroundings."""
+        """Return a Boolean array that marks the points on no plate, whose velocity comes from their surroundings.
+
+        Args:
+            points, age_ma: As for `velocity_cm_yr`.
+        """
         return np.asarray(
             np.any(
                 [
@@ -115,7 +127,7 @@ class PlateVelocity:
         )
 
     def outlines(self, age_ma: float) -> list[np.ndarray]:
-        """The outline of each plate at the nearest whole age, as an array of unit vectors."""
+        """Return each plate's outline at the whole age nearest to `age_ma`, as an array of unit vectors."""
         nearest, _ = max(self._motions.whole_ages(age_ma), key=lambda pair: pair[1])
         return self._motions.resolved(nearest).outlines(spacing_km=100)
 

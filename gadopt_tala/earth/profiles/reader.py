@@ -30,12 +30,17 @@ _MOST_LAYERS = 25
 
 @dataclass(frozen=True)
 class RadialProfile:
-    """Values in SI units from the surface to the CMB. A repeated depth is a jump."""
+    """A quantity by depth, as `read_profile` returns it.
+
+    Attributes:
+        depths_km: The depths from the top down, in km. A repeated depth is a jump.
+        values: The value at each depth, in SI units.
+        description: A sentence that says how each column of the file was read.
+    """
 
     depths_km: np.ndarray
     values: np.ndarray
     description: str
-    """What each column was taken to be."""
 
 
 def digest_of(profile: RadialProfile) -> str:
@@ -56,7 +61,25 @@ def read_profile(
     interpolation: str | None = None,
     planet: Planet = EARTH,
 ) -> RadialProfile:
-    """Read a table of one of `QUANTITIES` in a planet's mantle. The other keywords are those of a case file."""
+    """Read a table of one quantity by depth or radius, and return a `RadialProfile` in km and SI units.
+
+    Whatever is left at None is inferred from the file. If the file is ambiguous, an `InputError` names the argument to
+    give. docs/profiles.md describes the formats.
+
+    Args:
+        path: A text or JSON file.
+        quantity: "viscosity", "density", "reference_temperature", "expansivity", "conductivity", "heat_capacity",
+            "gravity", "internal_heating", or "scaling" for dlnρ/dlnVs.
+        coordinate: "depth-km", "depth-m", "radius-km", "radius-m" or "radius-over-surface". Or "depth", "height" or
+            "radius", in units of the mantle's thickness.
+        coordinate_column, value_column: The columns to read, counted from 1.
+        unit: The factor that converts the file's values to SI units, such as 1000 for g/cm³.
+        log10: Whether the file holds the values' logarithms to base 10.
+        extend: Accept a table that stops over 100 km short of the surface or the core.
+        interpolation: "linear" joins the rows by straight lines. With "constant-above" or "constant-below", each row is
+            a layer that reaches up or down to the next row.
+        planet: The `Planet` whose mantle the table describes.
+    """
     if quantity not in QUANTITIES:
         raise InputError(f"a profile's quantity must be one of {', '.join(QUANTITIES)}, not '{quantity}'.")
     settings = ProfileSettings(

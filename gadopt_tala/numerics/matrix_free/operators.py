@@ -18,10 +18,14 @@ from .translate import Unsupported
 
 
 class Action:
-    """The product of a bilinear form's matrix with a vector, without the matrix.
+    """The product of a bilinear form's matrix A with a vector, computed by a SIMD kernel without the matrix.
 
-    Vectors are flat NumPy arrays of type `dtype`, float64 or float32, in the order of a `Function`'s data on this
-    rank. Coefficients are read in place, so changes to them take effect at once. Every call is collective.
+    Vectors are flat NumPy arrays, in the order of a `Function`'s data on this rank. The form's coefficients are read in
+    place, so changes to them take effect at once. Every call is collective.
+
+    Args:
+        form: A bilinear UFL form.
+        dtype: The type of the vectors, float64 or float32.
     """
 
     def __init__(self, form: ufl.Form, dtype: DTypeLike = np.float64) -> None:
@@ -32,10 +36,11 @@ class Action:
         self._rows, self._dtype = _row_count(form), dtype
 
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
-        """y += A x"""
+        """Add the product of A with the vector `x` to the vector `y`, in place."""
         self._assembler.assemble(x, y, overwrite=False)
 
     def __call__(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the product of A with the vector `x`. It is written into the array `out`, if one is given."""
         out = np.empty(self._rows, self._dtype) if out is None else out
         self._assembler.assemble(x, out, overwrite=True)
         return out

@@ -36,16 +36,21 @@ def spherical_shell(
     zoom: float = 1,
     focus: Sequence[float] | None = None,
 ) -> MeshGeometry:
-    """A sphere's mesh, extruded, with curved cells. It is an ordinary Firedrake mesh.
+    """Return a mesh of a 3D spherical shell: an ordinary extruded Firedrake mesh, with curved cells.
+
+    Lengths are nondimensional. The default radii are the Earth's, in units of the mantle's thickness of 2891 km.
 
     Args:
-        refinement: The base mesh has 6·4ⁿ quadrilaterals, or 20·4ⁿ triangles.
-        layers: Their number, or the relative thickness of each from the bottom up.
-        grading: Layers in the middle are about this many times as thick as those at the boundaries.
+        refinement: The lateral resolution n. Each layer has 6·4ⁿ cells on the cubed sphere, or 20·4ⁿ on the
+            icosahedron.
+        layers: The number of layers, or the relative thickness of each from the bottom up.
+        grading: The layers in the middle are about this many times as thick as those at the boundaries.
         radii: The inner and the outer radius.
-        base: "cubed-sphere", or "icosahedral" for prisms.
-        refine_at: For each of some depths, the thickness that the layers are split down to around it.
-        zoom, focus: The cells are that many times smaller at this longitude and latitude, and larger opposite it.
+        base: "cubed-sphere" for hexahedra, or "icosahedral" for prisms.
+        comm: The MPI communicator.
+        refine_at: A dictionary {depth: thickness}. The layers around each depth are split until they are that thin.
+        zoom: The cells are this many times smaller at the focus, and as many times larger opposite it.
+        focus: The zoom's longitude and latitude, in degrees.
     """
     if base not in _SPHERES:
         raise InputError(f"base must be one of {', '.join(_SPHERES)}, not '{base}'.")
@@ -63,7 +68,13 @@ def annulus(
     zoom: float = 1,
     focus: Sequence[float] | None = None,
 ) -> MeshGeometry:
-    """The equatorial plane of `spherical_shell`, with 4·2ⁿ cells around. Its arguments mean the same."""
+    """Return a mesh of a 2D annulus, which is the equatorial plane of `spherical_shell`.
+
+    Args:
+        refinement: The lateral resolution n. Each layer has 4·2ⁿ cells.
+        layers, grading, radii, comm, refine_at, zoom: As for `spherical_shell`.
+        focus: The zoom's longitude and latitude, in degrees. The latitude must be 0.
+    """
     return _extruded(circle, refinement, layer_radii(layers, grading, radii, refine_at), comm, zoom, focus)
 
 
@@ -76,13 +87,14 @@ def box(
     comm: MPI.Comm = MPI.COMM_WORLD,
     refine_at: Mapping[float, float] | None = None,
 ) -> MeshGeometry:
-    """The rectangle [0, width] × [0, 1], whose side walls are insulating and slip freely.
+    """Return a mesh of the rectangle [0, width] × [0, 1], whose side walls are insulating and free-slip.
 
     Args:
-        columns: The cells across. Multigrid halves them for as long as they are even.
-        layers: Their number, or the relative thickness of each from the bottom up.
-        grading: Cells in the middle are about this many times as large as those at the walls.
-        refine_at: As for `spherical_shell`.
+        columns: The number of cells across. Multigrid halves it for as long as it is even.
+        layers: The number of layers, or the relative thickness of each from the bottom up.
+        width: The nondimensional width, which is the aspect ratio.
+        grading: The cells in the middle are about this many times as large as those at the walls.
+        comm, refine_at: As for `spherical_shell`.
     """
     if not isinstance(columns, Integral) or columns < comm.size or not 0 < width < math.inf:
         raise InputError(f"a box needs a positive width and a column for each rank, not {width} and {columns}.")
@@ -91,7 +103,14 @@ def box(
 
 
 def named_mesh(name: str, *, comm: MPI.Comm = MPI.COMM_WORLD, radii: tuple[float, float] = EARTH_RADII) -> MeshGeometry:
-    """One of the descriptions in meshes/, from "tiny" and "demo" up to "paper". Another planet gives its `radii`."""
+    """Return one of the ready-made meshes. One that would not fit in memory is refused.
+
+    Args:
+        name: The 3D shells are "tiny", "demo", "laptop", "workstation", "cluster" and "paper", from the coarsest to the
+            finest. "annulus" is in 2D. The files in meshes/ give their sizes.
+        comm: The MPI communicator.
+        radii: The nondimensional inner and outer radius. For another planet, pass its `Planet.radii`.
+    """
     settings = MeshSettings(name=name, ends=radii).resolved()
     require_fit(settings, comm)
     return mesh_for(settings, comm)

@@ -12,7 +12,9 @@ from .system import system_of
 
 
 class DiagonalBFBT(Preconditioner):
-    """Ŝ⁻¹ = (B D⁻¹ Bᵀ)⁻¹ (B D⁻¹ A D⁻¹ Bᵀ) (B D⁻¹ Bᵀ)⁻¹, where D is the diagonal of A.
+    """Approximates the Schur complement by BFBT, scaled by the viscous block's diagonal.
+
+    Ŝ⁻¹ = (B D⁻¹ Bᵀ)⁻¹ (B D⁻¹ A D⁻¹ Bᵀ) (B D⁻¹ Bᵀ)⁻¹, where D is the diagonal of A.
 
     The KSP for B D⁻¹ Bᵀ has the prefix `bfbt_`. It is CG, preconditioned by a `VCycle` for the
     Poisson problem with conductivity h²/η, which that matrix resembles.

@@ -26,7 +26,10 @@ class WeightedMass:
 
 
 class InverseViscosityMass(Preconditioner):
-    """Ŝ = ∫ p q / ((1 + γ) η), where γ weights the grad-div term. Its KSP has the prefix `mass_`."""
+    """Approximates the Schur complement by the pressure's mass matrix over the viscosity.
+
+    Ŝ = ∫ p q / ((1 + γ) η), where γ weights the grad-div term. Its KSP has the prefix `mass_`.
+    """
 
     def initialize(self, pc: PETSc.PC, prefix: str) -> None:
         self.system = system = system_of(pc.getOperators()[1])

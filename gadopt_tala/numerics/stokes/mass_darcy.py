@@ -23,7 +23,9 @@ def _gain(grad_div: float) -> float:
 
 
 class MassDarcy(InverseViscosityMass):
-    """Ŝ⁻¹ = M⁻¹ + 1.5 K⁻¹ / (1 + 0.4 γ), with M = ∫ p q / ((1 + γ) η) and K = ∫ κ ∇p·∇q.
+    """Approximates the Schur complement by the mass matrix and a Darcy operator, as suits a thin weak layer.
+
+    Ŝ⁻¹ = M⁻¹ + 1.5 K⁻¹ / (1 + 0.4 γ), with M = ∫ p q / ((1 + γ) η) and K = ∫ κ ∇p·∇q.
 
     M assumes that fluid can give way to a pressure in any direction. In a weak layer between stiff
     ones it can only flow along the layer, as in Darcy's law, so M is too large by up to the

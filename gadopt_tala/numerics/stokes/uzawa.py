@@ -12,7 +12,10 @@ from .system import system_of
 
 
 class Uzawa(Preconditioner):
-    """One Uzawa step from a zero guess, for the right-hand side (f, g).
+    """A block preconditioner for the Stokes problem: one Uzawa step from a zero guess.
+
+    The right-hand side is (f, g). A is the viscous block, B the divergence and C the compressibility term.
+    Â approximates A, and Ŝ the pressure's Schur complement.
 
     inexact    u = σ Â⁻¹ f,  p = −ω Ŝ⁻¹ (g − B u)
     adjoint    p = −ω Ŝ⁻¹ g,  u = σ Â⁻¹ (f − Bᵀ p)

@@ -13,7 +13,9 @@ from .system import system_of
 
 
 class VCycleBFBT(Preconditioner):
-    """Ŝ⁻¹ = (B Â⁻¹ Bᵀ)⁻¹ (B Â⁻¹ A Â⁻¹ Bᵀ) (B Â⁻¹ Bᵀ)⁻¹, where Â⁻¹ is one cheap V-cycle.
+    """Approximates the Schur complement by BFBT, scaled by a multigrid V-cycle, as in Burkhart et al.
+
+    Ŝ⁻¹ = (B Â⁻¹ Bᵀ)⁻¹ (B Â⁻¹ A Â⁻¹ Bᵀ) (B Â⁻¹ Bᵀ)⁻¹, where Â⁻¹ is one cheap V-cycle.
 
     The cycle runs on the levels of the velocity block's `VCycle`. Options, after the prefix:
 

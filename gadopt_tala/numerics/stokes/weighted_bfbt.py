@@ -13,7 +13,9 @@ from .system import StokesSystem, system_of
 
 
 class WeightedBFBT(Preconditioner):
-    """Ŝ⁻¹ = K_l⁻¹ (B M_l⁻¹ A M_r⁻¹ Bᵀ) K_r⁻¹
+    """Approximates the Schur complement by BFBT, weighted by the square root of the viscosity.
+
+    Ŝ⁻¹ = K_l⁻¹ (B M_l⁻¹ A M_r⁻¹ Bᵀ) K_r⁻¹
 
     M is the velocity's mass matrix weighted by w = √η, and K the Poisson matrix with conductivity
     1/w. In the top layer of cells, w is multiplied by a_l or a_r. Options, after the prefix:

@@ -26,10 +26,18 @@ def with_cooling_core(
     freezing_range_k: float | None = None,
     latent_heat_j: float | None = None,
 ) -> Model:
-    """Return the model with a core that cools by the heat which leaves it, from the model's `cmb_temperature` on.
+    """Return a copy of the model with a core that cools as heat flows from it into the mantle.
 
-    The arguments are the keys of a case file's [core], and may be `Constant`s. statistics.csv gets `cmb_temperature_k`.
-    In an annulus, the core has the same heat capacity for each square metre of the CMB.
+    statistics.csv gets the column `cmb_temperature_k`. In an annulus, the core has the same heat capacity for each
+    square metre of its boundary as in the shell. The numbers may be `Constant`s. An inner core needs all of the last
+    three.
+
+    Args:
+        model: A `Model` with `scales`. Its `cmb_temperature` is the core's temperature at step 0.
+        heat_capacity_j_k: The heat that the whole core gives up as its boundary cools by 1 K.
+        inner_core_onset_k: The boundary's temperature at which an inner core starts to freeze.
+        freezing_range_k: How much further the boundary would have to cool for the whole core to freeze.
+        latent_heat_j: The latent heat and gravitational energy that freezing the whole core would release.
     """
     scales, start = require_scales(model, "a cooling core"), model.cmb_temperature
     numbers = {

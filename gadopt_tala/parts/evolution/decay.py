@@ -37,12 +37,14 @@ def with_decay(
     potassium_ppm: float = DecaySettings.potassium_ppm,
     enrichment: Mapping[str, float] | None = None,
 ) -> Model:
-    """Return the model with the heat of U, Th and K in place of its `internal_heating`.
+    """Return a copy of the model whose internal heating is that of decaying U, Th and K.
 
     Args:
-        start_age_ma: How long ago the run starts. The age then falls with the model's time.
-        uranium_ppb, thorium_ppb, potassium_ppm: Today's abundances in the ordinary mantle. They may be `Constant`s.
-        enrichment: For some of the model's compositions, by name, their abundances over the mantle's.
+        model: A `Model` with `scales`. Its own `internal_heating` is replaced.
+        start_age_ma: How long before the present the run starts. The age then falls with the model's time.
+        uranium_ppb, thorium_ppb, potassium_ppm: Today's abundances in the ordinary mantle, by mass. They may be
+            `Constant`s.
+        enrichment: A dictionary from names of the model's compositions to their abundances over the mantle's.
     """
     require_scales(model, "radioactive decay")
     abundances = {"uranium_ppb": uranium_ppb, "thorium_ppb": thorium_ppb, "potassium_ppm": potassium_ppm}

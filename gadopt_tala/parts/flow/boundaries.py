@@ -10,17 +10,22 @@ from ufl.core.expr import Expr
 
 @dataclass(frozen=True)
 class FreeSlip:
-    """No flow through the boundary, and no shear stress on it."""
+    """The free-slip boundary condition: no flow through the boundary, and no shear stress on it."""
 
 
 @dataclass(frozen=True)
 class NoSlip:
-    """No motion at the boundary."""
+    """The no-slip boundary condition: the velocity is zero at the boundary."""
 
 
 @dataclass(frozen=True, eq=False)
 class PrescribedVelocity:
-    """A nondimensional velocity as a UFL expression or `Function`, read anew for each solve."""
+    """A boundary condition that sets the velocity.
+
+    Args:
+        value: The nondimensional velocity in Cartesian components, as a UFL expression or a `Function`. It is read anew
+            for each solve.
+    """
 
     value: Expr
 

@@ -30,20 +30,25 @@ _LOOSEST, _PER_STEP_ERROR = 1e-5, 0.03
 
 @dataclass(frozen=True)
 class StokesReport:
-    """What one Stokes solve took."""
+    """The work that one Stokes solve took, as `Simulation.solve_stokes` returns it.
+
+    Attributes:
+        iterations: The outer Krylov iterations. It is zero if the first guess already met the tolerance.
+        linearisations: How often the viscosity was evaluated: once, unless it depends on the flow.
+        residuals: The residual's norm over the right-hand side's, before each iteration of the last linear solve and at
+            its end.
+        seconds: The wall-clock time from the solve's start to each of those residuals, including all set-up.
+        inner_iterations: The iterations of each inner solver, by its PETSc options prefix.
+        inner_shortfalls: How often an inner solver stopped before its tolerance, by prefix. Only those that did are
+            listed.
+    """
 
     iterations: int
-    """Outer iterations. Zero if the first guess already passed."""
     linearisations: int
-    """How often the viscosity was evaluated: once, unless it depends on the flow."""
     residuals: list[float]
-    """The residual over the right-hand side, before each iteration of the last linear solve and at its end."""
     seconds: list[float]
-    """The wall time at each of those residuals, with all set-up."""
     inner_iterations: dict[str, int]
-    """By options prefix."""
     inner_shortfalls: dict[str, int]
-    """How often an inner solver stopped before its tolerance, as at its cap. Only those that did."""
 
 
 class StokesSolver:

@@ -26,15 +26,18 @@ def initial_temperature(
     noise: float = InitialSettings.noise,
     seed: int = InitialSettings.seed,
 ) -> fd.Function:
-    """The model's reference temperature with random noise, between two thermal boundary layers.
+    """Return the default nondimensional temperature at step 0, as a `Function`.
 
-    It has the steps that the latent heat of the model's transitions gives an adiabat.
+    It is the model's reference temperature with random noise, between two thermal boundary layers. At each phase
+    transition it has the step that latent heat gives an adiabat.
 
     Args:
-        boundary_layer_km: The δ in their profile erfc(distance/δ). Zero gives the start of
-            Burkhart et al., whose jump within one cell makes degree-2 elements overshoot.
-        noise: Each node's temperature is multiplied by a uniform number within 1 ± noise.
-        seed: With the node, it decides that number. The number of ranks does not.
+        mesh: The simulation's mesh.
+        model: A `Model` that has `scales`.
+        boundary_layer_km: The δ in the boundary layers' profile erfc(distance/δ). Zero gives the start of Burkhart et
+            al., whose jump within one cell makes degree-2 elements overshoot.
+        noise: Each node's temperature is multiplied by a uniform random number within 1 ± noise.
+        seed: The seed of the noise. The result does not depend on the number of ranks.
     """
     InitialSettings(boundary_layer_km=boundary_layer_km, noise=noise, seed=seed)  # which checks them
     layering = layering_of(mesh)

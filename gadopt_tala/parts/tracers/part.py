@@ -30,9 +30,14 @@ NUMBER, START_DEPTH, POSITION = 0, 1, slice(2, None)
 
 
 class Tracers:
-    """Where passive tracers start: at places in degrees and km that broadcast against each other.
+    """Passive tracers that start at given places, for the argument `tracers` of a `Simulation`.
 
-    They are numbered in that order. Under MPI, all ranks give the same places.
+    The arguments broadcast against each other, and the tracers are numbered in that order. Under MPI, all ranks give
+    the same places. `Snapshot.tracers` returns where they have gone.
+
+    Args:
+        longitude, latitude: In degrees.
+        depth_km: The depth below the surface.
     """
 
     def __init__(self, longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike) -> None:
@@ -45,14 +50,20 @@ class Tracers:
 
     @classmethod
     def at_points(cls, points: ArrayLike) -> Tracers:
-        """At Cartesian points in the mesh's own coordinates, given as [tracer, coordinate]."""
+        """Return `Tracers` that start at `points`, given as [tracer, coordinate] in the mesh's own coordinates."""
         tracers = cls(0, 0, 0)
         tracers._place = lambda layering, model: np.asarray(points, float)
         return tracers
 
     @classmethod
     def random(cls, count: int, *, top_km: float = 0, bottom_km: float | None = None, seed: int = 0) -> Tracers:
-        """Evenly by volume, between two depths or throughout the mesh."""
+        """Return `Tracers` that start at random places, spread evenly by volume.
+
+        Args:
+            count: The number of tracers.
+            top_km, bottom_km: The depths between which they start. By default they fill the mesh.
+            seed: The seed of the random places.
+        """
         settings, tracers = TracerSettings(count=count, top_km=top_km, bottom_km=bottom_km, seed=seed), cls(0, 0, 0)
         tracers._place = functools.partial(_at_random, settings)
         return tracers

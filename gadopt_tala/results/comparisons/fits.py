@@ -51,13 +51,21 @@ class VelocityMaps:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """What the `compare_` functions return. `print` shows it as a table, and `plot_comparison` as maps."""
+    """The fit of a run to an observation, as the `compare_` functions return it.
+
+    `print` shows it as a table, and `plot_comparison` as maps.
+
+    Attributes:
+        description: Text that says what was compared.
+        overall: A dictionary with the "correlation", the "variance_reduction", and the rms of the run and of the
+            observation. The last two keys end in their unit, as in "rms_model_m" and "rms_observed_m".
+        table: The same numbers as a dictionary of columns. A row is for one "plate", or for the spherical-harmonic
+            degrees "from_degree" to "to_degree" and, with tomography, one "depth_km".
+    """
 
     description: str
     overall: dict[str, float]
-    """The correlation, the variance reduction, and the rms of the model and of the observation."""
     table: dict[str, np.ndarray]
-    """The same as columns: by `plate`, or by the degrees `from_degree` to `to_degree` and any `depth_km`."""
     _maps: list[MapPair] | VelocityMaps
 
     def __str__(self) -> str:
@@ -89,9 +97,16 @@ def compare_tomography(
     scaling: SpeedScaling = SpeedScaling(),  # noqa: B008 (it is immutable)
     max_degree: int | None = None,
 ) -> Comparison:
-    """δVs/Vs in per cent, from degree 1, at every 100 km of the model's depths.
+    """Return the `Comparison` of a run's δVs/Vs with a tomographic model's, in per cent.
 
-    `max_degree` is by default 20, or less if the mesh or the observation does not resolve that.
+    It covers the degrees from 1 on, at every 100 km of the tomographic model's depths.
+
+    Args:
+        snapshot: A `Snapshot` of the Earth in the 3D shell.
+        tomography: The result of `read_tomography`.
+        scaling: The `SpeedScaling` that converts the run's temperature to δVs/Vs.
+        max_degree: The highest spherical-harmonic degree. The default is 20, or less if the mesh or the observation
+            does not resolve that.
     """
     degree = _degree(snapshot, max_degree, tomography.max_degree)
     top, bottom = tomography.depths_km[[0, -1]]
@@ -111,7 +126,12 @@ def compare_tomography(
 
 
 def compare_geoid(snapshot: Snapshot, path: str | os.PathLike[str], max_degree: int | None = None) -> Comparison:
-    """Against the non-hydrostatic geoid in metres, from degree 2. The file is .gfc, HC's .ab or a NetCDF grid."""
+    """Return the `Comparison` of a run's geoid with the observed non-hydrostatic one, in metres from degree 2 on.
+
+    Args:
+        snapshot, max_degree: As for `compare_tomography`.
+        path: The observed geoid: ICGEM's .gfc, HC's .ab or a NetCDF grid.
+    """
     geoid = on_first_rank(snapshot.mesh.comm, lambda: read_geoid(Path(path).expanduser()))
     return against_geoid(snapshot, geoid, max_degree)
 
@@ -139,13 +159,19 @@ def compare_topography(
     column: int | str | None = None,
     unit: str | None = None,
 ) -> Comparison:
-    """Against points of residual topography, which lie under water and have the seafloor's cooling taken out.
+    """Return the `Comparison` of a run's topography with points of residual topography, in metres.
 
-    So ours is water-loaded, and without the isostatic height of the anomalies above `lithosphere_km`.
+    Such points lie under water, and have the seafloor's cooling taken out. So the run's topography is water-loaded, and
+    the isostatic height of its lithosphere is subtracted.
 
     Args:
-        column: If the table leaves a doubt, the name of the heights' column, or its number counted from 1.
-        unit: Likewise "m" or "km".
+        snapshot: A `Snapshot` of the Earth in the 3D shell.
+        path: A table with columns of latitude, longitude and height.
+        max_degree: The highest spherical-harmonic degree of the run's topography. The default is 20, or less on a
+            coarse mesh.
+        lithosphere_km: The isostatic height of the density anomalies above this depth is subtracted.
+        column: The name of the heights' column, or its number counted from 1, if the table is ambiguous.
+        unit: The heights' unit, "m" or "km", if the table is ambiguous.
     """
     spots = on_first_rank(snapshot.mesh.comm, lambda: read_spots(Path(path).expanduser(), column, unit))
     return against_spots(snapshot, spots, max_degree, lithosphere_km)

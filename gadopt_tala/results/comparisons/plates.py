@@ -18,11 +18,15 @@ _SMALLEST = 0.002
 
 
 def compare_plates(snapshot: Snapshot, plates: PlateVelocity) -> Comparison:
-    """Return the fit of the surface's velocity to the plates' true one, both without net rotation. Collective.
+    """Return the `Comparison` of a run's surface velocity with the plates' true one, in cm/yr. Collective.
 
-    The plates are taken at the snapshot's plate age, or else at their end age. `overall` has the correlation by area,
-    the variance reduction and both rms speeds in cm/yr. `table` has the same for each plate, the largest first, with
-    the angle between the two mean velocities.
+    The net rotation is removed from both. `overall` has the correlation by area, the variance reduction and both rms
+    speeds. `table` has the same for each plate, the largest first, with the angle between the two mean velocities.
+
+    Args:
+        snapshot: A `Snapshot` of the Earth in the 3D shell.
+        plates: A `PlateVelocity`. It is read at the whole age nearest to the snapshot's plate age, or else to its own
+            end age. Its speed factor and its taper are not applied.
     """
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     if layering.dimension != 3 or not is_of_earth(snapshot):

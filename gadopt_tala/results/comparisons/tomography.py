@@ -38,10 +38,18 @@ def temperature_from_tomography(
     below_km: float = 0,
     boundary_layer_km: float = InitialSettings.boundary_layer_km,
 ) -> fd.Function:
-    """`initial_temperature` without noise, plus the tomography's anomalies. It stays between the walls' temperatures.
+    """Return a nondimensional temperature that has a tomographic model's anomalies, as a `Function`.
+
+    It is `initial_temperature` without noise, plus the anomalies. It is clipped so that it is no colder than the
+    surface, and no hotter than the core-mantle boundary or the adiabat.
 
     Args:
+        mesh: A shell or an annulus of the Earth's size.
+        model: A `Model` with `scales`.
+        tomography: The result of `read_tomography`. Degrees that a shell cannot resolve are left out.
+        scaling: The `SpeedScaling` that converts δVs/Vs to temperature.
         below_km: Anomalies above this depth are left out. Under continents they are not thermal.
+        boundary_layer_km: As for `initial_temperature`.
     """
     speeds, converter = _on_mesh(mesh, model, tomography, scaling, below_km)
     kelvin = require_scales(model, "tomography").temperature_k
@@ -58,7 +66,11 @@ def temperature_from_tomography(
 def density_from_tomography(
     mesh: MeshGeometry, model: Model, tomography: Tomography, scaling: SpeedScaling = _USUAL, *, below_km: float = 0
 ) -> fd.Function:
-    """The density's anomaly in kg/m³, about the model's reference state. The arguments are as for the temperature."""
+    """Return a tomographic model's density anomaly in kg/m³ about the reference state, as a `Function`.
+
+    Args:
+        mesh, model, tomography, scaling, below_km: As for `temperature_from_tomography`.
+    """
     speeds, converter = _on_mesh(mesh, model, tomography, scaling, below_km)
     layering, scales = layering_of(mesh), require_scales(model, "tomography")
     relative = converter.densities(speeds, scales.temperature_k * by_height(model, "reference_temperature", layering))
@@ -68,7 +80,15 @@ def density_from_tomography(
 
 
 def tomography_of(snapshot: Snapshot, scaling: SpeedScaling = _USUAL, max_degree: int = 40) -> Tomography:
-    """δVs/Vs from the temperature, cut to a degree, with a level at each depth of the mesh's nodes."""
+    """Return the δVs/Vs that a run's temperature implies, as a `Tomography` in per cent.
+
+    It has a level at each depth of the mesh's nodes. No seismic resolution filter is applied.
+
+    Args:
+        snapshot: A `Snapshot` of the Earth in the 3D shell.
+        scaling: The `SpeedScaling` that converts temperature to δVs/Vs.
+        max_degree: The highest spherical-harmonic degree to keep.
+    """
     depths = _depths_km(layering_of(snapshot.mesh), scales_of(snapshot))[::-1]
     coefficients = coefficients_of(snapshot, speeds_of(snapshot, scaling), depths, max_degree)
     coefficients[:, 0] = 0

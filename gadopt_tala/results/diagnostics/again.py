@@ -33,10 +33,16 @@ _CONDITIONS: dict[str | None, Boundary] = {"FreeSlip": FreeSlip(), "NoSlip": NoS
 
 
 def solve_again(snapshot: Snapshot, *, below_km: float = BELOW_KM, surface: FreeSlip | NoSlip = FreeSlip()) -> Snapshot:  # noqa: B008
-    """Return a snapshot whose flow is driven by the buoyancy below a depth alone, under a surface without plates.
+    """Solve a snapshot's flow again without plates and shallow buoyancy, and return a new `Snapshot`. Collective.
 
-    Its topography and its geoid are those that are usually published. The viscosity is the snapshot's own, also where
-    it depends on the flow, so no model is needed. Collective.
+    Published maps of dynamic topography are usually made in this way. The viscosity is the snapshot's own, also where
+    it depends on the flow, so no model is needed.
+
+    Args:
+        snapshot: A `Snapshot` of a shell or an annulus, with `scales`.
+        below_km: Only the buoyancy below this depth drives the flow. On another planet, the default is the same
+            fraction of the mantle's thickness.
+        surface: The boundary condition at the surface, `FreeSlip()` or `NoSlip()`.
     """
     return SecondSolver(snapshot, surface)(snapshot, below_km)
 

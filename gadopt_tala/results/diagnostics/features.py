@@ -31,11 +31,20 @@ _COLUMNS = (
 def find_plumes_and_slabs(
     snapshot: Snapshot, depths_km: ArrayLike = _DEPTHS_KM, *, threshold_k: float = 100
 ) -> dict[str, np.ndarray]:
-    """Return the columns of a table with a row for each plume and each slab at each depth, the strongest first.
+    """Return a table of the plumes and slabs at some depths, as a dictionary of columns. Collective.
 
-    A plume is a connected patch that rises and is warmer than its depth's mean by the threshold. A slab sinks and is as
-    much colder. The place is that of its peak anomaly, the speed its mean by area, and the buoyancy flux −∫ δρ u_r dA,
-    which is positive for both. Collective.
+    A plume is a connected patch that rises, and is warmer than its depth's mean by the threshold. A slab sinks, and is
+    as much colder. Each gets a row, and at each depth those of one kind are sorted by falling buoyancy flux.
+
+    The columns are "kind", "depth_km", the "longitude" and "latitude" of the peak anomaly in degrees, "area_km2",
+    "peak_anomaly_k", "buoyancy_flux_kg_s" and the mean "upward_speed_cm_yr". The buoyancy flux is −∫ δρ u_r dA, which
+    is positive for both kinds.
+
+    Args:
+        snapshot: A `Snapshot` of the 3D shell, with `scales`.
+        depths_km: The depths to search. On another planet, the defaults are the same fractions of the mantle's
+            thickness.
+        threshold_k: The least temperature anomaly that counts.
     """
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     if layering.dimension != 3 or not threshold_k > 0:

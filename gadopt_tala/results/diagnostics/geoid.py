@@ -29,10 +29,17 @@ def geoid_m(
     surface_contrast_kg_m3: float | None = None,
     cmb_contrast_kg_m3: float | None = None,
 ) -> np.ndarray:
-    """The geoid's height from degrees 2 to `max_degree`, with self-gravitation.
+    """Return an array of the geoid's height in metres, with self-gravitation.
 
-    It sums the density anomalies and the two deflected boundaries. Those, and each surface of equal reference
-    density between them, also follow the potential at their own depth. Unless given, the contrasts are the planet's.
+    It sums the density anomalies and the deflections of the two boundaries. Those boundaries, and each surface of equal
+    reference density between them, also follow the potential at their own depth.
+
+    Args:
+        snapshot: A `Snapshot` of the 3D shell, with `scales`.
+        longitude, latitude: The places in degrees, which broadcast against each other.
+        max_degree: The geoid has the spherical-harmonic degrees from 2 to this.
+        surface_contrast_kg_m3, cmb_contrast_kg_m3: The density contrasts across the two boundaries. The defaults are
+            those of `dynamic_topography_m`.
     """
     coefficients = geoid_coefficients(snapshot, max_degree, surface_contrast_kg_m3, cmb_contrast_kg_m3)
     return synthesised(coefficients, longitude, latitude)

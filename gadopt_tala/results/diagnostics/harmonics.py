@@ -15,7 +15,17 @@ from .snapshot import Snapshot, sampler_of
 def power_spectrum(
     snapshot: Snapshot, field: str | fd.Function, depths_km: ArrayLike, max_degree: int = 32
 ) -> np.ndarray:
-    """P_l = Σ_m |a_lm|² / 4π as [depth, degree]. Over all degrees it sums to the field's mean square."""
+    """Return a field's spherical-harmonic power as [depth, degree], in the square of the field's unit.
+
+    The power of degree l is the sum over the orders m of the coefficients' squared moduli, over 4π. Over all degrees it
+    sums to the field's mean square.
+
+    Args:
+        snapshot: A `Snapshot` of the 3D shell, with `scales`.
+        field: A field's name or a `Function`, as for `Snapshot.sample`.
+        depths_km: One depth or several.
+        max_degree: The result has the degrees from 0 to this.
+    """
     coefficients = coefficients_of(snapshot, field, depths_km, max_degree)
     return cross_power(coefficients, coefficients)
 

@@ -78,53 +78,89 @@ class Context:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
-    """Nondimensional fields and the numbers that go with them. Every method is collective."""
+    """A copy of a simulation's state at one step, for diagnostics and pictures. Every method is collective.
+
+    `Simulation.snapshot`, `read_snapshot` and `RunHistory.at` return one. Its fields are nondimensional `Function`s,
+    and `sample` reads them in physical units.
+
+    Attributes:
+        step: The step's number.
+        scales: The model's `Scales`, or None.
+        statistics: The step's row of statistics.csv, by column.
+        temperature, velocity, pressure: The simulation's fields.
+        log_viscosity: The natural logarithm of the viscosity, at the nodes.
+        buoyancy: The upward force per volume.
+        plate_outlines: The outline of each plate, as an array of unit vectors. The list is empty without plates.
+        composition: Each composition, by name.
+    """
 
     step: int
     scales: Scales | None
     statistics: dict[str, float]
-    """This step's row of statistics.csv."""
     temperature: fd.Function
     velocity: fd.Function
     pressure: fd.Function
     log_viscosity: fd.Function
-    """The natural logarithm of the law at the nodes."""
     buoyancy: fd.Function
-    """The upward force per volume."""
     plate_outlines: list[np.ndarray]
     composition: dict[str, fd.Function] = dataclasses.field(default_factory=dict)
-    """By name. To `sample` one, put "composition_" before that."""
     _context: Context
 
     @property
     def mesh(self) -> MeshGeometry:
+        """The mesh that the fields lie on."""
         return self.temperature.function_space().mesh()
 
     def sample(
         self, field: str | fd.Function, longitude: ArrayLike, latitude: ArrayLike, depth_km: ArrayLike
     ) -> np.ndarray:
-        """Values at points, in degrees and km, that broadcast against each other and are the same on all ranks.
+        """Return an array of a field's values at given places. It needs a shell or an annulus, and `scales`.
 
-        A field that is named comes in physical units, and a `Function` of degree 1 or 2 in its own.
-        The values stay within the range of those at the nodes.
+        The places broadcast against each other, and must be the same on all ranks. The values stay within the range of
+        those at the nodes. An anomaly is the difference from the mean at the same depth. The fields that have names
+        are:
+
+        - "temperature" and "temperature_anomaly", in K
+        - "density_anomaly", in kg/m³
+        - "pressure" (the dynamic pressure) and "stress" (2η times the strain rate), in Pa
+        - "viscosity", in Pa s
+        - "speed", "velocity_east", "velocity_north" and "velocity_up", in cm/yr
+        - "strain_rate", the second invariant √(ε′:ε′/2), in 1/s
+        - "surface_heat_flux" and "cmb_heat_flux", upward in mW/m², and the same at every depth
+        - "seafloor_age", in Myr, if the run has lithosphere assimilation
+        - "composition_NAME" for each composition, and any field that a part puts out
+
+        Args:
+            field: One of those names, or a `Function` of degree 1 or 2, whose values are returned as they are.
+            longitude, latitude: In degrees. An annulus lies at latitude 0.
+            depth_km: The depth below the surface.
         """
         return sampler_of(self, field)(longitude, latitude, depth_km)
 
     def at_points(self, function: fd.Function, points: np.ndarray, *, bounded: bool = True) -> np.ndarray:
-        """A function's values at Cartesian points that are the same on all ranks.
+        """Return an array of a function's values at Cartesian points, in the function's own unit.
 
-        Unless `bounded`, they are those of its polynomials, which overshoot beside a front.
+        Args:
+            function: A Lagrange `Function` of degree 1 or 2 on the snapshot's mesh.
+            points: Nondimensional coordinates as [..., coordinate], the same on all ranks.
+            bounded: Keep the values within the range of those at the nodes. If false, they are those of the elements'
+                polynomials, which overshoot beside a front.
         """
         return self._probe.reader(function, bounded)(points)
 
     def anomaly(self, function: fd.Function) -> fd.Function:
-        """A degree-2 scalar less its mean at each depth."""
+        """Return a new `Function`: the degree-2 scalar `function` less its mean at each depth, in the same unit."""
         result = function.copy(deepcopy=True)
         result.dat.data[:] = lateral_anomalies(self._layering, function.dat.data_ro)
         return result
 
     def radial_profiles(self) -> dict[str, np.ndarray]:
-        """From the top down: mean temperature and compositions, rms speeds, and the geometric mean of viscosity."""
+        """Return the lateral means at each depth of the nodes, from the top down, as a dictionary of arrays.
+
+        It has "depth_km", the mean "temperature_k", the rms "speed_cm_yr" and "radial_speed_cm_yr", the geometric mean
+        "viscosity_pa_s", and the mean "composition_NAME" of each composition. It needs a shell or an annulus, and
+        `scales`.
+        """
         layering, scales = self._layering, scales_of(self)
         velocity = layering.nodes.columns(self.velocity)
         upward = layering.upward(velocity)
@@ -139,9 +175,10 @@ class Snapshot:
         return {name: values[::-1] for name, values in profiles.items()}
 
     def tracers(self) -> dict[str, np.ndarray]:
-        """Return the tracers in the order of their seeding, with their Cartesian "points" and their "temperature".
+        """Return a dictionary of arrays with a row for each tracer, in the order in which they were given.
 
-        In a shell or an annulus with scales they also have "longitude", "latitude", "depth_km" and "temperature_k".
+        It has their nondimensional Cartesian "points" and "temperature". In a shell or an annulus with `scales`, it
+        also has "longitude" and "latitude" in degrees, "depth_km" and "temperature_k".
         """
         rows, layering = self._context.tracers, self._layering
         if rows is None:

@@ -15,10 +15,15 @@ _WATER_KG_M3 = 1030.0
 
 
 def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
-    """The nondimensional stress σ_rr on "surface" or "cmb", less its mean, and the same at every depth.
+    """Return the nondimensional radial stress σ_rr on a boundary, less its mean, as a `Function`.
 
-    The momentum equation's residual at the boundary's nodes is the traction's weak form. That is
-    far more accurate than the stress of the computed velocity at the wall.
+    The function has the same value at every depth. It comes from the momentum equation's residual at the boundary's
+    nodes, which is the consistent boundary flux method. That is far more accurate than the stress of the computed
+    velocity there.
+
+    Args:
+        snapshot: A `Snapshot`.
+        boundary: "surface" or "cmb".
     """
     if boundary not in ("surface", "cmb"):
         raise InputError(f"boundary must be 'surface' or 'cmb', not '{boundary}'.")
@@ -31,9 +36,16 @@ def radial_stress(snapshot: Snapshot, boundary: str = "surface") -> fd.Function:
 def dynamic_topography_m(
     snapshot: Snapshot, boundary: str = "surface", density_contrast_kg_m3: float | None = None
 ) -> fd.Function:
-    """The upward deflection whose weight would balance the radial stress, without self-gravitation.
+    """Return a boundary's upward deflection in metres, as a `Function` to read with `snapshot.sample` at any depth.
 
-    Read it with `snapshot.sample`, at any depth.
+    It is the deflection whose weight would balance the radial stress, without self-gravitation. It includes the
+    stresses of any imposed plates and the lithosphere's weight. `solve_again` gives a snapshot without them.
+
+    Args:
+        snapshot: A `Snapshot` of a shell or an annulus, with `scales`.
+        boundary: "surface" or "cmb".
+        density_contrast_kg_m3: The contrast across the boundary. The Earth's defaults are 3381 at the surface, which is
+            under air, and 4337 at the core. Another planet's follow from its density and gravity.
     """
     scales, topography = scales_of(snapshot), radial_stress(snapshot, boundary)
     contrast = contrast_of(snapshot, boundary) if density_contrast_kg_m3 is None else density_contrast_kg_m3

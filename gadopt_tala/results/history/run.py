@@ -35,9 +35,14 @@ _FREE = FreeSlip()
 def open_run(
     folder: str | os.PathLike[str], *, geography: str | os.PathLike[str] | None = None, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> RunHistory:
-    """Open the states in a run's folder, on any ranks. An older folder has only its checkpoints. Collective.
+    """Return the `RunHistory` of the states that a run has kept. Collective.
 
-    `geography` is a folder or a file with coastlines or static polygons, if the plate model's own folder has none.
+    A folder without a history offers its checkpoints.
+
+    Args:
+        folder: The run's folder.
+        geography: A folder or a file with coastlines or static polygons, if the plate model's own folder has none.
+        comm: The MPI communicator. It may have another size than the run's.
     """
     return RunHistory(
         States(Path(folder).expanduser(), comm, None if geography is None else Path(geography).expanduser())
@@ -45,9 +50,9 @@ def open_run(
 
 
 class RunHistory:
-    """A run's states on one shared mesh. Iterating gives each `Snapshot`, from the start on. All is collective.
+    """The states that a run has kept, as `open_run` returns them. Every method is collective.
 
-    A state is named by `age_ma`, the plates' age; by `time_myr`, the model time; or without scales by `time`.
+    `len` gives their number, and iterating gives each `Snapshot` from the start on. They share one mesh.
     """
 
     def __init__(self, states: States) -> None:
@@ -62,35 +67,43 @@ class RunHistory:
 
     @property
     def folder(self) -> Path:
+        """The path of the run's folder."""
         return self._states.folder
 
     @property
     def mesh(self) -> MeshGeometry:
+        """The mesh that all its snapshots lie on."""
         return self._states.mesh
 
     @property
     def ages_ma(self) -> np.ndarray:
-        """The plate age of each state, the oldest first. It is empty without plates."""
+        """The plate age of each state in Ma, the oldest first. It is empty without plates."""
         return self._readings("age_ma")
 
     @property
     def times_myr(self) -> np.ndarray:
-        """The model time of each state. It is empty without scales."""
+        """The model time of each state, in Myr. It is empty if the model has no `scales`."""
         return self._readings("time_myr")
 
     @property
     def times(self) -> np.ndarray:
-        """The same, nondimensional."""
+        """The nondimensional time of each state."""
         scales = self.at().scales
         return self.times_myr / scales.time_myr if scales else self._readings("time")
 
     @property
     def statistics(self) -> dict[str, np.ndarray]:
-        """The columns of statistics.csv."""
+        """The columns of statistics.csv, as a dictionary of arrays with a value for each step."""
         return on_first_rank(self._states.comm, lambda: read_table(self.folder))
 
     def at(self, age_ma: float | None = None, *, time_myr: float | None = None, time: float | None = None) -> Snapshot:
-        """Return the state at one of the kept moments, or else the last."""
+        """Return the `Snapshot` of one of the kept states, or with no argument the last. States are not interpolated.
+
+        Args:
+            age_ma: The state's plate age.
+            time_myr: Instead, its model time.
+            time: Instead, its nondimensional time.
+        """
         return self._states.snapshot(self._index_of(age_ma, time_myr, time))
 
     def topography_m(
@@ -104,7 +117,14 @@ class RunHistory:
         surface: FreeSlip | NoSlip = _FREE,
         under: str = "air",
     ) -> np.ndarray:
-        """Return the dynamic topography at fixed points, from `solve_again`, under "air" or "water"."""
+        """Return an array of the dynamic topography in metres at fixed places, from `solve_again`.
+
+        Args:
+            longitude, latitude: The places in degrees, which broadcast against each other.
+            age_ma, time_myr: The state, as for `at`. By default the last.
+            below_km, surface: As for `solve_again`.
+            under: What loads the surface, "air" or "water".
+        """
         return self._topography(self._index_of(age_ma, time_myr), below_km, surface, under)(longitude, latitude, 0)
 
     def uplift(
@@ -117,11 +137,17 @@ class RunHistory:
         surface: FreeSlip | NoSlip = _FREE,
         under: str = "air",
     ) -> dict[str, np.ndarray]:
-        """Return the dynamic topography under today's sites as they ride on their plates, from an age on.
+        """Return the dynamic topography under sites as they ride on their plates, as a dictionary of arrays.
 
-        "longitude", "latitude", "topography_m" and the rates are [state, site], with NaN before a site's crust was
-        made. "rate_m_per_model_myr" is by "time_myr". With plates there is also "rate_m_per_ma", by "age_ma": that is
-        the one to set against geology, since the plates may run slower than the model's clock.
+        "time_myr", and with plates "age_ma", have a value for each state. The other arrays are [state, site], with NaN
+        before a site's crust was made: "longitude" and "latitude" in degrees, "topography_m", and its rate by model
+        time, "rate_m_per_model_myr". With plates there is also "rate_m_per_ma", by plate age. That is the one to
+        compare with geology, since the plates may run slower than the model's clock.
+
+        Args:
+            longitude, latitude: Where the sites lie today, in degrees.
+            from_age_ma: The states before this plate age are left out.
+            below_km, surface, under: As for `topography_m`.
         """
         east, north = (each.ravel() for each in places(longitude, latitude))
         plates, ages = self.at()._context.plates, self.ages_ma
@@ -155,10 +181,18 @@ class RunHistory:
         from_time_myr: float | None = None,
         to_time_myr: float | None = None,
     ) -> dict[str, np.ndarray]:
-        """Follow the rock that is at some points, forwards or backwards. By default from the run's end to its start.
+        """Follow rock through the run's flow, forwards or backwards, and return its paths as a dictionary of arrays.
 
-        "longitude", "latitude", "depth_km", "temperature_k", "temperature_anomaly_k" and the hydrostatic
-        "pressure_gpa" are [time, point], with a row for each step. "time_myr" and "age_ma" say when.
+        "time_myr", and with plates "age_ma", have a value for each step on the way. The other arrays are [time, point]:
+        "longitude" and "latitude" in degrees, "depth_km", "temperature_k", "temperature_anomaly_k" and the hydrostatic
+        "pressure_gpa".
+
+        Args:
+            longitude, latitude, depth_km: Where the paths begin, in degrees and km. They broadcast against each other.
+            from_age_ma: The plate age at which the paths begin. By default the run's end.
+            to_age_ma: The plate age at which they end. By default the run's start, or its end if they begin at the
+                start.
+            from_time_myr, to_time_myr: The same by model time, in place of the ages.
         """
         points = points_at(layering_of(self.mesh), scales_of(self.at()), longitude, latitude, depth_km)
         velocities = Velocities(self._states)

@@ -192,7 +192,12 @@ def newest_checkpoint(folder: Path, comm: MPI.Comm, say: Callable[[str], None]) 
 
 
 def read_snapshot(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Snapshot:
-    """The state in a checkpoint, or in the newest whole checkpoint of a run's folder. Collective."""
+    """Return the `Snapshot` in a checkpoint. Collective.
+
+    Args:
+        path: A checkpoint, a state in a run's history, or a run's folder, whose newest undamaged checkpoint is read.
+        comm: The MPI communicator. It may have another size than the run's.
+    """
     path = Path(path)
     if path.is_file():
         return Checkpoint(path, comm).snapshot()

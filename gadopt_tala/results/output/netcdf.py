@@ -39,14 +39,19 @@ def write_netcdf(
     *,
     digits: int | None = None,
 ) -> None:
-    """Sample fields as `Snapshot.sample` does, one depth at a time. By default all that have a name. Collective.
+    """Write fields on a grid of longitude, latitude and depth to a NetCDF file. Collective.
 
-    A `Function` goes by its name. It has no unit, unless that ends in `_m`, as a topography's does.
+    The values and their units are those of `Snapshot.sample`.
 
     Args:
-        snapshot: One, or several for a file with a time axis, such as what `open_run` returns.
+        path: The file to write.
+        snapshot: One `Snapshot`, or several for a file with a time axis, such as the result of `open_run`.
+        longitudes, latitudes: The grid's axes in degrees. Each must rise or fall throughout.
+        depths_km: The grid's depths, likewise.
+        fields: Names of fields, or scalar `Function`s. By default all fields that have a name. A `Function` is stored
+            under its own name. It has no unit, unless that name ends in `_m`, as a topography's does.
         digits: Keep only so many digits of a field's range at each depth, so that the file compresses better.
-            Viscosity, strain rate and stress keep so many of each value, and the temperature keeps all.
+            Viscosity, strain rate and stress keep so many digits of each value, and the temperature keeps all.
     """
     is_series = not isinstance(snapshot, Snapshot)
     snapshots = iter([snapshot] if isinstance(snapshot, Snapshot) else snapshot)

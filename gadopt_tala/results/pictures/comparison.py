@@ -21,7 +21,10 @@ _LONGITUDES, _LATITUDES = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)
 
 
 def plot_comparison(comparison: Comparison) -> Figure:
-    """A Matplotlib figure with the model's maps on the left and the observed ones on the right, and the fit below."""
+    """Return a Matplotlib figure of a `comparison`: the run's maps beside the observed ones, and the fit below.
+
+    A comparison of plate motions gives one map, with both sets of arrows.
+    """
     pairs, table = comparison._maps, comparison.table
     if isinstance(pairs, VelocityMaps):
         return _plate_motions(pairs, comparison)

@@ -1,4 +1,4 @@
-"""Figures for a paper. Each is Matplotlib's, and has the numbers that it shows as `figure.data`.
+"""Figures for a paper. Each is a Matplotlib figure, which holds the numbers that it shows as `figure.data`.
 
 Under MPI, all ranks make each call. This module's `map` hides Python's.
 """
@@ -50,9 +50,17 @@ def map(
     central_longitude: float = 0,
     region: Sequence[float] | None = None,
 ) -> Figure:
-    """Draw any field that `sample` takes at a depth, with the plates and the coasts of its age.
+    """Return a figure with a map of a field at one depth, under the plate boundaries and the coasts of its age.
 
-    A `region` is west, east, south and north in degrees. It gives a rectangular map of that alone, sampled finely.
+    Args:
+        snapshot: A `Snapshot` of the 3D shell, with `scales`.
+        field: A field's name or a `Function`, as for `Snapshot.sample`.
+        depth_km: The map's depth.
+        limits: The lowest and the highest value of the colour scale, in the field's unit. By default the scale leaves
+            out the most extreme values.
+        projection: "mollweide" or "rectangular".
+        central_longitude: The longitude at the middle of the map, in degrees.
+        region: West, east, south and north in degrees, for a finely sampled rectangular map of that region alone.
     """
     if region is not None:
         figure = panels.new_figure(8, 6.5, data := sample_region(snapshot, field, depth_km, region))
@@ -77,9 +85,13 @@ def section(
     length_degrees: float | None = None,
     limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """Draw a field along the great circle from `start` to `end`, which are each a longitude and a latitude.
+    """Return a figure with a vertical cross-section of a field along a great circle, with arrows for the flow.
 
-    With `length_degrees` the section goes on that far, past `end` or all the way round.
+    Args:
+        snapshot: A `Snapshot` of a shell or an annulus, with `scales`.
+        start, end: Two places on the circle, each a longitude and a latitude in degrees.
+        field, limits: As for `map`.
+        length_degrees: The section's length from `start`, up to 360. By default it stops at `end`.
     """
     data = sample_section(snapshot, field, start, end, length_degrees)
     figure = panels.new_figure(12, 6 if data["distance_degrees"][-1] <= 180 else 8.5, data)
@@ -89,7 +101,12 @@ def section(
 
 
 def uplift(sites: Mapping[str, np.ndarray], names: Sequence[str] | None = None) -> Figure:
-    """Draw what `RunHistory.uplift` returns: the sites' topography and its rate through time, and their tracks."""
+    """Return a figure of some sites' dynamic topography and uplift rate through time, with a map of their tracks.
+
+    Args:
+        sites: The result of `RunHistory.uplift`.
+        names: A label for each site.
+    """
     figure, (clock, label), has_ages = panels.new_figure(12, 6, sites), _clock(sites), "age_ma" in sites
     grid = figure.add_gridspec(2, 2, width_ratios=(1.15, 1))
     heights, globe = figure.add_subplot(grid[0, 0]), Map(figure, grid[:, 1])
@@ -110,7 +127,12 @@ def uplift(sites: Mapping[str, np.ndarray], names: Sequence[str] | None = None) 
 
 
 def paths(traced: Mapping[str, np.ndarray], names: Sequence[str] | None = None) -> Figure:
-    """Draw what `RunHistory.trace` returns: the paths on a map, their depth through time, and their P–T curves."""
+    """Return a figure of traced paths: a map, their depth through time, and their pressure against temperature.
+
+    Args:
+        traced: The result of `RunHistory.trace`.
+        names: A label for each path. By default the depth at which it begins.
+    """
     from matplotlib.colors import Normalize
 
     figure, (clock, label), count = panels.new_figure(12, 7.5, traced), _clock(traced), traced["depth_km"].shape[1]
@@ -152,9 +174,13 @@ def paths(traced: Mapping[str, np.ndarray], names: Sequence[str] | None = None) 
 
 
 def runs(histories: Sequence[RunHistory], age_ma: float | None = None) -> Figure:
-    """Overlay several runs' time series, and their radial profiles at an age or else at their ends.
+    """Return a figure that overlays several runs' time series and radial profiles.
 
-    Its `data` is a table of the runs' statistics there, with a row for each run.
+    Its `data` is a table of the runs' statistics at the time of the profiles, with a row for each run.
+
+    Args:
+        histories: A list of results of `open_run`.
+        age_ma: The plate age of the profiles. By default each run's end.
     """
     return of_runs([(each, each.at(age_ma)) for each in histories])
 
@@ -190,7 +216,11 @@ def of_runs(states: Sequence[tuple[RunHistory, Snapshot]]) -> Figure:
 
 
 def comparisons(by_name: Mapping[str, Comparison]) -> Figure:
-    """Overlay how several runs fit one observation. Its `data` is a table of their overall fits."""
+    """Return a figure that overlays how several runs fit one observation. Its `data` is a table of their fits.
+
+    Args:
+        by_name: A dictionary from each run's label to its `Comparison`.
+    """
     fits, first = list(by_name.values()), next(iter(by_name.values()))
     figure = panels.new_figure(
         11,
@@ -223,7 +253,12 @@ def comparisons(by_name: Mapping[str, Comparison]) -> Figure:
 
 
 def gallery(history: RunHistory, age_ma: float | None = None) -> dict[str, Figure]:
-    """Return the figures of `gadopt-tala plot` by their names, for an age or else for the run's end."""
+    """Return the figures that `gadopt-tala plot` draws, as a dictionary by their names.
+
+    Args:
+        history: The result of `open_run`.
+        age_ma: The plate age of the state to draw. By default the run's end.
+    """
     return {name: draw() for name, draw in pictures_of(history, history.at(age_ma), GalleryOptions())}
 
 

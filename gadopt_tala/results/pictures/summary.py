@@ -29,7 +29,12 @@ SERIES = {
 
 
 def plot_snapshot(snapshot: Snapshot, depth_km: float = OutputSettings.map_depth_km) -> Figure:
-    """A Matplotlib figure with a cross-section, and in 3D a map at depth. Collective."""
+    """Return a Matplotlib figure with a cross-section of the temperature and the flow. Collective.
+
+    Args:
+        snapshot: The `Snapshot` to draw.
+        depth_km: A 3D shell with `scales` also gets a map of the temperature anomaly at this depth.
+    """
     return panels.figure_of(frame_of(snapshot, depth_km))
 
 
