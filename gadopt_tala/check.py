@@ -82,7 +82,10 @@ def _hdf5(comm: Any) -> str:
         with writing(Path.cwd()):
             return tempfile.mkdtemp(prefix="gadopt-tala-check-", dir=".")
 
-    _require(h5py.get_config().mpi, "h5py was built without MPI; PyPI's wheel is")
+    _require(
+        h5py.get_config().mpi,
+        "h5py was built without MPI, as PyPI's wheel is. Build it from source against a parallel HDF5.",
+    )
     path = Path(on_first_rank(comm, scratch), "check.h5")
     try:
         with parallel_hdf5(path, comm) as file:
@@ -93,7 +96,7 @@ def _hdf5(comm: Any) -> str:
         comm.barrier()
     finally:
         on_first_rank(comm, lambda: shutil.rmtree(path.parent))
-    _require(written == list(range(comm.size)), "what the ranks wrote did not come back")
+    _require(written == list(range(comm.size)), "a file that the ranks wrote together was read back with other values")
     return f"HDF5 {h5py.version.hdf5_version} wrote and read a file in the working folder"
 
 

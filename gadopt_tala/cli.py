@@ -229,9 +229,9 @@ def _settings(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     if not arguments.netcdf and (arguments.all_ages or arguments.fields):
-        raise InputError("--all-ages and --fields need --netcdf.")
+        raise InputError("--all-ages and --fields say what --netcdf writes. Add --netcdf, or leave them out.")
     if len(arguments.folder) > 1 and (arguments.netcdf or arguments.section):
-        raise InputError("--netcdf and --section take one run.")
+        raise InputError("--netcdf and --section take one run. Name a single folder, or leave them out.")
     comm = _start_firedrake()
     from .case.analysis import plot_runs
 
@@ -249,11 +249,13 @@ def _compare(arguments: argparse.Namespace) -> None:
     if not (arguments.tomography or arguments.geoid or arguments.topography or arguments.plates):
         raise InputError("name a file to compare with: --tomography, --geoid or --topography, or else --plates.")
     if not arguments.tomography and (arguments.set or arguments.netcdf or arguments.variable or arguments.unit):
-        raise InputError("--set, --netcdf, --variable and --unit need --tomography.")
+        raise InputError("--set, --netcdf, --variable and --unit need --tomography. Add that, or leave them out.")
     if arguments.section and (not arguments.tomography or len(arguments.folder) > 1):
-        raise InputError("--section needs --tomography, and takes one run.")
+        raise InputError(
+            "--section needs --tomography, and takes one run. Name a tomographic model and a single folder."
+        )
     if not arguments.topography and (arguments.topography_column or arguments.topography_unit):
-        raise InputError("--topography-column and --topography-unit need --topography.")
+        raise InputError("--topography-column and --topography-unit need --topography. Add that, or leave them out.")
     if (arguments.solve_again and not arguments.geoid) or (arguments.netcdf and len(arguments.folder) > 1):
         raise InputError("--solve-again needs --geoid, and --netcdf takes one run.")
     scalings = [

@@ -93,24 +93,36 @@ class Simulation:
     ) -> None:
         if not isinstance(surface, Boundary | PlateVelocity) or not isinstance(cmb, Boundary):
             raise InputError(
-                "surface and cmb must be FreeSlip(), NoSlip() or PrescribedVelocity(...), or plates on top."
+                "surface and cmb must be FreeSlip(), NoSlip() or PrescribedVelocity(...). The surface may also be a "
+                "PlateVelocity."
             )
         if flow is not None and (surface, cmb) != (NoSlip(), FreeSlip()):
-            raise InputError("a prescribed flow leaves no room for a condition on the surface or the cmb.")
+            raise InputError(
+                "`flow` prescribes the velocity everywhere, so leave out the arguments `surface` and `cmb`."
+            )
         if plates is not None and (isinstance(surface, PlateVelocity) or not isinstance(plates, PlateVelocity)):
-            raise InputError("plates must be a PlateVelocity, and is only for a surface that is not one itself.")
+            raise InputError("`plates` must be a PlateVelocity. Leave it out if `surface` is a PlateVelocity already.")
         has_plates = isinstance(plates or surface, PlateVelocity)
         if lithosphere is not None and not (isinstance(lithosphere, LithosphereSettings) and has_plates):
-            raise InputError("lithosphere must be LithosphereSettings, and needs plates on the surface.")
+            raise InputError(
+                "lithosphere must be LithosphereSettings, and needs plates: pass a PlateVelocity as `surface` or as "
+                "`plates`."
+            )
         for name, given, kind in (
             ("slabs", slabs, SlabSettings),
             ("continents", continents, ContinentSettings),
             ("weak_zones", weak_zones, WeakZoneSettings),
         ):
             if given is not None and not (isinstance(given, kind) and has_plates):
-                raise InputError(f"{name} must be {kind.__name__}, and needs plates.")
+                raise InputError(
+                    f"{name} must be {kind.__name__}, and needs plates: pass a PlateVelocity as `surface` or as "
+                    "`plates`."
+                )
         if slabs is not None and not (slabs.assimilate and lithosphere):
-            raise InputError("slabs need assimilate=True, and a lithosphere with the seafloor's ages.")
+            raise InputError(
+                "slabs need assimilate=True, and the seafloor's ages: also pass "
+                "lithosphere=LithosphereSettings(ages=...)."
+            )
         if continents and continents.polygons is None and lithosphere and lithosphere.continents not in (None, "none"):
             continents = dataclasses.replace(continents, polygons=lithosphere.continents)
         if not isinstance(tracers, Tracers | None):

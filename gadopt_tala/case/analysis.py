@@ -77,7 +77,7 @@ def plot_runs(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
         return show_runs(comm, plots / "runs", figures.of_runs(states), _IN_BRIEF)
     ((run, snapshot),), is_globe = states, has_maps(states[0][1])
     if arguments.netcdf and not is_globe:
-        raise InputError("--netcdf needs a run in the 3D shell, with physical units.")
+        raise InputError("--netcdf needs a run in the 3D shell, with physical units. Leave it out for this run.")
     for field in arguments.fields or ():
         snapshot.sample(field, 0, 0, 0)
     options = GalleryOptions(
@@ -125,7 +125,10 @@ def write_topography(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
     names, east, north = _sites(arguments, comm)
     run, say = open_run(arguments.folder, geography=arguments.geography, comm=comm), Progress(comm).say
     if not has_maps(last := run.at()):
-        raise InputError("grids of topography need a run in the 3D shell, with physical units.")
+        raise InputError(
+            f"grids of topography need a run in the 3D shell with physical units, and {arguments.folder} holds "
+            "another kind."
+        )
     plates, folder = last._context.plates, arguments.output or arguments.folder / "plots/topography"
     below_km = depth_in(last, arguments.below_km)
     how = {"below_km": below_km, "surface": SURFACES[arguments.surface], "under": arguments.under}
@@ -134,11 +137,16 @@ def write_topography(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
     ages = run.ages_ma if plates else run.times_myr[-1] - run.times_myr
     if not (ages <= arguments.from_age_ma + 1e-6).any():
         raise InputError(
-            f"--from-age-ma {arguments.from_age_ma:g} leaves no state. The youngest is at {ages.min():g} Ma."
+            f"--from-age-ma {arguments.from_age_ma:g} leaves no state. The youngest is at {ages.min():g} Ma, so give "
+            "that age or an older one."
         )
     if names and plates:
         on_first_rank(comm, lambda: ride(plates, east, north, ages[-1:]))  # so that a refusal comes first
-        source = "the static polygons" if has_static_polygons(plates) else "today's plates, for want of static polygons"
+        source = (
+            "the static polygons"
+            if has_static_polygons(plates)
+            else "today's plate boundaries, since the model has no static polygons"
+        )
         say(f"Sites take their plates from {source}.")
     listed = []
     for age, time in zip(ages, run.times_myr, strict=True):
@@ -160,7 +168,8 @@ def write_topography(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
         if plates:
             ratio = np.ptp(uplift["time_myr"]) / np.ptp(uplift["age_ma"])
             say(
-                f"rate_m_per_ma is by plate age, as geology has it. The model's clock runs {ratio:.3g} Myr for each Ma."
+                "To compare with geology, use rate_m_per_ma, which is by plate age. Each Ma of plate age took "
+                f"{ratio:.3g} Myr of model time."
             )
 
 

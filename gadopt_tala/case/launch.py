@@ -77,11 +77,14 @@ def load(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Si
         return SetUp(read_case(path), comm).simulation(quiet, needs_start=True)
     record = on_first_rank(comm, lambda: read_record(path))
     if record["identity"]["the kind of run"] != "forward":
-        raise InputError(f"{path} holds an inversion. Name it as initial.checkpoint of a case, or use open_run.")
+        raise InputError(
+            f"{path} holds an inversion, and load takes a forward run. Name the folder as initial.checkpoint of a "
+            "case, or use open_run."
+        )
     set_up = SetUp(read_case(path / SETTINGS), comm)
     checkpoint = newest_checkpoint(path, comm, lambda message: warnings.warn(message, stacklevel=1))
     if checkpoint is None:
-        raise InputError(f"{path} has no whole checkpoint. Load its {SETTINGS} to start that case anew.")
+        raise InputError(f"{path} has no complete checkpoint. Load its {SETTINGS} to start that case again.")
     require_same(path, record, set_up.identity)
     simulation = set_up.simulation(quiet, needs_start=False)
     require_same(path, record, resume.identity_of(simulation._stepper))
@@ -179,7 +182,7 @@ class SetUp:
 
                 speeds, scaling = self.tomography(new.tomography)
                 if (degree := states.degree_on(layering_of(mesh), speeds)) < speeds.max_degree:
-                    say(f"The mesh takes the tomography up to degree {degree}.")
+                    say(f"The tomography is used up to degree {degree}, the highest that this mesh resolves.")
                 depths = {"below_km": new.tomography_below_km, "boundary_layer_km": new.boundary_layer_km}
                 start = states.temperature_from_tomography(mesh, model, speeds, scaling, **depths)
             elif start is None:
@@ -221,13 +224,18 @@ def _continuing(model: Model, snapshot: Snapshot, path: str) -> tuple[Model, Fun
     """The model with those of its compositions that a checkpoint has, and the temperature there."""
     saved, names = snapshot.composition, [each.name for each in model.compositions]
     if lost := [name for name in saved if name not in names]:
-        warnings.warn(f"{path} has the composition '{lost[0]}', which this case has not. It is left out.", stacklevel=1)
+        warnings.warn(
+            f"{path} has the composition '{lost[0]}', but this case has no [composition.{lost[0]}], so it is left out.",
+            stacklevel=1,
+        )
     compositions = [
         dataclasses.replace(each, initial=saved.get(each.name, each.initial)) for each in model.compositions
     ]
     if model.parts:
         warnings.warn(
-            f"the model's parts, such as its core, start anew, and not from their state in {path}.", stacklevel=1
+            "the model's parts, such as a cooling core, start from their initial values, and not from their state in "
+            f"{path}.",
+            stacklevel=1,
         )
     return dataclasses.replace(model, compositions=compositions), snapshot.temperature
 
@@ -281,7 +289,8 @@ def _introduction(case: Case, plates: PlateVelocity | None, comm: MPI.Comm) -> s
         lines.append(f"Plates: {name}; {ages} at {plates.speed_factor:g} times their speed.")
         if case.boundary.surface:
             lines.append(
-                f"They give the boundaries alone, since the surface has {case.boundary.surface.replace('-', ' ')}."
+                "The plate model only places the plate boundaries, since the surface has "
+                f"{case.boundary.surface.replace('-', ' ')}."
             )
     elif case.plates != PlateSettings(model="none"):
         lines.append("No plates: with plates.model = none, the other settings of the plates have no effect.")

@@ -91,7 +91,10 @@ def _viscosity(case: Case, papers: Any, profile: laws.DepthLaw) -> Any:
     usual = (LOWEST_PA_S, HIGHEST_PA_S) if case.mechanisms else (1e-8, 1e52)
     lowest, highest = settings.min_pa_s or usual[0], settings.max_pa_s or usual[1]
     if lowest > highest:
-        raise InputError(f"viscosity.min_pa_s is above viscosity.max_pa_s: they are {lowest:g} and {highest:g}.")
+        raise InputError(
+            f"viscosity.min_pa_s is above viscosity.max_pa_s: they are {lowest:g} and {highest:g}. Lower the first, "
+            "or raise the second."
+        )
     if case.mechanisms:
         return laws.creep(
             case.mechanisms,

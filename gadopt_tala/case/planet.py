@@ -45,4 +45,7 @@ def require_within_the_mantle(planet: Planet, values: dict[str, Any]) -> None:
             if depth > deepest or (depth == deepest and name in _INNER_DEPTHS):
                 raise InputError(f"{key} must lie within the mantle's {deepest:g} km, not at {depth:g}.")
             if name == "thickness_km" and depth + values.get(f"{section}.top_km", 0) > deepest:
-                raise InputError(f"{section}.top_km and thickness_km reach below the mantle's {deepest:g} km.")
+                raise InputError(
+                    f"{section}.top_km and thickness_km reach below the mantle's {deepest:g} km. Make the layer "
+                    "thinner or shallower."
+                )

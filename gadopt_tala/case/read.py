@@ -54,7 +54,10 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
         table = _parse(path)
         is_in_a_run = path.name == "settings.toml" and (path.parent / "run.json").is_file()
         if SCRIPT_KEY in table or (is_in_a_run and "mesh" not in table):
-            raise InputError(f"{path} is no case: a script made the mesh and the model of that run. Run the script.")
+            raise InputError(
+                f"{path} is not a case file, because a script made the mesh and the model of that run. Run that "
+                "script again instead."
+            )
         for key, value in _flattened(table):
             values[key] = _checked(key, value, known, f"{path}: ", path.parent)
     values |= _assigned(assignments, known)
@@ -189,14 +192,20 @@ def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:
     if len(fitted) > 1:
         raise InputError("set only one of inversion.tomography and inversion.checkpoint.")
     if not fitted and values.keys().isdisjoint(("inversion.geoid", "inversion.surface_velocity")):
-        raise InputError("name what to fit: inversion.tomography, checkpoint, geoid or surface_velocity.")
+        raise InputError(
+            "an inversion needs an observation to fit. Set inversion.tomography, inversion.checkpoint, "
+            "inversion.geoid or inversion.surface_velocity."
+        )
     if "inversion.surface_velocity" in values and values.get("boundary.surface") != "free-slip":
         raise InputError(
-            "inversion.surface_velocity needs plates.model = none and boundary.surface = free-slip, "
-            "or else that surface with weak zones."
+            "inversion.surface_velocity needs plates.model = none and boundary.surface = free-slip. With weak zones, "
+            "keep the plate model, and set only boundary.surface = free-slip."
         )
     if values.get("plates.model") == "none" and values.keys().isdisjoint(("time.steps", "time.end_myr", "time.end")):
-        raise InputError("set time.end_myr to the time to go back, or time.steps = 0 for today's flow.")
+        raise InputError(
+            "an inversion without plates needs a time span. Set time.end_myr to how far to go back, or time.steps = "
+            "0 for today's flow."
+        )
     defaults = {}
     if values.keys().isdisjoint(f"initial.{name}" for name in ("tomography", "checkpoint", "noise", "seed")):
         defaults = {f"initial.{name}": values[f"inversion.{name}"] for name in fitted}
@@ -205,7 +214,10 @@ def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:
         defaults["initial.tomography_below_km"] = below
     if values.get("plates.model") != "none" and "plates.start_age_ma" not in values:
         if values.get("time.steps") != 0:
-            raise InputError("set plates.start_age_ma to the age to reconstruct, or time.steps = 0 for today's flow.")
+            raise InputError(
+                "an inversion with plates needs a starting age. Set plates.start_age_ma to the age to reconstruct, "
+                "or time.steps = 0 for today's flow."
+            )
         defaults["plates.start_age_ma"] = 0.0
     return defaults
 
@@ -255,7 +267,10 @@ def _from_flag(text: str, declaration: Declaration | None) -> Any:
 
 def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, folder: Path) -> Any:
     if _declared(key) not in known:
-        raise InputError(f"{origin}there is no setting '{key}'. The nearest is '{_nearest(_declared(key), known)}'.")
+        raise InputError(
+            f"{origin}there is no setting '{key}'. The nearest is '{_nearest(_declared(key), known)}'. Run "
+            "'gadopt-tala settings' to list the sections and their keys."
+        )
     declaration = known[_declared(key)]
     if declaration.kind is tuple:
         value = tuple(value) if isinstance(value, list) else (value,)
@@ -268,7 +283,7 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
     if declaration.path is None:
         return float(value) if declaration.kind is float else value
     if not value:
-        raise InputError(f"{origin}{key} is empty.")
+        raise InputError(f"{origin}{key} is empty. Name a file or a folder, or leave the key out.")
     path = folder / Path(value).expanduser()
     if not path.exists() and "\\" in value:  # written on Windows
         path = folder / value.replace("\\", "/")

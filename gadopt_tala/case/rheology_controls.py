@@ -68,8 +68,9 @@ class RheologyControls:
             return creeps
         if len(exponents) > 1 or exponents[0] > _EXPONENTS[1]:
             raise InputError(
-                f"inversion.controls = rheology changes one stress exponent, of at most {_EXPONENTS[1]}, "
-                f"but the creep mechanisms have {' and '.join(f'{each:g}' for each in exponents)}."
+                f"inversion.controls = rheology changes one stress exponent, of at most {_EXPONENTS[1]}, but the "
+                f"creep mechanisms have {' and '.join(f'{each:g}' for each in exponents)}. Give all nonlinear "
+                "mechanisms the same stress_exponent."
             )
         exponent, stress_pa = fd.Constant(exponents[0]), 1e6 * self.case.inversion.reference_stress_mpa
         self.controls.append(

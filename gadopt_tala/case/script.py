@@ -21,7 +21,7 @@ class Script:
     def __init__(self, path: str) -> None:
         self._path = path
         if not Path(path).is_file():
-            raise InputError(f"model.script names {path}, which is no file.")
+            raise InputError(f"model.script names {path}, but there is no such file.")
         sys.path.insert(0, folder := str(Path(path).parent))
         try:
             with self.blamed():

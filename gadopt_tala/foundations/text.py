@@ -26,7 +26,10 @@ def read_bytes(path: Path, role: str, largest_mb: int) -> bytes:
     except OSError as error:
         raise InputError(f"cannot read the {role} {path}: {error.strerror}.") from error
     if len(content) > limit:
-        raise InputError(f"the {role} {path} holds more than the limit of {largest_mb} MB.")
+        raise InputError(
+            f"the {role} {path} holds more than the limit of {largest_mb} MB. Check that this is the right file, or "
+            "resample it more coarsely."
+        )
     return content
 
 

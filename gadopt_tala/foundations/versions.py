@@ -31,5 +31,6 @@ def require_tested_firedrake() -> None:
     if version is not None and tuple(map(int, re.findall(r"\d+", version)[:2])) != FIREDRAKE:
         raise InputError(
             f"Firedrake {version} is installed, but gadopt_tala works only with {dotted(FIREDRAKE)}.x, whose "
-            "internals its kernels use. Activate such a one, or deactivate this one and let ./run.sh build it."
+            "internals its kernels use. Activate an environment with that version, or deactivate this one and let "
+            "./run.sh build it."
         )

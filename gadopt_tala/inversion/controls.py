@@ -37,7 +37,10 @@ class AdjustableProfile:
             or len(self.depths) < 2
             or len(self.depths) - len(given) not in (0, 1)
         ):
-            raise InputError("an AdjustableProfile needs two or more depths, and a value for each or for each layer.")
+            raise InputError(
+                "an AdjustableProfile needs two or more depths, and either a value at each depth or a value for each "
+                "layer between them."
+            )
         if not (np.diff(self.depths) > 0).all() or not np.isfinite(given).all() or (logarithmic and given.min() <= 0):
             raise InputError(
                 "a profile's depths must rise, and its values be finite, and positive if it is logarithmic."
@@ -89,7 +92,7 @@ class Control:
         if not self.lower < self.upper or not (self.scale is None or 0 < self.scale < math.inf):
             raise InputError("a control's lower bound must be below its upper one, and its scale be positive.")
         if self.logarithmic and isinstance(self.target, fd.Function):
-            raise InputError("the temperature cannot be a logarithmic control.")
+            raise InputError("the temperature cannot be a logarithmic control. Leave out logarithmic=True.")
         if self.name is not None:
             require_name(self.name, "a control")
 

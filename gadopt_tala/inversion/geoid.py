@@ -44,7 +44,7 @@ class GeoidMisfit(Term):
         self._observed = observed * (orders_and_degrees(max_degree_of(observed))[1] >= 2)
         power = cross_power(self._observed, self._observed).sum()
         if not power > 0:
-            raise InputError("the observed geoid is zero.")
+            raise InputError("the observed geoid is zero from degree 2 on, so there is nothing to fit.")
         self._weight = weight / power
 
     def bind(self, stepper: Stepper, controls: Sequence[fd.Constant]) -> Measure:
@@ -73,7 +73,7 @@ class WeakGeoid:
         assert isinstance(solver, StokesSolver)
         names, scales = ("gravity", "density"), require_scales(model, "the geoid")
         if set(controls) & set(variables_in(model.at(name, state.depth) for name in names)):
-            raise NoGradient("the geoid by a control in the gravity or in the reference density")
+            raise NoGradient("the geoid if a control is part of the gravity or of the reference density")
         self._comm, self._normals, self._max_degree = layering.comm, layering.normals(2), max_degree
         self._gravity, density = (by_height(model, name, layering) for name in names)
         contrasts = [density_contrast(name, layering, scales, self._gravity, density) for name in ("cmb", "surface")]

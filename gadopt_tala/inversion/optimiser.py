@@ -118,7 +118,7 @@ class Optimiser:
         if not self._trials:  # as at a zero gradient, or at a limit that one of TAO's options sets
             return Ending(reason.startswith("CONVERGED"), f"TAO ended with the reason {reason}")
         failed = f", and {self._trials.count(None)} of them failed" * (None in self._trials)
-        found = f"{len(self._trials)} trials found no value that is lower by the tolerance"
+        found = f"{len(self._trials)} trials did not lower the objective by more than inversion.tolerance"
         return Ending(False, f"{found}{failed} (TAO's reason is {reason})")
 
     def _value_and_gradient(self, tao: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
@@ -137,7 +137,9 @@ class Optimiser:
         if known := [trial for trial in self._trials if trial and self._is_at(x, trial)]:
             return known[0]
         if not self._trials and self._promises_too_little(x.array_r):
-            self._ending = Ending(True, f"the next step promises less than inversion.tolerance = {self._tolerance:g}")
+            self._ending = Ending(
+                True, f"the next step would lower the objective by less than inversion.tolerance = {self._tolerance:g}"
+            )
         if self._ending or len(self._trials) == _MOST_TRIALS:
             return None
         self._trials.append(self._evaluate(x.array_r.copy()))

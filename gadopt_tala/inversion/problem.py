@@ -66,7 +66,10 @@ class Problem:
         used = {temperature, *variables_in([*followed, *(form for term in terms.values() for form in term.forms)])}
         for name, holder in zip(self.names, holders, strict=True):
             if holder not in used:
-                raise InputError(f"{name} is not in the model, nor in the objective. Was a float() taken of it?")
+                raise InputError(
+                    f"the control {name} is not in the model, nor in the objective. Write the laws with the Constant "
+                    "itself, since float() of it is a plain number that the gradient cannot follow."
+                )
         self.given_sizes = None if step_sizes is None else self._checked(step_sizes)
         if step_sizes is None and math.isinf(stepper.time_left) and stepper.stepping.steps is None:
             raise InputError("an objective needs an end: give step_sizes, or set steps or an end time in TimeSettings.")
@@ -151,7 +154,7 @@ class Problem:
             raise InputError("step_sizes must be positive. Leave out the size of step 0.")
         self.stepper.rewind()
         if self.stepper.plates and sum(sizes) > self.stepper.plates.time_left * (1 + 1e-9):
-            raise InputError("step_sizes go on beyond the plates' end age.")
+            raise InputError("step_sizes go on beyond the plates' end age. Give fewer or shorter steps.")
         for term in self.terms.values():
             term.require_steps(len(sizes))
         self.budget.store(len(sizes))

@@ -81,4 +81,7 @@ class Replay:
             if not np.array_equal(ours, theirs) and not np.allclose(ours, theirs, _MOST_DIFFERENCE, _MOST_DIFFERENCE)
         ]
         if differing := self._comm.allreduce(differing):
-            raise RuntimeError(f"the replay of a time step ends with another '{differing[0]}' than the step itself.")
+            raise RuntimeError(
+                f"the replay of a time step for the gradient ends with another '{differing[0]}' than the step itself "
+                "did. Some state is not among the saved fields, so the gradient would be wrong."
+            )

@@ -149,16 +149,22 @@ class Inversion(Job):
         problem, plates = self._problem, self._problem.stepper.plates
         todays = [name for name, term in problem.terms.items() if term.is_todays]
         if plates and todays and (age := plates.age_at(sum(problem.sizes))) > 0.5:
-            self.progress.say(f"Note: the term '{todays[0]}' holds today's Earth, but each trial ends at {age:.4g} Ma.")
+            self.progress.say(
+                f"Note: the term '{todays[0]}' is an observation of today's Earth, but each trial ends at {age:.4g} "
+                "Ma. To end at 0 Ma, remove the limits on the steps and the time."
+            )
 
     def _introduction(self) -> str:
         sizes, scales = self._problem.sizes, self._problem.stepper.model.scales
         store = self._problem.budget.store(len(sizes))
         span = f"{sum(sizes) * scales.time_myr:.4g} Myr" if scales else f"a time of {sum(sizes):.4g}"
-        kept = "The gradient keeps them all in memory."
+        kept = "The gradient keeps all their states in memory."
         if store.in_memory < len(sizes) - 1:
-            again = ", and takes the others again" * (store.in_memory + store.on_disk < len(sizes) - 1)
-            kept = f"The gradient keeps {store.in_memory} in memory and {store.on_disk} on the disk{again}."
+            again = ", and computes the others again" * (store.in_memory + store.on_disk < len(sizes) - 1)
+            kept = (
+                f"The gradient keeps {store.in_memory} of their states in memory and {store.on_disk} on the "
+                f"disk{again}."
+            )
         return (
             f"Each trial runs {len(sizes)} steps, over {span}. {kept}" if sizes else "Each trial solves for one flow."
         )
@@ -174,7 +180,7 @@ class Inversion(Job):
             return self._iterate_at(x)
         except (SolverError, NoGradient) as error:
             self._failures += 1
-            self.progress.say(f"Note: a trial failed, so the step is shortened: {error}")
+            self.progress.say(f"Note: a trial failed, so the optimiser tries a smaller change of the controls: {error}")
             return None
 
     def _accept(self, iterate: Iterate) -> bool:
@@ -267,8 +273,9 @@ class Inversion(Job):
         if row["courant"] > max(_MOST_COURANT, 2 * self._problem.stepper.stepping.courant) and not self._has_warned:
             self._has_warned = True
             self.progress.say(
-                f"Note: the steps now reach a Courant number of {row['courant']:.1f}, as they were chosen for a slower "
-                "flow. Start again with shorter ones, or from a first guess that flows more like this one."
+                f"Note: the time steps now reach a Courant number of {row['courant']:.1f}, as they were chosen for "
+                "the first guess's slower flow. Start again with a lower time.courant, or from a first guess that "
+                "flows more like this one."
             )
 
     def _draw(self) -> None:

@@ -69,11 +69,15 @@ def load(checkpoint: Checkpoint, problem: Problem) -> SavedIterates:
 
     given, sizes = problem.given_sizes, numbers["step_sizes"]
     if given is not None and (len(given) != len(sizes) or not np.allclose(given, sizes, rtol=1e-2, atol=0)):
-        raise InputError(f"step_sizes differ from those of {checkpoint.path}, so it cannot be resumed.")
+        raise InputError(
+            f"step_sizes differ from those of {checkpoint.path}, so it cannot be resumed. Give the same ones, or "
+            "choose another output folder."
+        )
     if given is None and not _reaches_the_end(sizes, problem.stepper):
         raise InputError(
             f"the inversion in {checkpoint.path.parents[1]} has another end than time.steps, time.end_myr and "
-            "plates.end_age_ma now give, so it cannot be resumed."
+            "plates.end_age_ma now give, so it cannot be resumed. Restore those settings, or choose another output "
+            "folder."
         )
     problem.begin_as(field("first_guess"), sizes)
     history = [

@@ -56,7 +56,10 @@ class StorageBudget:
         in_memory = min(int(self._memory_gb / self.step_gb), steps - 1)
         on_disk = min(int(disk_gb / self.step_gb), steps - 1 - in_memory)
         if not in_memory + on_disk:
-            raise InputError(f"memory_gb or disk_gb must have room for one step, which takes {self.step_gb:.3g} GB.")
+            raise InputError(
+                f"memory_gb or disk_gb must have room for one step, which takes {self.step_gb:.3g} GB. Raise one of "
+                "them."
+            )
         return Store(steps, in_memory, on_disk, self.folder)
 
 

@@ -73,8 +73,8 @@ class ThermalDensity(Part):
         if not row.get("nodes_beyond_table"):
             return {}
         return {
-            "table": f"{row['nodes_beyond_table']} node(s) lie outside the adiabats through the walls' temperatures, "
-            "between which the mineral table is read. Their density is continued linearly"
+            "table": f"{row['nodes_beyond_table']} node(s) lie outside the temperatures for which the mineral table "
+            "was read, between the adiabats through the two boundaries. Their density is extrapolated linearly"
         }
 
     def _looked_up(self, warming: np.ndarray | None = None) -> np.ndarray:

@@ -69,7 +69,10 @@ class Lithosphere(Part):
 
     def __init__(self, settings: LithosphereSettings, model: Model, state: State, plates: Plates) -> None:
         if isinstance(model.surface_temperature, HeatFlux):
-            raise InputError("a lithosphere needs a surface with a given temperature.")
+            raise InputError(
+                "a lithosphere needs a surface with a given temperature, and the model's surface_temperature is a "
+                "HeatFlux."
+            )
         space = state.temperature.function_space()
         self._settings, self._model, self._plates, self._layering = settings, model, plates, layering_of(space.mesh())
         self._scales = require_scales(model, "a lithosphere")

@@ -79,7 +79,9 @@ class Plates(Part):
         return {"plates": files_of_model(self.model._motions.topologies, self.model._motions.settings.anchor_plate)}
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:
-        filled = f"{self._holes} surface node(s) lay on no plate and were filled from around them"
+        filled = (
+            f"{self._holes} surface node(s) lay on no plate, so they took the mean velocity of the plates around them"
+        )
         return {"holes": filled} if self._holes else {}
 
     def age_at(self, time: float) -> float:

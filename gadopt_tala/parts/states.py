@@ -39,4 +39,4 @@ def require_live_pressure(model: Model, state: State, controls: Sequence[fd.Cons
     """Refuse a gradient by a control that a table of the reference pressure would not follow."""
     pressure, weight = state.reference_pressure_at, [model.at(name, state.depth) for name in ("density", "gravity")]
     if isinstance(pressure, HydrostaticPressure) and pressure.has_table and set(controls) & set(variables_in(weight)):
-        raise NoGradient("the reference pressure by a control in a table of the density or of gravity")
+        raise NoGradient("the reference pressure if a control is part of a tabulated density or gravity")

@@ -47,12 +47,15 @@ def creep(
             mean, before yielding, has this value.
     """
     if isinstance(mechanisms, str) and mechanisms not in NAMED_SETS:
-        raise InputError(f"there is no set of creep laws '{mechanisms}'. There is {', '.join(NAMED_SETS)}.")
+        raise InputError(f"there is no set of creep laws '{mechanisms}'. Choose from: {', '.join(NAMED_SETS)}.")
     listed = NAMED_SETS[mechanisms] if isinstance(mechanisms, str) else mechanisms
     if not isinstance(listed, Sequence) or not listed or not all(isinstance(each, Creep) for each in listed):
         raise InputError("a creep law needs a list of one or more Creep, or the name of a set.")
     if not 1e10 < float(min_pa_s) <= float(max_pa_s) < math.inf:
-        raise InputError(f"a creep law's bounds must rise and be in Pa s, but they are {min_pa_s:g} and {max_pa_s:g}.")
+        raise InputError(
+            "a creep law's bounds must be in Pa s, with min_pa_s above 1e10 and at most max_pa_s, but they are "
+            f"{min_pa_s:g} and {max_pa_s:g}."
+        )
     if not (yield_stress_mpa is None or 0 < float(yield_stress_mpa) < 1e5) or not 0 <= float(friction) <= 1:
         raise InputError("yield_stress_mpa must lie between 0 and 1e5, and friction between 0 and 1.")
     if yield_stress_mpa is None and float(friction):
@@ -104,7 +107,9 @@ class CreepLaw:
         if self.mean is None:
             return ufl.exp(ufl.min_value(self.log_viscosity(rock), 200))
         if self.log_factor is None:
-            raise InputError("a creep law with a `mean` must be the model's viscosity itself, and not within a law.")
+            raise InputError(
+                "a creep law with a `mean` must be the model's viscosity itself. Do not wrap it in another law."
+            )
         return ufl.exp(self.bounded_log_viscosity(rock) + self.log_factor)
 
 

@@ -41,7 +41,7 @@ class Creep(NamedSection, heading="creep"):
         if self.prefactor is None:
             raise InputError(f"[{heading}] needs prefactor.")
         if self.bottom_km is not None and self.bottom_km <= self.top_km:
-            raise InputError(f"{heading}.bottom_km must lie below top_km.")
+            raise InputError(f"{heading}.bottom_km must lie below top_km: both are depths, so it must be the larger.")
         if 0 < volume < 1e-3:
             raise InputError(f"{heading}.activation_volume_cm3_mol = {volume:g} looks like m³/mol. Multiply it by 1e6.")
 

@@ -62,7 +62,7 @@ def earth_model(
             is scaled by gravity times the mantle's thickness, and there is shear heating at all depths.
     """
     if scales and planet != EARTH:
-        raise InputError("give either scales or a planet, which has its own.")
+        raise InputError("give either scales or a planet to earth_model, not both: a planet has its own scales.")
     scales = scales or planet.scales
     base = usual_viscosity(planet) if base_viscosity is None else base_viscosity
     if isinstance(activation_volume, Default):

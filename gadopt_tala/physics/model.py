@@ -81,5 +81,7 @@ def with_laws_at(model: Model, state: State) -> Model:
 
 def require_scales(model: Model, purpose: str) -> Scales:
     if model.scales is None:
-        raise InputError(f"{purpose} needs physical units, and this model has no `scales`.")
+        raise InputError(
+            f"{purpose} needs physical units, and this model has no `scales`. Give the model scales=Scales(...)."
+        )
     return model.scales

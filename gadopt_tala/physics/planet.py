@@ -58,7 +58,7 @@ class Planet(Section, heading="planet"):
         if self.mantle_km < 0.01 * self.radius_km:
             raise InputError(
                 f"planet.core_radius_km = {self.core_radius_km:g} leaves no mantle below planet.radius_km = "
-                f"{self.radius_km:g}. Set both."
+                f"{self.radius_km:g}. Set both, with the core at least 1% smaller than the planet."
             )
 
     @property

@@ -70,7 +70,10 @@ def in_si(quantity: str, law: Callable[[Rock], Expr]) -> Callable[[State], Expr]
             pressure), `depth_m`, `time_s`, `strain_rate_per_s` and `composition`.
     """
     if quantity not in _QUANTITIES or not callable(law) or isinstance(law, Expr):
-        raise InputError(f"in_si takes one of {', '.join(_QUANTITIES)}, and then a function of the rock.")
+        raise InputError(
+            f"in_si takes one of {', '.join(_QUANTITIES)}, and then a function of the rock, such as lambda rock: ... "
+            "rock.temperature_k ..."
+        )
 
     def nondimensional(state: State) -> Expr:
         return ufl.as_ufl(law(rock_of(state, f"a {quantity} in SI units"))) / unit_of(quantity, state)
@@ -80,7 +83,9 @@ def in_si(quantity: str, law: Callable[[Rock], Expr]) -> Callable[[State], Expr]
 
 def rock_of(state: State, purpose: str) -> Rock:
     if state.scales is None:
-        raise InputError(f"{purpose} needs physical units, and this model has no `scales`.")
+        raise InputError(
+            f"{purpose} needs physical units, and this model has no `scales`. Give the model scales=Scales(...)."
+        )
     return Rock(state, state.scales)
 
 

@@ -59,12 +59,18 @@ class Job:
         scales, plates, say = stepper.model.scales, stepper.plates, self.progress.say
         ends = stepper.layering.ends
         if scales and usual_depth_km(self.files.map_depth_km, scales, ends) > scales.length_km * np.ptp(ends):
-            raise InputError(f"output.map_depth_km = {self.files.map_depth_km:g} is below the mesh.")
+            raise InputError(
+                f"output.map_depth_km = {self.files.map_depth_km:g} is below the mesh. Set it to a depth within the "
+                "mantle."
+            )
         checkpoint = self.folder.checkpoint_to_resume(identity, say)
         for line in (line for part in stepper.parts for line in part.introduction()):
             say(line)
         if checkpoint and self.folder.protect_checkpoints(checkpoint.step, self.checkpoints.keep):
-            say(f"All checkpoints so far stay. Of the later ones, checkpoint.keep = {self.checkpoints.keep} are kept.")
+            say(
+                f"The earlier run kept more checkpoints than checkpoint.keep = {self.checkpoints.keep}. Those all "
+                "stay, and the limit applies only to new ones."
+            )
         hashes = plates.model.file_hashes if plates else {}
         notes = {"written_by": __version__, "ranks": self.comm.size, "plate_files_sha256": hashes}
         self._beginning = (

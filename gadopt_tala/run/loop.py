@@ -31,7 +31,10 @@ class Run(Job):
         stepping, origin, say = stepper.stepping, stepper.origin, self.progress.say
         ends = (stepping.steps, stepping.steady_tolerance, stepping.wall_limit_minutes)
         if math.isinf(stepper.time_left) and all(end is None for end in ends):
-            raise InputError("a run without plates needs an end: set time.steps or time.end_myr in its TimeSettings.")
+            raise InputError(
+                "a run without plates needs an end: pass stepping=TimeSettings(...) with steps, end_myr or end to "
+                "the Simulation."
+            )
         self._schedule = Schedule(self.files, stepper)
         own = [stepping, stepper.flow.solver.settings, self.files, self.checkpoints]
         recorded = {name_of(section): section for section in (*(origin.sections if origin else ()), *own)}
@@ -72,7 +75,9 @@ class Run(Job):
             if math.isfinite(count)
             else f"a state takes {_size(state_gb)}"
         )
-        self.progress.say(f"History: {states} of disk, and the velocity for paths {_size(velocity_gb)} a step.")
+        self.progress.say(
+            f"History: {states} of disk. The velocity, kept for tracing paths, takes {_size(velocity_gb)} a step."
+        )
         free_gb = on_first_rank(self.comm, lambda: shutil.disk_usage(self.folder.path).free / 1e9)
         if math.isfinite(count) and steps is None and count * state_gb > free_gb:
             raise InputError(

@@ -51,7 +51,10 @@ class Schedule:
             if (plates := stepper.plates) is None:
                 raise InputError("a history by plate age needs plates. Use output.history_every_myr.")
             if max(at_ma, default=0) > plates.model.start_age_ma:
-                raise InputError(f"output.history_at_ma has {max(at_ma):g} Ma, which is before the plates' start.")
+                raise InputError(
+                    f"output.history_at_ma has {max(at_ma):g} Ma, which is before the plates' start. List no age "
+                    "above plates.start_age_ma."
+                )
             self._clocks.append(
                 _Clock(lambda step: -(step.plate_age_ma or 0), plates.ma_per_time, every_ma, [-age for age in at_ma])
             )
@@ -61,7 +64,10 @@ class Schedule:
         if every_plain:
             self._clocks.append(_Clock(lambda step: step.time, 1, every_plain))
         if _MOST_STATES < self.most_states < math.inf:
-            raise InputError(f"the history would have over {_MOST_STATES:,} states. Keep them less often.")
+            raise InputError(
+                f"the history would have over {_MOST_STATES:,} states. Keep them less often: raise "
+                "output.history_every_ma or output.history_every_myr."
+            )
 
     def __bool__(self) -> bool:
         return bool(self._clocks)

@@ -31,7 +31,10 @@ class Statistics:
         for part in self._parts:
             columns = part.report(integrals, self._units)
             if shared := [name for name in columns if name in row]:
-                raise InputError(f"a part's column cannot be called '{shared[0]}', which statistics.csv has already.")
+                raise InputError(
+                    f"a part's column cannot be called '{shared[0]}', which statistics.csv has already. Rename it in "
+                    "the part's `output`."
+                )
             row |= columns
         return {name: row[name] for name in sorted(row, key=_place)}
 

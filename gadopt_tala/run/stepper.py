@@ -167,7 +167,10 @@ class Stepper:
         members["fields"] = {}
         for name, field in (item for part in self.parts for item in part.own_fields().items()):
             if members["fields"].setdefault(name, field) is not field:
-                raise InputError(f"a part's field cannot be called '{name}', which the output has already.")
+                raise InputError(
+                    f"a part's field cannot be called '{name}', which the output has already. Rename it in the part's "
+                    "`output`."
+                )
         return self._snapshot_maker(
             step.number, statistics or self.statistics(), outlines, members | {"maps": self.maps()}
         )

@@ -104,7 +104,10 @@ def test_a_solve_that_fails_shortens_the_step(tmp_path, capsys):
 
     with mock.patch.object(Problem, "value", failing_once):
         tala.invert(twins.objective(), tmp_path, iterations=1)
-    assert "a trial failed, so the step is shortened: step 0: the Stokes solver" in capsys.readouterr().out
+    assert (
+        "a trial failed, so the optimiser tries a smaller change of the controls: step 0: the Stokes solver"
+        in capsys.readouterr().out
+    )
     assert rows(tmp_path)["failed_trials"].tolist() == [0, 1]
     assert rows(tmp_path)["objective"][1] < rows(tmp_path)["objective"][0]
 
@@ -175,7 +178,7 @@ def test_a_resume_with_other_steps_is_refused_and_touches_no_file(tmp_path, keys
 def test_todays_tomography_at_another_age_is_mentioned(tmp_path, keys, capsys):
     for name, more, count in (("whole", [], 0), ("short", ["time.end_myr=4"], 1)):
         invert(tmp_path / name, [*keys, "inversion.iterations=0", *more])
-        assert capsys.readouterr().out.count("holds today's Earth, but each trial ends at 3 Ma") == count
+        assert capsys.readouterr().out.count("is an observation of today's Earth, but each trial ends at 3 Ma") == count
 
 
 @pytest.mark.parametrize("weight", [1, 1.1])
@@ -288,7 +291,7 @@ def test_a_wall_limit_stops_a_case(tmp_path, keys, capsys):
         (["inversion.geoid_weight=2"], "no effect, because inversion.geoid is not set"),
         (["inversion.viscosity_interfaces_km=[410]"], "no effect, because inversion.controls is temperature"),
         (["inversion.surface_velocity=builtin"], "needs plates.model = none and boundary.surface = free-slip"),
-        (["plates.model=none"], "set time.end_myr to the time to go back"),
+        (["plates.model=none"], "Set time.end_myr to how far to go back"),
         (["output.every_steps=1"], "no effect, because an inversion saves each iteration"),
         (["inversion.tomography=absent.sph"], "absent.sph"),
     ],
@@ -302,7 +305,7 @@ def test_a_bad_case_is_refused_before_its_folder_is_made(tmp_path, keys, changes
 def test_each_command_refuses_the_other_one_s_case(keys):
     with pytest.raises(tala.InputError, match="Use 'gadopt-tala invert'"):
         read_case(None, keys)
-    with pytest.raises(tala.InputError, match="name what to fit"):
+    with pytest.raises(tala.InputError, match="needs an observation to fit"):
         read_case(None, [], is_inversion=True)
-    with pytest.raises(tala.InputError, match=r"set plates\.start_age_ma to the age to reconstruct"):
+    with pytest.raises(tala.InputError, match=r"Set plates\.start_age_ma to the age to reconstruct"):
         read_case(None, ["inversion.tomography=speeds.ab"], is_inversion=True)

@@ -10,7 +10,7 @@ def test_a_mantle_hotter_than_its_core_is_mentioned_once(tmp_path, capsys):
 
 def test_an_under_resolved_run_says_so_once(tmp_path, capsys):
     run(tmp_path, "time.steps=7", "mesh.refinement=3", "mesh.layers=4", "output.every_steps=0")
-    assert capsys.readouterr().out.count("the heat that transport loses and puts back is") == 1
+    assert capsys.readouterr().out.count("the local correction that makes advection conserve heat is") == 1
 
 
 def test_plate_settings_without_plates_are_mentioned(tmp_path, capsys):

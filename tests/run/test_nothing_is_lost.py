@@ -30,7 +30,7 @@ def saved_steps(folder):
 
 def test_checkpoints_that_an_earlier_command_kept_outlast_every_resume(folder, capsys):
     run(folder, "time.steps=8")
-    assert "All checkpoints so far stay" in capsys.readouterr().out
+    assert "Those all stay, and the limit applies only to new ones" in capsys.readouterr().out
     assert saved_steps(folder) == [0, 1, 2, 3, 4, 6, 7, 8]
     run(folder, "time.steps=10")
     assert saved_steps(folder) == [0, 1, 2, 3, 4, 8, 9, 10]

@@ -143,7 +143,7 @@ def test_unsafe_changes_are_refused_by_name_and_nothing_is_lost(folder, key):
 def test_results_are_overwritten_only_when_asked(folder):
     shutil.rmtree(folder / "checkpoints")
     (folder / "notes.txt").write_text("mine")
-    with pytest.raises(tala.InputError, match="no whole checkpoint"):
+    with pytest.raises(tala.InputError, match="no complete checkpoint"):
         run(folder)
     with pytest.raises(tala.InputError, match="the direct solver takes at most"):
         run(folder, "mesh.geometry=shell", "solver.preset=direct", overwrite=True)

@@ -91,10 +91,13 @@ def gridded(columns: dict[str, np.ndarray], path: Path) -> Grid:
     levels, column = axes[second]
     shape = len(pressures), len(levels)
     if min(shape) < 2 or len(row) < 0.5 * shape[0] * shape[1] or not np.isfinite(levels).all():
-        raise InputError(f"the points of the mineral table {path} form no grid of pressure and temperature or entropy.")
+        raise InputError(
+            f"the points of the mineral table {path} form no grid. It needs a row for each pair of a pressure and a "
+            "temperature, or of a pressure and an entropy."
+        )
     present = np.bincount(row * shape[1] + column, minlength=shape[0] * shape[1]).reshape(shape)
     if present.max() > 1:
-        raise InputError(f"the mineral table {path} has a point more than once.")
+        raise InputError(f"the mineral table {path} has a point more than once. Remove the repeated rows.")
     ends_in_a_corner = row[-1] in (0, shape[0] - 1) and column[-1] in (0, shape[1] - 1)
     if not (ends_in_a_corner or present.all()):
         raise InputError(f"the mineral table {path} is truncated: it has {len(row)} of {present.size} points.")

@@ -116,8 +116,8 @@ def _other(lines: list[str], path: Path) -> _Header:
     if length is not None and len(lines[length].split()) in _FORT_56_WIDTHS:
         return _Header("HeFESTo", length, _FORT_56.split())
     raise InputError(
-        f"{path} is no mineral table: it has neither Perple_X's header, nor HeFESTo's 18 columns, "
-        "nor a line of names such as P(bar) and T(K)."
+        f"{path} is not a mineral table: it has neither Perple_X's header, nor HeFESTo's 18 columns, nor a line of "
+        "names such as P(bar) and T(K)."
     )
 
 
@@ -158,7 +158,8 @@ def _numbers(rows: list[str], used: list[int], path: Path) -> np.ndarray:
             values[index] = [_number(words[column]) for column in used]
         except (ValueError, IndexError):
             raise InputError(
-                f"row {index + 1} of the mineral table {path} is short, or holds other than numbers: {row.strip()[:80]}"
+                f"row {index + 1} of the mineral table {path} is short, or holds something other than numbers: "
+                f"{row.strip()[:80]}"
             ) from None
     return values
 

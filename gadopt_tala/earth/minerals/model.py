@@ -58,7 +58,10 @@ def with_minerals(model: Model, radii: np.ndarray, table: MineralTable, settings
     if "boussinesq" in model.approximation:
         raise InputError(f"a mineral table needs the approximation tala or ala, not {model.approximation}.")
     if any(float(transition.density_jump) for transition in model.transitions):
-        raise InputError("a mineral table holds its own phase transitions. Any other must have a density jump of 0.")
+        raise InputError(
+            "a mineral table holds its own phase transitions. Leave out the model's other transitions, or give them "
+            "a density jump of 0."
+        )
     knots = radii[-1] - radii[::-1]
     nodes = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
     depths, gravity = np.linspace(0, knots[-1], _STEPS + 1), _values(model, "gravity", knots)

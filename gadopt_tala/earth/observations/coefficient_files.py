@@ -46,7 +46,10 @@ class CoefficientFile:
     def __init__(self, text: str, path: Path, role: str) -> None:
         self._path, self._role, self._next = path, role, 0
         if len(text) > 1e6 * _LARGEST_MB or text.count("\n") > _MOST_LINES:
-            self._refuse(f"passes the limit for harmonics, which is {_LARGEST_MB} MB and {_MOST_LINES:,} lines")
+            self._refuse(
+                f"exceeds the limit for a file of spherical harmonics, which is {_LARGEST_MB} MB and {_MOST_LINES:,} "
+                "lines"
+            )
         text = re.sub(r"[#%].*", "", text).replace("\u2212", "-")
         self._lines = [(number, words) for number, line in enumerate(text.split("\n"), 1) if (words := line.split())]
         self.is_sph = _is_sph_header(self._lines[0][1])
@@ -83,7 +86,7 @@ class CoefficientFile:
             header = self._numbers(2)[::-1] if is_model else self._numbers(1)
             if len(header) == 6:
                 if header[4] != 1 or header[5] != 0:
-                    self._refuse("holds other than one scalar field in HC's own normalisation")
+                    self._refuse("must hold a single scalar field in HC's own normalisation")
                 header, count = header[[0, 2]], header[3]
             layers.append((header[1] if len(header) > 1 else 0.0, self._layer(header[0])))
         if len(layers) != count:
@@ -120,5 +123,7 @@ def _numbers_in(line: tuple[int, list[str]], path: Path, role: str) -> list[floa
     except ValueError:
         values = [np.nan]
     if not np.isfinite(sum(values)):
-        raise InputError(f"the {role} {path} has other than finite numbers in line {line[0]}: {' '.join(line[1])[:60]}")
+        raise InputError(
+            f"the {role} {path} has something other than finite numbers in line {line[0]}: {' '.join(line[1])[:60]}"
+        )
     return values

@@ -34,7 +34,10 @@ class SpeedScaling:
         self, source: float | RadialProfile | MineralTable = ScalingSettings.value, *, anelastic: str | None = None
     ) -> None:
         if anelastic is not None and not isinstance(source, MineralTable):
-            raise InputError("an anelastic correction needs a mineral table. A scaling has it built in.")
+            raise InputError(
+                "an anelastic correction needs a mineral table, since a ratio dlnρ/dlnVs includes it already. Leave "
+                "out `anelastic`."
+            )
         if not isinstance(source, float | int | RadialProfile | MineralTable):
             raise InputError(f"a scaling is a number, a profile or a mineral table, not {source!r}.")
         value = ScalingSettings.value if isinstance(source, RadialProfile | MineralTable) else source

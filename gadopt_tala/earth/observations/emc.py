@@ -78,7 +78,7 @@ def _depths_km(file: GridFile, variable: str) -> np.ndarray:
     label = file.text(name, "units").lower()
     is_metres = abs(values).max() > 2 * EARTH.radius_km  # labels are often wrong, and no model is under 13 km deep
     if not is_metres and re.fullmatch(r"m|met(er|re)s?", label):
-        file.refuse(f"has its axis '{name}' in metres by its label, and in km by its values")
+        file.refuse(f"has its axis '{name}' in metres by its label, and in km by its values. Correct the label")
     values = values / 1000 if is_metres else values
     words = f"{name} {file.text(name, 'long_name')}".lower()
     if re.match(r"r\b|radi", words) or (values.min() > 1000 and "depth" not in words and values.max() > 5000):

@@ -48,7 +48,10 @@ def read_geoid(path: Path) -> Geoid:
         raise InputError(f"the geoid {path} is neither NetCDF, nor a .gfc file of ICGEM, nor an .ab file of HC.")
     rms = np.sqrt(cross_power(coefficients, coefficients)[2:].sum())
     if rms not in RANGES["geoid"]:
-        raise InputError(f"the geoid {path} has an rms of {rms:.3g} m, and the Earth's non-hydrostatic one has 45 m.")
+        raise InputError(
+            f"the geoid {path} has an rms of {rms:.3g} m, and the Earth's non-hydrostatic one has 45 m. Check that it "
+            "holds heights in metres."
+        )
     is_geodetic = re.search(_NAMES_AN_ELLIPSOID, metadata) or figure.is_the_earths(coefficients)
     if figure.lacks_flattening(coefficients) and not correction and "hydrostatic" not in metadata:
         if is_geodetic:

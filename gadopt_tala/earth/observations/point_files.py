@@ -140,7 +140,11 @@ def _require_plain_depths(depths: np.ndarray, text: str, path: Path) -> None:
     if depths[-1] < 1000 and f"{depths[-1]:.3f}" not in text:
         for depth in depths[(depths >= 1) & (depths < 3)]:
             if re.search(rf"(?<![\d.]){re.escape(f'{depth:.3f}')}(?!\d)", text):
-                _refuse(path, f"has a depth of {depth:.3f}. Write it as {1000 * depth:.0f} or as {depth:.4f}")
+                _refuse(
+                    path,
+                    f"has a depth of {depth:.3f}, whose point may separate thousands. Write it as {1000 * depth:.0f} "
+                    f"or as {depth:.4f}",
+                )
 
 
 def _refuse(path: Path, problem: str) -> NoReturn:

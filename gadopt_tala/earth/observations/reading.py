@@ -48,7 +48,10 @@ def read_tomography(
         with as_grid_file(text, path) as grid:
             return read_emc(grid, f"{path.name}, read as a table of points", variable, unit)
     if variable is not None or unit in ABSOLUTE:
-        raise InputError(f"the tomography {path} holds harmonics, so it has no variables and no absolute speeds.")
+        raise InputError(
+            f"the tomography {path} holds harmonics, so it has no variables and no absolute speeds. Name no variable, "
+            "and no unit but percent or fraction."
+        )
     file = CoefficientFile(text, path, "tomography")
     depths, coefficients = (SPH_DEPTHS_KM, file.sph()) if file.is_sph else file.ab()
     order = np.argsort(depths, kind="stable")

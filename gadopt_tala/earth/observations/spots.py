@@ -89,7 +89,10 @@ def _place_columns(path: Path, table: Table) -> list[int]:
         place = [0, 1] if largest[1] > 90 else [1, 0]
     for column, limit, noun in zip(place, (90, 720), ("latitudes", "longitudes"), strict=True):
         if largest[column] > limit:
-            raise InputError(f"in the {_ROLE} {path}, {table.label(column)} passes ±{limit}°, so it holds no {noun}.")
+            raise InputError(
+                f"in the {_ROLE} {path}, {table.label(column)} goes beyond ±{limit}°, so it holds no {noun}. Name the "
+                "columns in a first line."
+            )
     return place
 
 
@@ -136,12 +139,14 @@ def _require_plausible(path: Path, table: Table, column: int, rows: np.ndarray, 
     worst = int(abs(values).argmax())
     if values[worst] * HEIGHT_UNITS[unit] not in RANGES["residual topography"]:
         raise InputError(
-            f"the {_ROLE} {path}, {table.where(rows[worst], column)}: no height is {values[worst]:g} {unit}. "
-            "Correct the line, or give another unit with --topography-unit, or with unit= in Python."
+            f"the {_ROLE} {path}, {table.where(rows[worst], column)}: a height of {values[worst]:g} {unit} is not "
+            "plausible. Correct the line, or give another unit with --topography-unit, or with unit= in Python."
         )
     if values.mean() * HEIGHT_UNITS[unit] not in RANGES["mean residual topography"]:
         mean = f"{values.mean():.3g} {unit}"
-        _refuse(path, f"has a mean of {mean} in {table.label(column)}, so that is no residual. {_SET_THE_COLUMN}")
+        _refuse(
+            path, f"has a mean of {mean} in {table.label(column)}, too far from zero for a residual. {_SET_THE_COLUMN}"
+        )
 
 
 def _is_named(name: str, pattern: str) -> bool:

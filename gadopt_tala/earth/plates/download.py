@@ -48,7 +48,8 @@ def download(name: str, cache: Path) -> None:
         raise
     except Exception as error:  # the manager raises bare Exceptions, besides those of its HTTP library
         raise InputError(
-            f"plate model '{name}' is not a folder, is not in {cache}, and could not be downloaded: {error}"
+            f"plate model '{name}' is not a folder, is not in {cache}, and could not be downloaded: {error}. Without "
+            "a network, copy the model's GPlates files into a folder, and set plates.model to that folder."
         ) from error
     raise InputError(f"plate model '{name}' is neither a folder nor a published model: {', '.join(sorted(known))}.")
 

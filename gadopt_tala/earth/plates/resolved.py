@@ -99,7 +99,9 @@ class ResolvedPlates:
         anchor = topologies.rotations.get_default_anchor_plate_id()
         if not len(list(topologies.rotations.get_reconstruction_tree(age_ma).get_edges())):
             raise PlateFault(
-                f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma.", age_ma
+                f"plate model '{topologies.name}' has no rotation for anchor plate {anchor} at {age_ma} Ma. Check "
+                "plates.anchor_plate.",
+                age_ma,
             )
         points = even_points()
         velocity, holes = self._sample(points)

@@ -87,7 +87,10 @@ def _find_files(model: str, cache: Path) -> list[Path]:
     if folder.exists():
         raise InputError(f"plate model '{model}' is a file. Name the folder that holds the rotations and topologies.")
     if not is_model_name(model):
-        raise InputError(f"plate model '{model}': there is no such folder.")
+        raise InputError(
+            f"plate model '{model}': there is no such folder. Set plates.model to a folder of GPlates files, a "
+            "published model's name, builtin or none."
+        )
     return _published_files(model, cache)
 
 

@@ -76,13 +76,16 @@ class PlateVelocity:
         for whole, _ in motions.whole_ages(start_age_ma, "plates.start_age_ma"):
             motions.resolved(whole)
         if start_age_ma < self.end_age_ma:
-            raise InputError(f"plates.start_age_ma = {start_age_ma:g} is younger than the end, {self.end_age_ma:g} Ma.")
+            raise InputError(
+                f"plates.start_age_ma = {start_age_ma:g} is younger than the end, {self.end_age_ma:g} Ma. Ages count "
+                "down, so the start must be the larger."
+            )
         anchor = topologies.rotations.get_default_anchor_plate_id()
         if comm.rank == 0 and is_palaeomagnetic(self.name, topologies.rotation_files, anchor):
             warnings.warn(
-                f"plate model '{self.name}' is in a palaeomagnetic frame, which leaves longitude open and includes "
-                "true polar wander, so it drags the whole surface over the mantle. Use a model in a mantle frame, "
-                "such as Muller2022, which has the plates of Merdith2021.",
+                f"plate model '{self.name}' is in a palaeomagnetic frame, which does not constrain longitude and "
+                "includes true polar wander, so it drags the whole surface over the mantle. Use a model in a mantle "
+                "frame, such as Muller2022, which has the plates of Merdith2021.",
                 stacklevel=2,
             )
 

@@ -173,5 +173,5 @@ def objection(table: Table, chosen: Coordinate, settings: ProfileSettings) -> tu
     has_cmb_row = (abs(chosen.depths_km - table.planet.mantle_km) < SAME_DEPTH_KM).any()
     ends_anywhere = chosen.gaps_km[1] < 0 and not (chosen.knows_the_cmb or chosen.reaches_the_centre or has_cmb_row)
     if ends_anywhere and not kinds_by_name(name) and not settings.coordinate_column:
-        return f"{label} may be no {chosen.kind}, for it passes the CMB and ends within the core", "coordinate"
+        return f"{label} may not be a {chosen.kind}, since it passes the CMB and ends within the core", "coordinate"
     return None

@@ -48,12 +48,13 @@ class GriddedAges:
         self.identity = ["grids", on_first_rank(comm, lambda: hashlib.sha256(oldest.read_bytes()).hexdigest())]
         self.description = (
             f"Seafloor ages: {len(self._files)} grid(s) in {oldest.parent}, from {max(self._files):g} to "
-            f"{min(self._files):g} Ma. Where they have no value, or a negative code, is a continent."
+            f"{min(self._files):g} Ma. A place with no value, or with a negative code, counts as continent."
         )
         frame = plates._motions.settings
         if comm.rank == 0 and (frame.anchor_plate is not None or frame.remove_net_rotation):
             warnings.warn(
-                "the age grids keep their own frame, whatever plates.anchor_plate and remove_net_rotation are.",
+                "the age grids keep their own frame: plates.anchor_plate and plates.remove_net_rotation do not move "
+                "them, so their ridges may not match the plates'.",
                 stacklevel=1,
             )
 
@@ -76,14 +77,18 @@ class GriddedAges:
 
 def _by_age(folder: Path) -> dict[float, Path]:
     if not folder.is_dir():
-        raise InputError(f"lithosphere.ages must be tracked, published or a folder of age grids, and {folder} is none.")
+        raise InputError(
+            f"lithosphere.ages must be tracked, published or a folder of age grids, and {folder} is not a folder."
+        )
     files: dict[float, Path] = {}
     for path in sorted(folder.iterdir()):
         age = age_in_name(path)
         if age is None or path.suffix.lower() not in GRID_SUFFIXES or path.name.startswith("."):
             continue
         if (other := files.setdefault(age, path)) != path:
-            raise InputError(f"{folder} has two age grids for {age:g} Ma: {other.name} and {path.name}.")
+            raise InputError(
+                f"{folder} has two age grids for {age:g} Ma: {other.name} and {path.name}. Remove one of them."
+            )
     if not files:
         raise InputError(f"{folder} has no age grids, which are .nc or .grd files with the age in their name.")
     return files

@@ -37,8 +37,8 @@ def age_grids_of(topologies: Topologies, start_ma: float, end_ma: float) -> Path
     """The folder in which gplately's model manager keeps them, with one for each whole age of the span."""
     if topologies.folder is None or not topologies.is_published:
         raise InputError(
-            f"lithosphere.ages = published needs a published plate model by its name, and '{topologies.name}' is none. "
-            "Name a folder of age grids, or set it to tracked."
+            f"lithosphere.ages = published needs a published plate model by its name, and '{topologies.name}' is not "
+            "one. Set lithosphere.ages to a folder of age grids, or to tracked."
         )
     ages = range(math.floor(end_ma), math.ceil(start_ma) + 1)
     for folder in (topologies.folder / "Rasters" / name for name in _AGE_GRIDS):

@@ -107,7 +107,10 @@ def _assembler(form: ufl.Form, unknown: fd.Function | None, dtype: DTypeLike) ->
             return LaneAssembler(form, unknown, dtype)
     except Unsupported as reason:
         if form.ufl_domain().comm.rank == 0:
-            message = f"a form runs on Firedrake's slower action instead of in SIMD lanes, because {reason}."
+            message = (
+                f"a form runs on Firedrake's slower action instead of on our vectorised kernels, because {reason}. "
+                "The results are the same."
+            )
             warnings.warn(message, SlowPathWarning, stacklevel=3)
         return _FiredrakeAssembler(form, unknown)
 

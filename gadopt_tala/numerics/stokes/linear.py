@@ -136,7 +136,10 @@ class LinearSolver:
                 )
             )
             if self._layering.comm.rank == 0:
-                message = "one V-cycle is too weak for this viscosity, so the Stokes solver goes on with CG around it."
+                message = (
+                    "one V-cycle is too weak for this viscosity, so the Stokes solver now iterates on the velocity "
+                    "block with conjugate gradients. That is slower, but reaches the same tolerance."
+                )
                 warnings.warn(message, SlowPathWarning, stacklevel=1)
         first, second = self.krylov.ksp, self._stronger.ksp
         second.setTolerances(rtol=0, atol=target, max_it=first.max_it - first.its)

@@ -104,7 +104,10 @@ class Viscosity:
             logarithms, count = total(self._comm, np.array([np.log(values).sum(), len(values)]))
         if not np.isfinite(logarithms):
             bad = self._comm.allreduce(int(np.count_nonzero(~((values > 0) & np.isfinite(values)))))
-            raise SolverError(f"the Stokes solver's viscosity is NaN, infinite or not positive at {bad:,} points.")
+            raise SolverError(
+                f"the Stokes solver's viscosity is NaN, infinite or not positive at {bad:,} points. Check the "
+                "viscosity law, or bound it with viscosity.min_pa_s and max_pa_s."
+            )
         return float(np.exp(logarithms / count))
 
 
@@ -146,7 +149,9 @@ class _Sample:
     def __init__(self, fine: fd.Function, coarse: Layering) -> None:
         layering = layering_of(fine.function_space().mesh())
         if layering.lagrange_degree(fine.function_space()) is None:
-            raise InputError(f"solver.coarse_viscosity = sampled needs '{fine.name()}' in Lagrange of degree 1 or 2.")
+            raise InputError(
+                f"solver.coarse_viscosity = sampled needs '{fine.name()}' in a Lagrange space of degree 1 or 2."
+            )
         self._fine, self._points = fine, Points(Locator(layering), coarse.node_points())
         self.function = fd.Function(
             (fd.VectorFunctionSpace if fine.ufl_shape else fd.FunctionSpace)(coarse.mesh, "CG", 2)

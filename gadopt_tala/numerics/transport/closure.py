@@ -40,8 +40,9 @@ class Closure:
         breach = self._breach()
         if breach and not self._has_warned and self._layering.comm.rank == 0:
             warnings.warn(
-                f"{breach}, so transport keeps no totals of heat or of a composition while that lasts. Their errors "
-                "are not corrected, and energy_imbalance includes the heat that comes and goes with the rock.",
+                f"{breach}, so transport keeps no totals of heat or of a composition while that lasts: advection is "
+                "not corrected to conserve them, and energy_imbalance includes the heat that enters and leaves with "
+                "the rock.",
                 stacklevel=1,
             )
         self._has_warned |= bool(breach)

@@ -34,7 +34,7 @@ def within(region: Expr, mesh: MeshGeometry, name: str, inside: Callable[[np.nda
         level = right - left if isinstance(region, classes.LT | classes.LE) else left - right
         return inside(on_mesh(level, mesh, name).dat.data_ro)
     if not isinstance(region, classes.NotCondition | classes.AndCondition | classes.OrCondition):
-        raise InputError(f"the initial {name} may compare with < and >, but not for equality.")
+        raise InputError(f"the condition for the initial {name} may compare with < and >, but not for equality.")
     first, *second = (within(operand, mesh, name, inside) for operand in region.ufl_operands)
     if isinstance(region, classes.NotCondition):
         return 1 - first

@@ -103,8 +103,10 @@ class Compositions(Part):
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         return {
-            field.function.name(): f"much of the composition '{name}' lies in bodies that are thinner than a cell, "
-            "where the mesh decides how it mixes"
+            field.function.name(): (
+                f"much of the composition '{name}' lies in bodies that are thinner than a cell, so its mixing depends on "
+                "the mesh"
+            )
             for name, field in self.fields.items()
             if field.invariants.is_sharp and row[f"{field.function.name()}_mixed"] > _MOSTLY_MIXED
         }

@@ -52,9 +52,12 @@ def with_decay(
     DecaySettings(**{key: float(each) if isinstance(each, Expr) else each for key, each in numbers.items()})
     for name, factor in (enrichment or {}).items():
         if name not in [each.name for each in model.compositions] or not 0 <= float(factor) < math.inf:
-            raise InputError(f"an enrichment needs one of the model's compositions and a factor, not {name}: {factor}.")
+            raise InputError(
+                "an enrichment needs the name of one of the model's compositions and a factor of 0 or more, not "
+                f"{name}: {factor}."
+            )
     if any(isinstance(each, Decay) for each in model.parts):
-        raise InputError("this model has its decay already.")
+        raise InputError("this model has its decay already. Call with_decay only once.")
     decay = Decay(model, float(start_age_ma), abundances, enrichment or {})
     return dataclasses.replace(model, internal_heating=decay.heating, parts=[*model.parts, decay])
 

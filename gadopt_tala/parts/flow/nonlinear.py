@@ -51,7 +51,8 @@ class Iteration:
                 return
         raise SolverError(
             f"the nonlinear Stokes iteration stopped at a relative residual of {self._size:.2e}, above "
-            f"solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = {settings.max_nonlinear_iterations}."
+            "solver.nonlinear_tolerance, after solver.max_nonlinear_iterations = "
+            f"{settings.max_nonlinear_iterations}. Raise one of the two, or narrow the viscosity's range."
         )
 
     def _move_to(self, x: np.ndarray) -> None:

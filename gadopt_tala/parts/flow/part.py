@@ -230,7 +230,10 @@ class Flow(Part):
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         return {
-            prefix: f"the inner solver '{prefix}' stopped short of its tolerance {count} time(s)"
+            prefix: (
+                f"the inner solver '{prefix}' stopped short of its tolerance {count} time(s), which may slow the "
+                "Stokes solve but does not make it less accurate"
+            )
             for prefix, count in self.last_solve.inner_shortfalls.items()
         }
 

@@ -76,7 +76,10 @@ class CoreCoupling:
                 change = 0 if self.stiffness is None else excess / (1 + self.stiffness)
                 last = heat, excess
                 heat += change if is_measured or abs(change) > probe else np.copysign(probe, excess)
-            raise SolverError("the core's heat does not settle. A part must respond to step.cmb_heat smoothly.")
+            raise SolverError(
+                "the core's heat does not settle: the iteration between the mantle and the parts that read "
+                "step.cmb_heat did not converge. A part must respond to that heat smoothly."
+            )
 
         heat, solved, iterations, self.stiffness = logged(search)
         if is_replaying():  # one Newton step from the root has the root's derivative

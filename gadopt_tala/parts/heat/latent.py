@@ -95,7 +95,10 @@ class LatentHeat:
             T[near] = self._converted.dat.data[near] = new
             self._factors.dat.data[near] = self._nodewise(near)
             excess = new / self._factors.dat.data_ro[near, 0] - wanted
-        raise SolverError("no temperature fits the latent heat. The model's σ must not rise with the temperature.")
+        raise SolverError(
+            "no temperature fits the latent heat. The value of the model's `latent_heat` must not rise with the "
+            "temperature."
+        )
 
 
 def latent_heat_of(model: Model, state: State) -> LatentHeat | None:

@@ -171,7 +171,10 @@ class Heat(Part):
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         notes, scales, cmb = {}, self._model.scales, self._model.cmb_temperature
         if row["raised_nodes"]:
-            notes["raised"] = f"{row['raised_nodes']} node(s) undershot, and were raised to the lowest temperature"
+            notes["raised"] = (
+                f"{row['raised_nodes']} node(s) undershot the model's lowest temperature, as happens beside a front "
+                "that the mesh does not resolve, and were raised to it"
+            )
         if scales and isinstance(cmb, float | int) and row["temperature_max_k"] > 1.1 * cmb * scales.temperature_k:
             notes["hot"] = (
                 f"the mantle has reached {row['temperature_max_k']:.0f} K, well above the CMB's temperature. "

@@ -14,8 +14,8 @@ from ...physics.model import Model
 _STEPS = 5
 _LIMITS = {
     "energy_imbalance": (0.01, "the heat budget is off by"),
-    "transport_correction": (0.1, "the heat that transport puts back over the whole mesh is"),
-    "transport_local_correction": (0.15, "the heat that transport loses and puts back is"),
+    "transport_correction": (0.1, "the global correction that makes advection conserve heat is"),
+    "transport_local_correction": (0.15, "the local correction that makes advection conserve heat is"),
 }
 """Shares of the heat flow. In the convergence study, that flow is off by a third to a half of the last."""
 

@@ -128,7 +128,10 @@ class Member:
 
     def _require_unused(self) -> None:
         if vars(self._part).get(_OWNER, self._token) is not self._token:
-            raise InputError(f"another simulation has already advanced this {self.name}. Make the part and model anew.")
+            raise InputError(
+                f"another simulation has already advanced this {self.name}. Make a new part and a new model for each "
+                "simulation."
+            )
 
     def _no_gradient(self) -> NoGradient:
         remedy = "Its `advance` must change nothing itself, and return the same UFL in each step, without float()."

@@ -38,11 +38,12 @@ class WeakZones(Following):
         cell_km = 2 * self.surface.least_spacing_km
         self._width_km = settings.width_km or cell_km
         if settings.viscosity_pa_s is None:
-            raise InputError("weak zones need their viscosity_pa_s.")
+            raise InputError("weak zones need their viscosity_pa_s: pass it to WeakZoneSettings.")
         if self._width_km < 0.9 * cell_km:
             raise InputError(
                 f"weak_zones.width_km = {self._width_km:g} would fall between this mesh's nodes. It needs "
-                f"{cell_km:.0f} or more. A zone resists as its viscosity over its width, so raise both."
+                f"{cell_km:.0f} or more. A zone's resistance is its viscosity over its width, so raise "
+                "weak_zones.viscosity_pa_s by the same factor."
             )
 
     def changed(self, model: Model) -> Model:

@@ -143,7 +143,7 @@ def against_geoid(snapshot: Snapshot, geoid: Geoid, max_degree: int | None) -> C
     powers = _powers(ours, theirs)
     overall, maps = _floats(fit_of(powers.sum(axis=-1), "m")), [MapPair("geoid (m)", ours, theirs)]
     again = (
-        f"\nOurs is solved again, with the buoyancy below {below:g} km."
+        f"\nThe run's flow is solved again, with the buoyancy below {below:g} km."
         if (below := snapshot._context.below_km)
         else ""
     )
@@ -188,10 +188,14 @@ def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lith
     )
     overall = _floats(fit_of(np.mean([ours**2, theirs**2, ours * theirs], axis=1), "m"))
     table = {name: np.array([value]) for name, value in ({"from_degree": 1, "to_degree": degree} | overall).items()}
-    description = f"{spots.description}\nOurs is water-loaded, without the isostasy of the top {lithosphere_km:g} km."
+    description = (
+        f"{spots.description}\nThe run's topography is water-loaded, without the isostasy of the top "
+        f"{lithosphere_km:g} km."
+    )
     if below_km := snapshot._context.below_km:
         description = (
-            f"{spots.description}\nOurs is water-loaded, and solved again with the buoyancy below {below_km:g} km."
+            f"{spots.description}\nThe run's topography is water-loaded, and its flow is solved again with the "
+            f"buoyancy below {below_km:g} km."
         )
     return Comparison(description, overall, table, [MapPair("residual topography (m)", residual, spots)])
 
@@ -216,7 +220,7 @@ def _degree(snapshot: Snapshot, wanted: int | None, observed: int | None) -> int
     if not is_of_earth(snapshot):
         raise InputError("the observations are the Earth's, and this run's planet has other radii or another gravity.")
     if age > 0 and layering.comm.rank == 0:
-        warnings.warn(f"the run stands at {age:.4g} Ma, and the observations are today's.", stacklevel=1)
+        warnings.warn(f"the run's state is at {age:.4g} Ma, but the observations are of today's Earth.", stacklevel=1)
     return common_degree(layering, wanted, observed)
 
 

@@ -120,7 +120,7 @@ def _on_mesh(
     """δVs/Vs as [column, height]."""
     layering, scales = layering_of(mesh), require_scales(model, "tomography")
     if not isinstance(tomography, Tomography) or not isinstance(scaling, SpeedScaling):
-        raise InputError("give what read_tomography returns, and a SpeedScaling.")
+        raise InputError("`tomography` must be the result of read_tomography, and `scaling` must be a SpeedScaling.")
     require_in_mantle(below_km)
     depths = _depths_km(layering, scales)
     speeds = in_columns(tomography, *places_of(layering.normals(2)), depths, degree_on(layering, tomography)) / 100

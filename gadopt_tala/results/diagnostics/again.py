@@ -51,7 +51,10 @@ def obstacle_to_solving(snapshot: Snapshot) -> str:
     """Say why its flow cannot be solved again, or nothing."""
     facts = snapshot._context.flow
     if facts.cmb is None or "density" not in snapshot._context.reference:
-        return "the checkpoint does not say enough of its model. Take one more step of the run, which saves that"
+        return (
+            "an earlier version wrote the checkpoint without the boundary conditions or the density. Take one more "
+            "step of the run, which saves them"
+        )
     if facts.has_own_forms:
         return "its model has its own momentum or mass form. Give its temperature to a new Simulation instead"
     return "" if facts.cmb in _CONDITIONS else "its core-mantle boundary has a PrescribedVelocity"

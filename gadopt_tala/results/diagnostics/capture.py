@@ -55,7 +55,10 @@ class SnapshotMaker:
         layering = layering_of(space.mesh())
         for name in members.get("fields", ()):
             if name in (*UNITS, *MAPS, *FIELDS, *_COORDINATES) or name.startswith("composition_"):
-                raise InputError(f"a part's field cannot be called '{name}', which the output has already.")
+                raise InputError(
+                    f"a part's field cannot be called '{name}', which the output has already. Rename it in the part's "
+                    "`output`."
+                )
         forces = layering.nodes.columns(self._forces().reshape(-1, layering.dimension))[:, WALLS]
         fields = {name: getattr(state, name).copy(deepcopy=True) for name in ("temperature", "velocity", "pressure")}
         fields |= {name: fd.Function(space).interpolate(expression) for name, expression in self._derived.items()}

@@ -48,7 +48,7 @@ def find_plumes_and_slabs(
     """
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     if layering.dimension != 3 or not threshold_k > 0:
-        raise InputError("plumes and slabs are found in a 3D shell, with a positive threshold_k.")
+        raise InputError("find_plumes_and_slabs needs a run in the 3D shell, and a positive threshold_k.")
     count = int(np.clip(degree_with(layering, 1) * layering.base.zoom_factor**2, 180, 720))
     edges = np.linspace(-90, 90, count + 1)
     east, north = np.meshgrid(np.linspace(-180, 180, 2 * count, endpoint=False), (edges[1:] + edges[:-1]) / 2)

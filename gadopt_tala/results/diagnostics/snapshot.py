@@ -289,7 +289,10 @@ def name_and_unit(snapshot: Snapshot, field: str | fd.Function) -> tuple[str, st
 
 def scales_of(snapshot: Snapshot) -> Scales:
     if snapshot.scales is None or layering_of(snapshot.mesh).base.is_flat:
-        raise InputError("this needs a shell or an annulus, and a model with `scales`.")
+        raise InputError(
+            "this diagnostic works in physical units, so it needs a shell or an annulus, and a model with `scales`. "
+            "Snapshot.at_points reads any other run."
+        )
     return snapshot.scales
 
 

@@ -60,7 +60,10 @@ class Velocities:
         is_gap = (np.diff(self.clocks["step"]) > 1) & (times[1:] > early) & (times[:-1] < late)
         if is_gap.any():
             step = self.clocks["step"][is_gap.argmax()] + 1
-            raise InputError(f"the history in {self._states.folder} lacks the velocity of step {step:.0f}.")
+            raise InputError(
+                f"the history in {self._states.folder} lacks the velocity of step {step:.0f}. A file in its folder "
+                "history/ may have been deleted."
+            )
         inner = times[(times > early) & (times < late)]
         return np.concatenate([[first], inner if first < last else inner[::-1], [last] * int(first != last)])
 

@@ -153,7 +153,10 @@ class RunHistory:
         plates, ages = self.at()._context.plates, self.ages_ma
         indices = np.flatnonzero(ages <= from_age_ma + 1e-6) if plates else np.arange(len(self))
         if len(indices) < 2:
-            raise InputError(f"an uplift needs two or more states, and {self.folder} has {len(indices)} to use.")
+            raise InputError(
+                f"an uplift needs two or more states, and {self.folder} has {len(indices)} to use. Start from an "
+                "older age, or keep more states with output.history_every_ma."
+            )
         east, north = np.tile(east, (len(indices), 1)), np.tile(north, (len(indices), 1))
         found = {"time_myr": self._states.readings("time_myr")[indices]}
         if plates:

@@ -46,7 +46,7 @@ class States:
         """Of one of the `CLOCKS`, or of "step", at each state."""
         if (column := CLOCKS.get(clock, clock)) not in self._rows[0]:
             others = " or ".join(name for name, each in CLOCKS.items() if each in self._rows[0])
-            raise InputError(f"the run in {self.folder} has no {clock}. Name its states by {others}.")
+            raise InputError(f"the run in {self.folder} has no {clock}. Select its states by {others}.")
         return np.array([row[column] for row in self._rows])
 
     def has(self, clock: str) -> bool:
@@ -104,7 +104,7 @@ class States:
         kept |= {step: each for step, each in saved.items() if step == max(saved) or step < first}
         if not kept:
             raise InputError(
-                f"{self.folder} is not a run's folder with a whole checkpoint. {' '.join(damaged)}".strip()
+                f"{self.folder} is not a run's folder with a complete checkpoint. {' '.join(damaged)}".strip()
             )
         paths, found = zip(*(kept[step] for step in sorted(kept)), strict=True)
         return list(paths), [each["statistics"] for each in found], found[0]["mesh"], damaged

@@ -128,7 +128,7 @@ def read_header(path: Path) -> dict[str, Any]:
             for name in header["checksums"]:
                 file[name][-1:]
     except (OSError, KeyError, RuntimeError) as error:
-        raise DamagedCheckpoint(f"{path} is damaged or is no checkpoint: {error}") from error
+        raise DamagedCheckpoint(f"{path} is damaged or is not a checkpoint: {error}") from error
     return header
 
 
@@ -178,4 +178,7 @@ def _require_room(path: Path, size: int) -> None:
         path.parent.mkdir(exist_ok=True)
         free = shutil.disk_usage(path.parent).free
     if free < 1.05 * size + 2**16:
-        raise InputError(f"cannot write {path}: it needs {size / 1e6:.1f} MB, and the disk has {free / 1e6:.1f} MB.")
+        raise InputError(
+            f"cannot write {path}: it needs {size / 1000000.0:.1f} MB, and the disk has {free / 1000000.0:.1f} MB. "
+            "Free some space, or use another disk."
+        )

@@ -77,8 +77,8 @@ class RunFolder:
         checkpoint = newest_checkpoint(self.path, self._comm, say)
         if on_first_rank(self._comm, lambda: table.count_rows(self.path)) > 1 and checkpoint is None:
             raise InputError(
-                f"{self.path} holds results but no whole checkpoint to resume from. "
-                "Choose another output folder, or overwrite this one (--overwrite)."
+                f"{self.path} holds results but no complete checkpoint to resume from. Choose another output folder, "
+                "or overwrite this one (--overwrite)."
             )
         return checkpoint
 
@@ -139,7 +139,9 @@ class RunFolder:
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 lock.close()
-                raise InputError(f"another run is writing into {self.path}.") from error
+                raise InputError(
+                    f"another run is writing into {self.path}. Wait for it to end, or choose another output folder."
+                ) from error
             warnings.warn(f"{self.path} cannot be locked, so nothing keeps a second run out of it.", stacklevel=1)
         self._lock = lock
         if self._overwrite:
@@ -187,7 +189,7 @@ def newest_checkpoint(folder: Path, comm: MPI.Comm, say: Callable[[str], None]) 
         try:
             return Checkpoint(path, comm)
         except DamagedCheckpoint as error:
-            say(f"Passing over a checkpoint: {error}")
+            say(f"Skipping a checkpoint: {error}")
     return None
 
 
@@ -203,7 +205,7 @@ def read_snapshot(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WOR
         return Checkpoint(path, comm).snapshot()
     checkpoint = newest_checkpoint(path, comm, lambda message: warnings.warn(message, stacklevel=1))
     if checkpoint is None:
-        raise InputError(f"{path} is neither a checkpoint nor a run's folder with a whole checkpoint.")
+        raise InputError(f"{path} is neither a checkpoint nor a run's folder with a complete checkpoint.")
     return checkpoint.snapshot()
 
 

@@ -91,7 +91,11 @@ def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
         try:
             mean = json.loads((folder / "run.json").read_text(encoding="utf-8"))["identity"]["model.gravity"] / weight
         except (OSError, ValueError, KeyError):
-            warnings.warn(f"{checkpoint} lies in no run's folder, so gravity is taken to be the scale's.", stacklevel=1)
+            warnings.warn(
+                f"{checkpoint} lies in no run's folder and does not hold gravity, so gravity is taken to be constant "
+                "at its reference value.",
+                stacklevel=1,
+            )
             return np.ones_like(depths)
         tabulated = _tabulated(folder, "gravity", depths)
         if tabulated is not None:

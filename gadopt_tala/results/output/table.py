@@ -56,7 +56,8 @@ def _read(path: Path) -> list[dict[str, str]]:
     counter = _COUNTERS[path.name]
     if not all(row.get(counter, "").isdigit() for row in rows):
         raise InputError(
-            f"{path} has been changed: its column '{counter}' is missing or holds other than {counter} numbers."
+            f"{path} has been changed: its column '{counter}' is missing or holds something other than {counter} "
+            "numbers. Restore that column."
         )
     for line, row in enumerate(rows, 2):
         for name, text in row.items():

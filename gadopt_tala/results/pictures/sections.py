@@ -39,7 +39,9 @@ def sample_section(
     first, last = directions_of(*start), directions_of(*end)
     towards = last - (first @ last) * first
     if np.linalg.norm(towards) < 1e-6:
-        raise InputError("a section's ends must be neither the same place nor antipodes, or no one circle joins them.")
+        raise InputError(
+            "a section's ends must be neither the same place nor antipodes, since no single great circle joins those."
+        )
     towards /= np.linalg.norm(towards)
     length = np.degrees(np.arctan2(last @ towards, last @ first)) if length_degrees is None else length_degrees
     if not 0 < length <= 360:

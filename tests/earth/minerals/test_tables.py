@@ -59,7 +59,7 @@ def test_every_form_of_a_perple_x_table_reads_alike(tmp_path, form):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("depth viscosity\n0 1e21\n", "is no mineral table"),
+        ("depth viscosity\n0 1e21\n", "is not a mineral table"),
         (perple_x()[:40], "header .* truncated"),
         (perple_x()[:-300], "truncated: it has 45 rows of the 48"),
         (perple_x()[:-4], "truncated within its last row"),

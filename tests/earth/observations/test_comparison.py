@@ -75,7 +75,7 @@ def test_the_geoid_against_its_own_negative(snapshot, tmp_path):
     fit = tala.compare_geoid(snapshot, tmp_path / "geoid.nc", 4).overall
     assert (fit["correlation"], fit["variance_reduction"]) == pytest.approx((-1, -3), abs=0.01)
     old = dataclasses.replace(snapshot, statistics={"plate_age_ma": 30})
-    with pytest.warns(UserWarning, match="stands at 30 Ma"), pytest.raises(tala.InputError, match="between 2 and"):
+    with pytest.warns(UserWarning, match="state is at 30 Ma"), pytest.raises(tala.InputError, match="between 2 and"):
         tala.compare_geoid(old, tmp_path / "geoid.nc", 60)
 
 
@@ -115,7 +115,7 @@ def test_the_command_on_three_ranks_gives_the_numbers_of_python(finished, tmp_pa
     flags += ["--section", -90, -20, -35, 10]
     printed = resident.tala("compare", folder, *flags, "--netcdf", "--set", "scaling.value=0.3", ranks=3)
     snapshot, output = tala.read_snapshot(folder), folder / "plots/comparison"
-    with pytest.warns(UserWarning, match="observations are today's"):
+    with pytest.warns(UserWarning, match="observations are of today's Earth"):
         expected = {
             "tomography": tala.compare_tomography(
                 snapshot, tala.read_tomography(files["tomography"]), tala.SpeedScaling(0.3)

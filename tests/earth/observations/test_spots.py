@@ -38,7 +38,12 @@ def test_the_residual_is_found_among_other_columns(tmp_path, header, row, end):
         ("", "{lat} {lon} {down} {m}", "topography-column", {"column": 4}),
         ("lat,lon,observed topography", "{lat},{lon},{m}", "topography-column", {"column": "3"}),
         ("lat,lon,residual (ft)", "{lat},{lon},{km}", "topography-unit", {"unit": "km"}),
-        ("lat,lon,elevation,misfit", "{lat},{lon},-4{i}00,{m}", "no residual.*topography-column", {"column": "misfit"}),
+        (
+            "lat,lon,elevation,misfit",
+            "{lat},{lon},-4{i}00,{m}",
+            "too far from zero for a residual.*topography-column",
+            {"column": "misfit"},
+        ),
         ("lat,lon,residual (km)", "{lat},{lon},{m}", "topography-unit", {"unit": "m"}),
     ],
 )
@@ -53,7 +58,7 @@ def test_a_stated_unit_is_trusted(tmp_path):
 
 
 def test_what_no_setting_settles_is_refused(tmp_path):
-    with pytest.raises(tala.InputError, match="line 6: no height is 999 km"):
+    with pytest.raises(tala.InputError, match="line 6: a height of 999 km is not plausible"):
         heights(tmp_path, "lat,lon,z", "{lat},{lon},{km}", "5,100,999\n")
     with pytest.raises(tala.InputError, match=r"has no column 'lat' beside .* column 3 \('z'\)"):
         heights(tmp_path, "lat,lon,z", "{lat},{lon},{km}", column="lat")

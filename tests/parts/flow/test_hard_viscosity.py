@@ -29,7 +29,7 @@ def test_sharp_stiff_bodies_on_the_defaults_and_on_three_ranks(degree):
         ours = solved("fast", degree)
     said = " ".join(str(each.message) for each in caught)
     assert "is averaged in the cells" in said
-    assert ("goes on with CG" in said) == (degree == 1)
+    assert ("iterates on the velocity block with conjugate gradients" in said) == (degree == 1)
     assert ours["iterations"] <= 120
     assert ours["speed"] == pytest.approx(solved("direct")["speed"], rel=1e-5)
     shared = on_ranks(3, solved, "fast", degree)
