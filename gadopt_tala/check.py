@@ -14,7 +14,7 @@ from .foundations.versions import require_tested_firedrake
 
 
 def check_installation() -> bool:
-    """Run it under the launcher that jobs will use. Collective."""
+    """Print the result of each check, and return whether all passed. Collective."""
     try:
         require_tested_firedrake()
         from firedrake import COMM_WORLD as comm

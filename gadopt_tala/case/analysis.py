@@ -38,14 +38,14 @@ _IN_BRIEF = r"run|plate_age_ma|time(_myr)?|vrms.*|temperature_mean.*|.*_heat_flo
 
 
 def opened(arguments: argparse.Namespace, comm: MPI.Comm) -> list[tuple[RunHistory, Snapshot]]:
-    """Each folder's run, and its state at the age or the time that is asked for."""
+    """Return each folder's run, with its state at the age or the time that the command line asks for."""
     wait_politely(comm)
     runs = [open_run(folder, geography=getattr(arguments, "geography", None), comm=comm) for folder in arguments.folder]
     return [(run, run.at(arguments.age_ma, time_myr=arguments.time_myr)) for run in runs]
 
 
 def folder_for(arguments: argparse.Namespace) -> Path:
-    """Where the results go. Those of an age or a time that is asked for have a folder of their own."""
+    """Return the folder for the results. Those of a chosen age or time go into a subfolder of their own."""
     moments = [
         f"{value:g}-{unit}"
         for value, unit in ((arguments.age_ma, "Ma"), (arguments.time_myr, "Myr"))
@@ -55,7 +55,7 @@ def folder_for(arguments: argparse.Namespace) -> Path:
 
 
 def show(comm: MPI.Comm, path: Path, make: Callable[[], Any]) -> None:
-    """On the first rank, save a figure or a table by the path's suffix, and say so."""
+    """On the first rank, save what `make` returns, as a table or a figure by the path's suffix. Print the path."""
 
     def save() -> None:
         write_columns(path, make()) if path.suffix == ".csv" else panels.save(make(), path)
@@ -120,7 +120,7 @@ def plot_runs(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
 
 
 def write_topography(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
-    """A grid for each age with their list, as pyBacktrack reads them, and the uplift of any sites."""
+    """Write a grid for each age, a list of the grids as pyBacktrack reads it, and the uplift of any sites."""
     wait_politely(comm)
     names, east, north = _sites(arguments, comm)
     run, say = open_run(arguments.folder, geography=arguments.geography, comm=comm), Progress(comm).say
@@ -141,7 +141,7 @@ def write_topography(arguments: argparse.Namespace, comm: MPI.Comm) -> None:
             "that age or an older one."
         )
     if names and plates:
-        on_first_rank(comm, lambda: ride(plates, east, north, ages[-1:]))  # so that a refusal comes first
+        on_first_rank(comm, lambda: ride(plates, east, north, ages[-1:]))  # check the sites before any solve
         source = (
             "the static polygons"
             if has_static_polygons(plates)

@@ -35,12 +35,12 @@ from .rheology_controls import RheologyControls
 from .sections import Case
 
 _MOST_FACTOR = 1e3
-"""On a layer's viscosity, either way."""
+"""The inversion may raise or lower a layer's viscosity by at most this factor."""
 _WITH_TEMPERATURE = "temperature", "both"
 
 
 def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
-    """All that can be refused is looked at before the mesh is built. Collective."""
+    """Run a case's inversion. All input is checked before the mesh is built. Collective."""
     require_plain_solver(case.solver)
     settings = case.inversion
     viscosity = rheology = None
@@ -73,7 +73,7 @@ def invert_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> No
 
 
 class _Viscosity:
-    """A case's profile, times a factor for each layer."""
+    """A case's viscosity profile, times a factor for each layer that the inversion may change."""
 
     def __init__(self, interfaces_km: tuple[float, ...], planet: Planet) -> None:
         self._scales, mantle_km = planet.scales, planet.mantle_km
@@ -87,7 +87,7 @@ class _Viscosity:
         return lambda depth: self._factors(depth) * profile(depth)
 
     def as_table(self) -> str:
-        """About a row for each km. A repeated depth is a jump."""
+        """Return the adjusted profile as CSV, with about a row for each km. A repeated depth is a jump."""
         rows = ["depth (km),viscosity (Pa s)\n"]
         for factor, (top, bottom) in zip(
             self._factors.values.values(), itertools.pairwise(self._edges_km), strict=True
@@ -100,7 +100,7 @@ class _Viscosity:
 
 
 class _Data:
-    """What is fitted. Making it reads the files, and adds them to the set-up's identity."""
+    """The observations to fit. Making this reads their files, and adds their digests to the set-up's identity."""
 
     def __init__(self, set_up: SetUp, comm: MPI.Comm) -> None:
         case, settings = set_up.case, set_up.case.inversion
@@ -122,7 +122,11 @@ class _Data:
         self._saved = set_up.snapshot(settings.checkpoint).temperature if settings.checkpoint else None
 
     def terms(self, simulation: Simulation) -> dict[str, Term | Functional]:
-        """Those of the temperature are over the mean square of the observed anomalies, so that no fit at all is 1."""
+        """Return the objective's terms by name.
+
+        Those of the temperature are divided by the mean square of the observed anomalies, so that a mantle without
+        anomalies has a misfit of 1.
+        """
         settings, mesh, terms = self._settings, simulation.mesh, dict[str, Term | Functional]()
         fit: Term | Functional | None = None
         if settings.tomography:

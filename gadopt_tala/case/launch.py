@@ -56,7 +56,7 @@ _WALLS: dict[str, Boundary] = {"free-slip": FreeSlip(), "no-slip": NoSlip()}
 
 
 def run_case(case: Case, output: Path, overwrite: bool, comm: MPI.Comm) -> None:
-    """Collective."""
+    """Run a case into the folder `output`, or resume it there. Collective."""
     set_up = SetUp(case, comm)
     with Run(output, comm, overwrite, case.output, case.checkpoint) as run:
         run.folder.require_same(set_up.identity)
@@ -93,7 +93,7 @@ def load(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Si
 
 
 class SetUp:
-    """A case's model, with its files read. So all that can be refused is, before the mesh is built. Collective."""
+    """A case's model, with its files read, so that bad input is refused before the mesh is built. Collective."""
 
     def __init__(
         self,
@@ -128,7 +128,7 @@ class SetUp:
             self.identity |= {"initial.tomography": [speeds], "the scaling of the tomography": [scaling]}
 
     def tomography(self, path: str) -> tuple[Tomography, SpeedScaling]:
-        """Each file is read, and described, once."""
+        """Return the tomography in a file, and the case's scaling. Each file is read and described only once."""
         from ..earth.observations.reading import read_tomography
         from .observed import scaling_for
 
@@ -142,21 +142,21 @@ class SetUp:
         return self._tomographies[path], self._scaling
 
     def digests_of(self, path: str) -> list[Any]:
-        """Of that tomography, and of the scaling."""
+        """Return the digests of that tomography and of the scaling, by which a resumed run recognises them."""
         from ..earth.observations import conversion, tomography
 
         speeds, scaling = self.tomography(path)
         return [tomography.digest_of(speeds), conversion.digest_of(scaling)]
 
     def snapshot(self, path: str) -> Snapshot:
-        """It is kept, and so read once, only if an inversion fits it."""
+        """Read a checkpoint. If an inversion also fits it, it is kept, so that it is read only once."""
         snapshot = self._snapshots.get(path) or read_snapshot(path, comm=self._comm)
         if path == self.case.inversion.checkpoint:
             self._snapshots[path] = snapshot
         return snapshot
 
     def simulation(self, say: Callable[[str], None], needs_start: bool) -> Simulation:
-        """One that a checkpoint will overwrite needs no start."""
+        """Build the simulation. `needs_start` is false if a checkpoint will replace its initial state."""
         with self._script.blamed() if self._script else contextlib.nullcontext():
             return self._simulation(say, needs_start)
 
@@ -221,7 +221,7 @@ def _tracers(settings: TracerSettings, comm: MPI.Comm) -> Tracers | None:
 
 
 def _continuing(model: Model, snapshot: Snapshot, path: str) -> tuple[Model, Function]:
-    """The model with those of its compositions that a checkpoint has, and the temperature there."""
+    """Return the model with its compositions starting from a checkpoint's, and that checkpoint's temperature."""
     saved, names = snapshot.composition, [each.name for each in model.compositions]
     if lost := [name for name in saved if name not in names]:
         warnings.warn(

@@ -50,7 +50,7 @@ def model_for(
     layer_depths: np.ndarray,
     adjusted: Callable[[laws.DepthLaw], laws.DepthLaw] = lambda profile: profile,
 ) -> Model:
-    """`adjusted` may change the viscosity's profile."""
+    """Return the case's model. `adjusted` lets an inversion change the viscosity's profile."""
     scales, settings, viscosity = case.planet.scales, case.model, case.viscosity
     units = units_in_si(scales)
     changes: dict[str, Any] = {}
@@ -86,7 +86,7 @@ def model_for(
 
 
 def _viscosity(case: Case, papers: Any, profile: laws.DepthLaw) -> Any:
-    """The case's creep or else the paper's law, with yielding and bounds."""
+    """Return the case's creep law, or else `papers`, the law of Burkhart et al., with any yielding and bounds."""
     settings, unit = case.viscosity, case.planet.scales.viscosity_pa_s
     usual = (LOWEST_PA_S, HIGHEST_PA_S) if case.mechanisms else (1e-8, 1e52)
     lowest, highest = settings.min_pa_s or usual[0], settings.max_pa_s or usual[1]
@@ -114,7 +114,7 @@ def _viscosity(case: Case, papers: Any, profile: laws.DepthLaw) -> Any:
 
 
 def with_evolution(model: Model, case: Case) -> Model:
-    """Add the case's decay and its core. Each simulation needs parts of its own."""
+    """Return the model with the case's decay and its core. These have a state, so each simulation needs new ones."""
     if case.decay.start_age_ma is not None:
         enrichment = {each.name: each.enrichment for each in case.compositions if each.enrichment != 1}
         model = with_decay(model, **dataclasses.asdict(case.decay), enrichment=enrichment)
@@ -122,7 +122,7 @@ def with_evolution(model: Model, case: Case) -> Model:
 
 
 def _layer(settings: CompositionSettings, layer_depths: np.ndarray, planet: Planet) -> Composition:
-    """A layer that is thinner than the mesh's would start with too much mass."""
+    """Return a case's layer. One thinner than the mesh's layers is refused, since it would get too much mass."""
     thickness, top, depths = settings.thickness_km or 0, settings.top_km, planet.mantle_km * layer_depths
     upper = planet.mantle_km - thickness if top is None else top
     within = np.diff(np.interp([upper, upper + thickness], depths, np.arange(len(depths))))[0]

@@ -42,7 +42,7 @@ def scaling_for(settings: ScalingSettings) -> SpeedScaling:
 
 
 def compare_runs(arguments: argparse.Namespace, scalings: Sequence[ScalingSettings], comm: MPI.Comm) -> None:
-    """Each run has its own scaling. Every file is read before anything is computed. Collective."""
+    """Run `gadopt-tala compare`, with a scaling for each run. Every file is read before any work. Collective."""
     path, degree, tomography, geoid, spots = arguments.tomography, arguments.max_degree, None, None, None
     wait_politely(comm)
     if path:

@@ -42,7 +42,7 @@ def declarations() -> dict[str, Declaration]:
 
 
 def _declared(key: str) -> str:
-    """The key under which it is declared, without the name that the user chose."""
+    """Return the key as it is declared, with NAME in place of any name that the user chose."""
     family, *rest = key.split(".")
     return f"{family}.NAME.{rest[-1]}" if family in FAMILIES and len(rest) > 1 else key
 
@@ -100,7 +100,7 @@ def read_case(path: Path | None, assignments: Iterable[str] = (), is_inversion: 
 
 
 def read_scaling(folder: Path, assignments: Iterable[str]) -> ScalingSettings:
-    """That of the run in a folder, changed by each KEY=VALUE."""
+    """Return the [scaling] of the run in a folder, changed by each KEY=VALUE."""
     known, path = declarations(), folder / "settings.toml"
     given = _assigned(assignments, known)
     if others := [key for key in given if not key.startswith("scaling.")]:
@@ -118,7 +118,7 @@ def read_scaling(folder: Path, assignments: Iterable[str]) -> ScalingSettings:
 
 
 def _refuse_idle_keys(given: dict[str, Any], sections: dict[str, Any], presets: dict[str, Any]) -> None:
-    """Refuse a changed setting that another leaves without effect. Rules on other sections than these do not count."""
+    """Refuse a changed setting that another leaves without effect. Rules on keys outside `sections` are skipped."""
     known = declarations()
     for key, value in given.items():
         heading, _, name = key.partition(".")
@@ -133,7 +133,7 @@ def _refuse_idle_keys(given: dict[str, Any], sections: dict[str, Any], presets: 
 
 
 def _refuse_idle_combinations(case: Case, given: dict[str, Any]) -> None:
-    """The same, where no rule on single keys can say it."""
+    """Refuse the settings without effect that no rule on single keys can describe."""
     viscosity, idle = case.viscosity, dict[str, str]()
     if case.decay.start_age_ma is None:
         enriched = (f"composition.{rock.name}.enrichment" for rock in case.compositions if rock.enrichment != 1)
@@ -180,14 +180,14 @@ def _todays_plates(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _true_speeds(values: dict[str, Any]) -> dict[str, Any]:
-    """The plates are slowed only so as not to force the convection over time, which a run without steps has not."""
+    """Give a run without steps the plates' true speeds. They are slowed only to avoid forcing convection over time."""
     start_ma, end_ma = values.get("plates.start_age_ma"), values.get("plates.end_age_ma", 0)
     has_no_step = values.get("time.steps") == 0 or start_ma == end_ma
     return {"plates.speed_factor": Default(1.0)} if has_no_step and values.get("plates.model") != "none" else {}
 
 
 def _for_an_inversion(values: dict[str, Any]) -> dict[str, Any]:
-    """Its first guess is by default what it fits."""
+    """Check an inversion's keys, and return its defaults. The first guess is by default the data that it fits."""
     fitted = [name for name in ("tomography", "checkpoint") if f"inversion.{name}" in values]
     if len(fitted) > 1:
         raise InputError("set only one of inversion.tomography and inversion.checkpoint.")
@@ -251,7 +251,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _from_flag(text: str, declaration: Declaration | None) -> Any:
-    """Text stays text, without quotes around it. Anything else is read as its setting's type."""
+    """Convert the value of a `--set` flag to its setting's type. Text only loses any quotes around it."""
     if declaration is None or declaration.kind is str:
         return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
     if declaration.kind is tuple:
@@ -292,7 +292,7 @@ def _checked(key: str, value: Any, known: dict[str, Declaration], origin: str, f
 
 
 def _nearest(key: str, known: dict[str, Declaration]) -> str:
-    """By meaning and then by spelling, for spelling alone can point to the opposite: from top to cmb."""
+    """Return the known key nearest to an unknown one. Synonyms count first, or "top" could be matched to "cmb"."""
     key = re.sub("[a-z]+", lambda word: _SYNONYMS.get(word[0], word[0]), key.lower())
     same_name = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
     return difflib.get_close_matches(key, same_name or list(known), n=1, cutoff=0)[0]

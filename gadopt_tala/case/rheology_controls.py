@@ -1,4 +1,4 @@
-"""The numbers of a case's rheology that an inversion may change."""
+"""The scalar parameters of a case's rheology that an inversion may change."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from ..physics.creep_settings import Creep
 from .sections import Case
 
 _MOST_FACTOR = 100
-"""On the weak zones' viscosity and on the yield stress, either way."""
+"""The inversion may raise or lower the weak zones' viscosity and the yield stress by at most this factor."""
 _EXPONENTS = 1, 6
 
 
 class RheologyControls:
     """The weak zones' viscosity, the yield stress and the stress exponent, as far as the case has them.
 
-    `case` is the given one, with the controls in their place.
+    `case` is a copy of the given case, with the controls' `Constant`s in place of those numbers.
     """
 
     def __init__(self, given: Case) -> None:

@@ -16,7 +16,7 @@ from ..physics.model import Model
 
 
 class Script:
-    """Making one executes the file, on every rank. It can import the files beside it."""
+    """A user's script. Making this executes the file on every rank, and the file can import its neighbours."""
 
     def __init__(self, path: str) -> None:
         self._path = path

@@ -185,12 +185,12 @@ class Case:
 
     @property
     def mechanisms(self) -> list[Creep]:
-        """The creep mechanisms of any published set, and then its own."""
+        """The creep mechanisms of any published set, followed by the case's own."""
         return [*NAMED_SETS.get(self.viscosity.creep or "", ()), *self.creeps]
 
     @property
     def tectonics(self) -> dict[str, Any]:
-        """The slabs, the continents and the weak zones, as far as it has them, by their arguments of `Simulation`."""
+        """The settings of those of slabs, continents and weak zones that are on, as arguments of `Simulation`."""
         has = {
             "slabs": self.slabs.assimilate,
             "continents": (self.continents.viscosity_factor, self.continents.density_deficit_percent) != (1, 0),
@@ -204,9 +204,9 @@ class Case:
 
     @property
     def sections(self) -> list[Section]:
-        """Those that the run uses, to be recorded in its folder."""
+        """The sections that the run uses, to be recorded in its folder."""
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
-        unused: list[Section] = [self.inversion]  # which `invert` adds
+        unused: list[Section] = [self.inversion]  # `invert` records this one itself
         unused += [self.scaling] * (not self.has_tomography) + [self.lithosphere] * (not self.lithosphere.ages)
         unused += [self.tracers] * (not (self.tracers.count or self.tracers.file))
         unused += [self.core] * (not self.core.heat_capacity_j_k) + [self.decay] * (self.decay.start_age_ma is None)

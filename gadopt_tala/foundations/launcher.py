@@ -17,7 +17,7 @@ def launched_rank() -> int:
 
 
 def require_one_job(ranks: int) -> None:
-    """Refuse to be one of several copies that each take themselves for the whole job of `ranks`."""
+    """Refuse to run if the launcher has started several processes, but MPI sees each as a whole job of one rank."""
     if ranks > 1:
         return
     name = next((name for name in _SIZES if os.environ.get(name, "").isdigit()), None)

@@ -22,7 +22,10 @@ SCRIPT_HEADING = f"# A script made this run's mesh and model, so this is no case
 
 
 class Default(float):
-    """A number that the user did not give, where giving it would mean more. It is not written to a case file."""
+    """A default that can be told from the same number given by the user, where that would change the behaviour.
+
+    It is not written to a case file.
+    """
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Rule:
     """A condition on other settings, under which one has an effect. `needs` and `unless` make one."""
 
     keys: tuple[str, ...]
-    """One without a dot lies in the setting's own section."""
+    """The settings that it depends on. A key without a dot lies in the setting's own section."""
     one_of: tuple[str, ...]
     must_hold: bool
     because: str
@@ -65,7 +68,7 @@ class FileName:
     """Marks text that names a file or a folder, relative to the case file."""
 
     words: tuple[str, ...] = ()
-    """Those that have a meaning of their own."""
+    """Values that are keywords and not paths, such as "builtin"."""
     is_name: Callable[[str], bool] = lambda text: False
     """Whether a text that is not an existing path stands for something else."""
 
@@ -85,7 +88,7 @@ class Declaration:
     rules: tuple[Rule, ...] = ()
     path: FileName | None = None
     adjustable: bool = False
-    """Whether a script may give a `Constant`, or UFL in such, as for a control."""
+    """Whether a script may give a `Constant`, or a UFL expression of `Constant`s, as for a control."""
     kind: type = object
 
     @property
@@ -151,7 +154,7 @@ class Section:
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
     _heading: ClassVar[str]
     _rules: ClassVar[tuple[Rule, ...]]
-    """Those that hold for all of its settings."""
+    """The rules that hold for all of the section's settings."""
 
     def __init_subclass__(cls, heading: str = "", rules: tuple[Rule, ...] = ()) -> None:
         cls._heading, cls._rules = heading or getattr(cls, "_heading", ""), rules
@@ -187,7 +190,7 @@ def _as_declared(section: Section | type[Section]) -> dict[str, Declaration]:
 
 
 class NamedSection(Section):
-    """One of any number, under a heading such as [composition.basal]."""
+    """A section that a case may repeat with different names, under a heading such as [composition.basal]."""
 
     name: str
 
@@ -214,20 +217,20 @@ def _kind_of(hint: Any) -> Any:
 
 
 def require_name(name: object, owner: str) -> None:
-    """A name that a user chooses goes into columns, datasets and keys."""
+    """Refuse a name that could not go into the names of columns, datasets and keys."""
     if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
         raise InputError(f"the name of {owner} must consist of letters, digits, _ and -, not {name!r}.")
 
 
 def name_of(section: Section | type[Section]) -> str:
-    """Its heading in a case file."""
+    """Return the section's heading in a case file."""
     if isinstance(section, NamedSection):
         return f"{section._heading}.{section.name}"
     return section._heading
 
 
 def fixed_values(section: Section) -> dict[str, Any]:
-    """What a resumed run must keep of it, by key."""
+    """Return the section's values that a resumed run must keep, by key."""
     names = [name for name, declaration in declarations_of(section).items() if declaration.fixed]
     values = {f"{name_of(section)}.{name}": getattr(section, name) for name in names}
     values |= {key: float(value) for key, value in values.items() if _is_symbolic(value)}

@@ -15,12 +15,12 @@ from mpi4py import MPI
 from .parallel import total
 
 Pull = Callable[[Any], Sequence[Any]]
-"""From the derivative by an operation's result to those by its inputs, of which any may be None for zero."""
+"""An operation's adjoint: it maps the derivative by its result to those by its inputs. None stands for zero."""
 _serials = itertools.count()
 
 
 class _Node:
-    """It holds no value, so that an array lives only as long as some `Pull` needs it."""
+    """An operation on the tape. It holds no value, so that an array lives only as long as some `Pull` needs it."""
 
     def __init__(self, parents: Sequence[_Node | None], pull: Pull | None) -> None:
         self.parents, self.pull, self.serial = parents, pull, next(_serials)
@@ -31,9 +31,10 @@ class _Node:
 
 
 class Traced:
-    """An array of which each rank has a part, or a number that all have. Neither it nor its adjoint is ever written.
+    """A value whose operations are recorded on the tape: an array that the ranks share out, or a number that all have.
 
-    All ranks must make the same operations in the same order. Those on plain arrays give plain arrays.
+    Neither it nor its adjoint is ever changed in place. All ranks must make the same operations in the same order.
+    Operations on plain arrays give plain arrays.
     """
 
     __array_ufunc__ = None
@@ -43,7 +44,10 @@ class Traced:
 
     @property
     def adjoint(self) -> Any:
-        """What `backward` has brought to a value that was made from no others. None stands for zero."""
+        """The derivative by this value, once `backward` has run, if it is an input of the tape.
+
+        None stands for zero.
+        """
         return self.node.adjoint
 
     def __add__(self, other: Any) -> Any:
@@ -111,7 +115,7 @@ def linear(x: Any, apply: Callable[[Any], Any], transposed: Callable[[Any], Any]
 
 
 def elementwise(value: Any, *terms: tuple[Any, Any]) -> Any:
-    """`terms` are the inputs with their slopes. An input is a number, or has the result's shape."""
+    """Record an elementwise operation. Each term is an input, a number or of the result's shape, and its slope."""
     traced = [(x, slope) for x, slope in terms if isinstance(x, Traced)]
     links = [(slope, x.comm if np.ndim(x.value) < np.ndim(value) else None) for x, slope in traced]
 
@@ -131,9 +135,9 @@ def _quotient(dividend: Any, divisor: Any) -> Any:
 
 
 def backward(seeds: Iterable[tuple[Any, Any]]) -> None:
-    """Given some results with their adjoints, add to those of the values that they were made from. Collective.
+    """Run the reverse sweep from some results with their adjoints, adding to the adjoints of the inputs. Collective.
 
-    That uses up the operations between them.
+    The operations that it passes through are removed from the tape.
     """
     found: dict[int, _Node] = {}
     waiting = []

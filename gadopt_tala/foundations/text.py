@@ -54,7 +54,7 @@ def is_cut_short(numbers: list[str]) -> bool:
 
 
 def _decoded(content: bytes, path: Path, role: str) -> str:
-    """It may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Else it is taken as Windows-1252."""
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Anything else is taken as Windows-1252."""
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)

@@ -9,7 +9,7 @@ import re
 from ..errors import InputError
 
 OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 13)
-"""pygplates has no wheel for a newer one."""
+"""pygplates has no wheel for a newer Python."""
 FIREDRAKE = (2026, 10)
 """The kernels are made from internals of TSFC and PyOP2, which change between releases."""
 

@@ -16,7 +16,7 @@ _installed: list[ctypes.CDLL] = []
 
 
 def wait_politely(comm: MPI.Comm) -> None:
-    """From now on, if the ranks share one machine and their MPI is Open MPI. Collective."""
+    """Let waiting ranks sleep from now on, if they share one machine and their MPI is Open MPI. Collective."""
     mpi = ctypes.CDLL(MPI.__file__)
     has_hooks = all(hasattr(mpi, f"opal_progress_{name}") for name in ("register", "set_yield_when_idle"))
     if comm.size == 1 or not has_hooks or len(set(comm.allgather(MPI.Get_processor_name()))) > 1:

@@ -25,8 +25,9 @@ from .terms import Measure, Term
 class AnomalyMisfit(Term):
     """The mean square of a × the final anomalies less those of `target`, up to a degree and below a depth.
 
-    At each depth, a is the factor from `least_recovery` to 1 that fits best. Tomography shows a fraction of the true
-    amplitudes. Held to those, an inversion plants opposite anomalies in the past to cancel the run's slabs and plumes.
+    At each depth, a is the factor from `least_recovery` to 1 that fits best. Tomography shows only a fraction of the
+    true amplitudes. An inversion that had to match them would plant opposite anomalies in the past, to cancel the run's
+    slabs and plumes.
     """
 
     is_todays = True
@@ -56,7 +57,7 @@ class AnomalyMisfit(Term):
             residual = factors[:, None] * ours - self._target
 
             def pull(adjoint: float) -> list[np.ndarray]:
-                """A factor is at a minimum or at a bound, so its own change adds nothing."""
+                """Each factor is at its optimum or at a bound, so its own change adds nothing to the derivative."""
                 return [self._spectrum.transposed((2 * adjoint * weights * factors)[:, None] * residual)]
 
             return operation(float(weights @ _products(residual, residual)), [temperature], pull)
@@ -65,9 +66,9 @@ class AnomalyMisfit(Term):
 
 
 class Spectrum:
-    """From a degree-2 scalar's owned values to [height, coefficient], from degree 1 on. Collective.
+    """Maps a degree-2 scalar's owned values to its harmonics, as [height, coefficient], from degree 1 on. Collective.
 
-    The coefficients' squared moduli sum to the mean square. Those of an annulus are Fourier's.
+    The coefficients' squared moduli sum to the mean square. In an annulus they are Fourier coefficients.
     """
 
     def __init__(self, layering: Layering, max_degree: int) -> None:
@@ -90,7 +91,7 @@ class Spectrum:
         return total(self._layering.comm, mine.view(float)).view(complex)
 
     def transposed(self, coefficients: np.ndarray) -> np.ndarray:
-        """In the real part of the coefficients' product."""
+        """Apply the transpose, for the inner product that is the real part of the coefficients' product."""
         if self._layering.dimension == 2:
             values = (self._waves @ coefficients.T).real
         else:

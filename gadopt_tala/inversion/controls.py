@@ -102,7 +102,10 @@ def holder_of(control: Control) -> fd.Function | fd.Constant:
 
 
 def weights_of(control: Control) -> np.ndarray:
-    """Of its numbers in the inner product. A profile's is the mean over depth, so it does not feel its knots."""
+    """Return the weights of a scalar control's values in the inner product.
+
+    A profile's product is the mean over depth, so that it does not depend on how the knots are spaced.
+    """
     if not isinstance(control.target, AdjustableProfile):
         return np.ones(control.target.dat.data_ro.size)
     spans = np.diff(control.target.depths) / np.ptp(control.target.depths)

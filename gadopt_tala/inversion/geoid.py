@@ -36,7 +36,7 @@ from .terms import Measure, Term
 
 
 class GeoidMisfit(Term):
-    """`observed` are coefficients in metres."""
+    """The term behind `misfits.geoid`. `observed` holds spherical-harmonic coefficients in metres."""
 
     def __init__(self, observed: np.ndarray, weight: float, is_todays: bool = True) -> None:
         super().__init__("end")
@@ -63,9 +63,10 @@ class GeoidMisfit(Term):
 
 
 class WeakGeoid:
-    """That of `geoid_m`, from each node's share of the mass in place of samples on a grid, so that it is two forms.
+    """The geoid of `geoid_m`, computed from two weak forms, so that it can be differentiated.
 
-    One is the weight of the rock. The other is the momentum's residual, which at a wall is that of its topography.
+    It takes each node's share of the mass in place of samples on a grid. One form is the weight of the rock. The other
+    is the momentum equation's residual, which at a boundary is the weight of its topography.
     """
 
     def __init__(self, stepper: Stepper, controls: Sequence[fd.Constant], max_degree: int) -> None:
@@ -94,7 +95,7 @@ class WeakGeoid:
         self.derivatives = Derivatives(tested, multipliers)
 
     def coefficients(self) -> np.ndarray:
-        """At the state's present values. Collective."""
+        """Return the geoid's coefficients in metres, at the state's present values. Collective."""
         loads, walls = self._lightness().reshape(len(self._normals), -1), WALLS
         forces = self._forces().reshape(*loads.shape, -1)[:, walls]
         loads[:, walls] += np.einsum("ikc,ic->ik", forces, self._normals) / self._gravity[walls]
@@ -103,7 +104,10 @@ class WeakGeoid:
         return total(self._comm, mine.view(float)).view(complex)
 
     def transposed(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The two multipliers for the mean of the geoid's product with another field. Collective."""
+        """Return the test functions with which the two forms give the mean product of the geoid and a field.
+
+        Collective.
+        """
         loads, walls = synthesised(self._kernels * coefficients, *places_of(self._normals)).T / (4 * np.pi), WALLS
         loads -= total(self._comm, self._shares @ loads)
         forces = np.zeros((*loads.shape, 3))

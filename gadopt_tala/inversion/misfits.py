@@ -203,7 +203,7 @@ class _SurfaceVelocity(Term):
 
 
 def _less(simulation: Simulation, given: Expr) -> Expr:
-    """The temperature less a copy of `given`."""
+    """Return the simulation's temperature less a copy of `given`."""
     return simulation.temperature - on_mesh(given, simulation.mesh, "temperature")
 
 
@@ -218,7 +218,7 @@ def _checked(weight: float) -> float:
 
 
 def _variance(field: fd.Function) -> float:
-    """The mean square of its lateral anomalies."""
+    """Return the mean square of a field's lateral anomalies."""
     layering, field = layering_of(field.function_space().mesh()), field.copy(deepcopy=True)
     field.dat.data[:] = lateral_anomalies(layering, field.dat.data_ro)
     return integral(field**2 * layering.dx, layering)() / integral(1 * layering.dx, layering)()

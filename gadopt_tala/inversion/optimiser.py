@@ -1,4 +1,4 @@
-"""TAO's limited-memory quasi-Newton method with bounds, so that it can be stopped, and go on."""
+"""TAO's limited-memory quasi-Newton method with bounds, wrapped so that it can be stopped and resumed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .settings import InversionSettings
 
 PREFIX, PAIRS = "inversion_", 30
 _MOST_TRIALS = 12
-"""In one iteration: a whole line search, and half of a second one along the gradient."""
+"""The trials allowed in one iteration: a whole line search, and half of a second one along the gradient."""
 _OPTIONS: Options = {
     "tao_type": "bqnls",
     "tao_bqnls_mat_lmvm_hist_size": PAIRS,
@@ -24,7 +24,8 @@ _OPTIONS: Options = {
     # The first inverse Hessian is |s|/|y|. The default s·y/y·y follows the few stiff modes of rising plumes, and
     # leaves the steps too short for all the rest. With s·s/s·y most iterations need a second trial.
     "tao_bqnls_mat_lmvm_alpha": 0.5,
-    "tao_bnk_as_type": "none",  # the default pushes onto a bound all that is within 1e-3, which on a fine mesh is all
+    # The default moves each variable within 1e-3 of a bound onto it. On a fine mesh, that is every variable.
+    "tao_bnk_as_type": "none",
     "tao_recycle_history": "true",
     "tao_ls_max_funcs": 8,
     "tao_gatol": 0,
@@ -41,21 +42,23 @@ class Iterate:
 
 @dataclass(frozen=True)
 class Ending:
-    """Why the optimiser has ended by itself. The reason is a clause."""
+    """Why the optimiser has ended by itself. `reason` is a clause for the run's last line."""
 
     has_converged: bool
     reason: str
 
 
 class Optimiser:
-    """Its `history` ends with the last iterate, and is all that it needs to go on. Collective.
+    """Minimises from a `history` of iterates, which ends with the latest and is all that a resume needs. Collective.
 
     Args:
-        evaluate: Gives None for a trial that has failed, and the step is then shortened. It may raise, to stop.
-        accept: Gets each new iterate, once that is in the history, and says whether to go on.
-        first_value: The unit in which TAO gets the values, since it holds its first step to absolute limits.
-        tolerance: It has converged once the next step promises to lower the value by less than this share of it. A
-            value counts as at least this share of the first, since solvers blur what lies below.
+        evaluate: Returns the iterate at a trial point, or None if its run has failed, which shortens the step. It may
+            raise an exception to stop the optimiser.
+        accept: Gets each new iterate, once that is in the history, and returns whether to go on.
+        first_value: The first guess's objective. TAO gets the values divided by it, since it holds its first step to
+            absolute limits.
+        tolerance: It has converged when the next step is predicted to lower the value by less than this fraction. A
+            value counts as at least this fraction of the first, since the solvers' errors hide anything smaller.
     """
 
     def __init__(
@@ -72,7 +75,7 @@ class Optimiser:
         self._evaluate, self._accept = evaluate, accept
         self._error: BaseException | None = None
         self._trials: list[Iterate | None] = []
-        """Those of the present iteration."""
+        """The trials of the present iteration."""
         self._ending: Ending | None = None
         self._is_stopped = False
 
@@ -102,7 +105,7 @@ class Optimiser:
         tao.setObjectiveGradient(self._value_and_gradient, x.duplicate())
         with default_options(PREFIX, _OPTIONS):
             tao.setFromOptions()
-            tao.setConvergenceTest(self._test)  # which choosing a type would undo
+            tao.setConvergenceTest(self._test)  # after the options, since choosing a type resets it
             tao.setUp()
             for earlier in list(self.history)[:-1]:
                 tao.getLMVMMat().updateLMVM(self._vector(earlier.x), self._vector(earlier.gradient / self._unit))
@@ -128,7 +131,8 @@ class Optimiser:
             trial = last if self._error or self._ending or self._is_at(x, last) else self._trial_at(x)
         except BaseException as error:  # which PETSc would wrap, and print
             self._error, trial = error, None
-        if trial is None:  # a rise, with the slope turned round, sends the line search back
+        if trial is None:
+            # Report a failed trial as a higher value with the opposite slope, so that the line search steps back.
             trial = Iterate(last.x, last.value + (abs(last.value) or self._unit), -last.gradient)
         gradient.array_w[:] = trial.gradient / self._unit
         return trial.value / self._unit
@@ -146,7 +150,10 @@ class Optimiser:
         return self._trials[-1]
 
     def _promises_too_little(self, x: np.ndarray) -> bool:
-        """Of an iteration's first trial. Only once the optimiser knows a curvature does its length mean anything."""
+        """Return whether an iteration's first trial is predicted to gain less than the tolerance.
+
+        The trial's length means something only once two iterates have given the optimiser a curvature.
+        """
         promise = abs(float(total(self._comm, self.history[-1].gradient @ (x - self.history[-1].x))))
         return len(self.history) > 1 and promise < self._least_gain()
 
@@ -181,5 +188,9 @@ class Optimiser:
 
 
 def _as_met_by(x: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    """A bound's rounding depends on the ranks. A resumed iterate that lay on it must do so again, to count as held."""
+    """Return the bound, moved onto x wherever the two differ only by rounding.
+
+    A bound's rounding depends on the number of ranks. A resumed iterate that lay on it must do so again, for the bound
+    to count as active.
+    """
     return np.where(np.isclose(x, bound, rtol=1e-10, atol=0), x, bound).clip(PETSc.NINFINITY, PETSc.INFINITY)

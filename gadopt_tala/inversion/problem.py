@@ -25,7 +25,7 @@ Values = Sequence[np.ndarray]
 
 
 class Problem:
-    """Every method is collective."""
+    """What an `Objective` computes, with a flat array for each control. Every method is collective."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Problem:
 
     @functools.cached_property
     def sizes(self) -> list[float]:
-        """Unless given, those that the first guess's run chooses."""
+        """The lengths of the time steps. Unless they were given, they are those that the first guess's run chooses."""
         return (
             self._checked(self.sweep.own_sizes(self.apply(self.guesses)))
             if self.given_sizes is None
@@ -87,7 +87,7 @@ class Problem:
         )
 
     def begin_as(self, start: np.ndarray, sizes: Sequence[float]) -> None:
-        """Take the start and the step sizes of an earlier inversion."""
+        """Adopt the initial temperature and the step sizes of an earlier inversion, to resume it."""
         fields = [isinstance(control.target, fd.Function) for control in self.controls]
         self.guesses = [start if is_field else guess for is_field, guess in zip(fields, self.guesses, strict=True)]
         self.start, self.sizes = start, self._checked(sizes)
@@ -104,7 +104,7 @@ class Problem:
         return start
 
     def wrapped(self, values: Values, dual: bool = False) -> Any:
-        """Return them as a user gets them."""
+        """Convert flat arrays to the `Function`s and `Constant`s that a user gets. `dual` gives a `Cofunction`."""
         results = []
         for holder, given in zip(map(holder_of, self.controls), values, strict=True):
             if isinstance(holder, fd.Constant):
@@ -132,7 +132,7 @@ class Problem:
         return value
 
     def derivatives(self) -> list[np.ndarray]:
-        """At the last values, or else at the first guess."""
+        """Return the derivative by each control, at the last values or else at the first guess."""
         values = self._values or self.guesses
         if self._values is None or not self.sweep.can_reverse:
             self.value(values)

@@ -17,7 +17,7 @@ from ..run.stepper import Stepper
 from .states import Record, StoredState, restore
 
 Cost = Callable[[int], Any]
-"""What a step adds to the objective, given its number, while the state is that step's."""
+"""Returns what a step adds to the objective, given its number. It is called while the state is that step's."""
 _MOST_DIFFERENCE = 1e-9
 
 
@@ -29,14 +29,14 @@ class Replay:
         self._variables = resume.saved_variables(stepper)
         self._controls = {each: Traced(copy.copy(read(each)), self._comm) for each in controls}
         derived: dict[Variable, Any] = dict(self._controls)
-        stepper.rewind(controls)  # what is derived once was derived from the parts' first values
+        stepper.rewind(controls)  # `refresh` must see the parts' values at step 0, as it did in the run
         with replaying([], derived):
             stepper.refresh()
         self._derived = {each: x for each, x in derived.items() if is_traced(x) and each not in self._controls}
         self._shared = self._controls | {each: Traced(x.value, self._comm) for each, x in self._derived.items()}
-        """What all steps read. It gathers its adjoint over the whole sweep."""
+        """The traced values that all steps read. Their adjoints add up over the whole sweep."""
         self._adjoints: dict[str, Any] = {}
-        """Of the saved fields, at the step that the sweep has come back to."""
+        """The adjoints of the saved fields, at the step that the reverse sweep has reached."""
 
     def reverse(self, record: Record, cost: Cost) -> None:
         starts = {name: Traced(values, self._comm) for name, values in record.before.values.items()}
@@ -73,7 +73,10 @@ class Replay:
             backward([*seeds, (added, 1.0)])
 
     def _require_same(self, ends: dict[str, Any], stored: StoredState) -> None:
-        """A part that keeps a state which it does not save would give a wrong gradient."""
+        """Raise if the replay ends otherwise than the step did.
+
+        A part with unsaved state would give a wrong gradient.
+        """
         pairs = {name: (value_of(ends[name]), values) for name, values in stored.values.items()}
         differing = [
             name

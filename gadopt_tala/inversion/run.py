@@ -39,7 +39,7 @@ _SECONDS_BETWEEN_PICTURES = _SECONDS_OF_SILENCE = 120
 
 
 class _Stopped(Exception):
-    """Within an iteration. Its text says by what."""
+    """Raised to stop within an iteration. Its text gives the cause, such as a signal."""
 
 
 def invert(
@@ -70,7 +70,7 @@ def invert(
 
 
 class Inversion(Job):
-    """Every method is collective."""
+    """An inversion's run in its folder. Every method is collective."""
 
     def complete(
         self,
@@ -120,11 +120,11 @@ class Inversion(Job):
 
     @property
     def _iteration(self) -> int:
-        """The last that is finished."""
+        """The number of the last finished iteration."""
         return int(self._last.row["iteration"]) if self._last else 0
 
     def _minimise(self) -> str:
-        """Return a sentence on how it ended."""
+        """Iterate, and return a sentence that says how the inversion ended."""
         variables, ending = self._variables, None
         self.progress.say(self._introduction())
         self._mention_age()
@@ -194,9 +194,10 @@ class Inversion(Job):
         return True
 
     def _take_up(self, last: saved.SavedIterates) -> None:
-        """Run the last iterate again, since changed data and weights show only in the terms' values.
+        """Resume from the saved iterate. It is run again, since changed data or weights show only in its values.
 
-        These may differ as much as they do with the ranks, and by more if the model has been corrected since.
+        The terms' values may differ by as much as they do between numbers of ranks, and by more if a later version has
+        corrected the model.
         """
         problem, x = self._problem, last.history[-1].x
         is_corrected = last.scheme < saved.SCHEME
@@ -246,7 +247,7 @@ class Inversion(Job):
         return columns
 
     def _take_snapshots(self) -> None:
-        """Of the last run's two ends. The later one is saved at once, so that it can be set against observations."""
+        """Take snapshots of the last trial's start and end. The end is saved, to be compared with observations."""
         stepper, sweep, folder = self._problem.stepper, self._problem.sweep, self.folder.path / FINAL
         restore(stepper, sweep.first)
         first = stepper.snapshot()
@@ -279,14 +280,14 @@ class Inversion(Job):
             )
 
     def _draw(self) -> None:
-        """Each iterate at most once."""
+        """Draw summary.png, at most once for each iterate."""
         if self._snapshots:
             with timed("output"):
                 draw_inversion(self.folder.path, self._snapshots, list(self._problem.terms), self.files.map_depth_km)
         self._snapshots, self._drawn = (), time.perf_counter()
 
     def _watch(self, doing: str) -> None:
-        """An iteration on a fine mesh can take hours, so it gives a sign of life."""
+        """Print the progress now and then, since an iteration on a fine mesh can take hours, and check for a stop."""
         if time.perf_counter() - self._spoke > _SECONDS_OF_SILENCE:
             self._spoke = time.perf_counter()
             self.progress.say(f"  ... {doing}")
@@ -308,7 +309,7 @@ def _identity_of(problem: Problem) -> dict[str, Any]:
         "the list of controls": controls,
         "the list of terms": list(problem.terms),
     }
-    # Every trial takes the first one's steps, so what chose those cannot change.
+    # Every trial repeats the first one's time steps, so the settings that chose them must not change on a resume.
     stepping, plates = problem.stepper.stepping, problem.stepper.plates
     names = declarations_of(stepping).keys() - {"wall_limit_minutes"} if problem.given_sizes is None else {"transport"}
     timing = {f"time.{name}": getattr(stepping, name) for name in sorted(names)}

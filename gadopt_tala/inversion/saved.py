@@ -29,20 +29,23 @@ SCHEME = 2
 @dataclass(frozen=True)
 class SavedIterates:
     row: dict[str, float]
-    """The last of iterations.csv."""
+    """The last row of iterations.csv."""
     first_value: float
     history: Sequence[Iterate]
     scheme: int = SCHEME
 
     def moved_to(self, last: Iterate) -> SavedIterates:
-        """Return it with a new value and gradient at its last iterate. The others follow, which keeps the curvature."""
+        """Return a copy whose last iterate has a new value and gradient.
+
+        The earlier iterates are shifted by the same amounts, which keeps the optimiser's estimate of the curvature.
+        """
         rise, turn = last.value - self.history[-1].value, last.gradient - self.history[-1].gradient
         history = [Iterate(each.x, each.value + rise, each.gradient + turn) for each in self.history[:-1]]
         return SavedIterates(self.row, self.first_value, [*history, last])
 
 
 def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables, saved: SavedIterates) -> None:
-    """Collective."""
+    """Write the snapshot and the optimiser's history to a checkpoint. Collective."""
     space, nodes = snapshot.temperature.function_space(), variables.nodes
     arrays = {"first_guess": problem.start}
     for index, iterate in enumerate(saved.history if problem.has_field else ()):
@@ -57,7 +60,7 @@ def save(path: Path, snapshot: Snapshot, problem: Problem, variables: Variables,
 
 
 def load(checkpoint: Checkpoint, problem: Problem) -> SavedIterates:
-    """It also gives the problem the first guess and the step sizes that it had, to the last digit. Collective."""
+    """Return the saved iterates, and give the problem exactly the first guess and the steps that it had. Collective."""
     numbers: dict[str, Any] = checkpoint.history
     space, comm = problem.stepper.state.temperature.function_space(), problem.stepper.layering.comm
 
@@ -88,7 +91,7 @@ def load(checkpoint: Checkpoint, problem: Problem) -> SavedIterates:
 
 
 def _reaches_the_end(sizes: list[float], stepper: Stepper) -> bool:
-    """An older run.json does not have the settings of the time, so the saved steps must show them."""
+    """Return whether the saved steps end where the settings now do. An older run.json does not record those."""
     time_left, steps = stepper.time_left, math.inf if stepper.stepping.steps is None else stepper.stepping.steps
     is_within = sum(sizes) <= time_left * (1 + 1e-9) and len(sizes) <= steps
     is_at_an_end = sum(sizes) >= time_left * (1 - 1e-9) or len(sizes) == steps
@@ -96,7 +99,7 @@ def _reaches_the_end(sizes: list[float], stepper: Stepper) -> bool:
 
 
 def keep_plate_speed(final_state: Path, stepper: Stepper) -> None:
-    """An older inversion without steps had the plates at half speed by default. It goes on so. Collective."""
+    """Keep the plates at half speed in an inversion without steps that an earlier version began so. Collective."""
     plates = stepper.plates.model if stepper.plates else None
     if plates and isinstance(plates.speed_factor, Default) and plates.speed_factor == 1:
         checkpoint = newest_checkpoint(final_state, stepper.layering.comm, lambda message: None)

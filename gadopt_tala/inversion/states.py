@@ -17,10 +17,10 @@ from ..run.stepper import Stepper
 
 @dataclass(frozen=True)
 class StoredState:
-    """What a checkpoint would hold of this rank."""
+    """This rank's part of what a checkpoint would hold."""
 
     values: dict[str, Any]
-    """Of the saved fields, by name."""
+    """The values of the saved fields, by name."""
     rest: Saved
 
 
@@ -34,7 +34,7 @@ class Record:
 
 
 def capture(stepper: Stepper, known: Iterable[Any] = ()) -> StoredState:
-    """Copy the present state. It shares any array that is among those `known`, alone or in a tuple."""
+    """Copy the present state. An array equal to one in `known`, alone or in a tuple, is shared and not copied."""
     flat = (each for entry in known for each in (entry if isinstance(entry, tuple) else [entry]))
     arrays = [each for each in flat if isinstance(each, np.ndarray)]
 
@@ -50,7 +50,7 @@ def capture(stepper: Stepper, known: Iterable[Any] = ()) -> StoredState:
 
 
 def restore(stepper: Stepper, state: StoredState) -> None:
-    """Collective."""
+    """Put a stored state back into the simulation. Collective."""
     for name, variable in resume.saved_variables(stepper).items():
         write(variable, state.values[name])
     resume.take_back(stepper, state.rest)

@@ -23,11 +23,17 @@ from ..run import resume
 from ..run.stepper import Stepper
 
 _MOST_FOR_MIXED = 150
-"""Steps. The search for that schedule recurses once for each, and takes their square times the stored ones."""
+"""The most steps for the mixed checkpointing schedule.
+
+Its search recurses once for each step, and takes a time of the steps' square times the stored states.
+"""
 
 
 class StorageBudget:
-    """In GB over all ranks. By default a quarter of each machine's memory, and half of what is free in `folder`."""
+    """The space for stored states, in GB over all ranks.
+
+    By default it is a quarter of each machine's memory, and half of what is free in `folder`.
+    """
 
     def __init__(self, stepper: Stepper, memory_gb: float | None, disk_gb: float | None) -> None:
         for name, value in (("memory_gb", memory_gb), ("disk_gb", disk_gb)):
@@ -43,10 +49,10 @@ class StorageBudget:
         sizes[0] += sum(rows.nbytes for part in stepper.parts for rows in part.saved_points().values())
         self._state_gb, scalar = total(comm, np.append(sizes, stepper.state.temperature.dat.data_ro.nbytes)) / 1e9
         self.step_gb = float(2 * self._state_gb + 2 * scalar)
-        """One step alone. Steps that follow one another in memory share a state."""
+        """The size of one step's record, stored alone. Steps that follow one another in memory share a state."""
 
     def store(self, steps: int) -> Store:
-        """Collective."""
+        """Return a store for a run of so many steps, within the budget. Collective."""
         if steps * (self.step_gb - self._state_gb) + self._state_gb <= self._memory_gb or steps < 2:
             return Store(steps, steps, 0, self.folder)
         disk_gb = self._disk_gb
@@ -64,7 +70,10 @@ class StorageBudget:
 
 
 class Store:
-    """A stack, for one sweep. Its bottom is read least, and lies in a file that even a kill does not leave behind."""
+    """A stack of stored states for one sweep.
+
+    Its bottom is read least, and so lies on the disk, in a temporary file that even a killed run does not leave behind.
+    """
 
     def __init__(self, steps: int, in_memory: int, on_disk: int, folder: Path) -> None:
         self.steps, self.in_memory, self.on_disk, self._folder = steps, in_memory, on_disk, folder
@@ -72,7 +81,7 @@ class Store:
         self._file: IO[bytes] | None = None
 
     def actions(self) -> Iterator[Any]:
-        """Those of `checkpoint_schedules`."""
+        """Return the schedule, as actions of `checkpoint_schedules`."""
         room = self.in_memory + self.on_disk
         if room >= self.steps - 1:
             return self._keeping_all()
@@ -104,7 +113,7 @@ class Store:
         return item
 
     def _keeping_all(self) -> Iterator[Any]:
-        """The mixed schedule for that case, without its search."""
+        """Yield the mixed schedule for a store that holds every step, without the cost of its search."""
         kept, work = schedules.StorageType.RAM, schedules.StorageType.WORK
         for step in range(self.steps):
             yield schedules.Forward(step, step + 1, False, True, kept if step < self.steps - 1 else work)

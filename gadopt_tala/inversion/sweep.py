@@ -18,15 +18,15 @@ from .storage import StorageBudget
 
 
 class Sweep:
-    """Every method is collective."""
+    """Runs the steps forwards, storing states, and then backwards for the gradient. Every method is collective."""
 
     def __init__(self, stepper: Stepper, controls: Sequence[fd.Constant], budget: StorageBudget) -> None:
         self._stepper, self._controls, self._budget = stepper, controls, budget
         given = stepper.flow.solver.settings.relative_tolerance
         self._tolerance = None if isinstance(given, Default) else given
-        """A given tolerance holds for all solves. Else the rough ones would hide what the tight ones gain."""
+        """If the user gave a tolerance, it holds even for the forecasts, whose errors would else hide its effect."""
         self.poll: Callable[[str], None] = lambda doing: None
-        """Called between steps, either way, with words for where it is. It may raise, to give the sweep up."""
+        """Is called between steps in both directions, with a phrase for the progress. It may raise, to stop."""
         self._actions: Iterator[Any] | None = None
         self._record: Record | None = None
         self.repeated_steps = 0
@@ -41,7 +41,7 @@ class Sweep:
         self._stepper.refresh()
 
     def own_sizes(self, temperature: np.ndarray) -> list[float]:
-        """Those of an ordinary run."""
+        """Run from this temperature as an ordinary run would, and return the lengths of the steps that it chose."""
         self.rewind(temperature)
         sizes = []
         for step in self._stepper.steps():
@@ -51,7 +51,7 @@ class Sweep:
         return sizes[1:]
 
     def forward(self, temperature: np.ndarray, sizes: Sequence[float], visit: Callable[[int], None]) -> None:
-        """Run, and keep what the reverse sweep needs. `visit` gets each step's number while the state is its own."""
+        """Run, and store what the reverse sweep needs. `visit` is called with each step's number after that step."""
         self._sizes, self._actions, self._record, self.courant = sizes, None, None, 0.0
         self._store, self._start = self._budget.store(len(sizes)), temperature
         self.rewind(temperature)
@@ -67,7 +67,10 @@ class Sweep:
         return self._actions is not None
 
     def backward(self, cost: Cost) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return the derivatives of the last run's cost by its start and by each control. It ends as that run did."""
+        """Return the derivatives of the last run's cost by its initial temperature and by each scalar control.
+
+        The simulation is left in that run's final state.
+        """
         assert self._actions is not None
         actions, self._actions, self.repeated_steps = self._actions, None, 0
         replay = Replay(self._stepper, self._controls, self._tolerance)

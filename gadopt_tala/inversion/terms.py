@@ -18,17 +18,17 @@ from ..physics.state import State
 from ..run.stepper import Stepper
 
 Measure = Callable[[int], Any]
-"""A term's value at the step of a given number, while the state is that step's. A replay traces it."""
+"""Returns a term's value at the present state, given that step's number. In a replay the value is traced."""
 _TIMES = ("start", "end", "steps")
 
 
 class Term:
-    """`at` is as for a `Functional`."""
+    """The base class of an objective's terms. `at` is as for a `Functional`."""
 
     is_todays = False
     """Whether it holds an observation of today's Earth."""
     forms: Sequence[ufl.Form] = ()
-    """Once it is bound, those whose `Constant`s it follows."""
+    """After `bind`, the forms by whose `Constant`s the term can be differentiated."""
 
     def __init__(self, at: str) -> None:
         self.at = at
@@ -98,6 +98,6 @@ def measure_of(form: ufl.Form, stepper: Stepper, update: Callable[[int], None] |
 
 
 def mean_of(integrand: Expr, state: State, weight: float = 1) -> ufl.Form:
-    """`weight` times its mean over the mesh. Collective."""
+    """Return the form for `weight` times the integrand's mean over the mesh. Collective."""
     volume = integral(1 * state.dx, layering_of(state.temperature.function_space().mesh()))()
     return fd.Constant(weight / volume) * integrand * state.dx

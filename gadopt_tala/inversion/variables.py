@@ -16,11 +16,11 @@ from ..numerics.mesh.layering import Layering
 from .controls import Control, weights_of
 
 OWN_SHARE = 0.5
-"""Of a node between vertices in its own value. A half gives the Bernstein basis."""
+"""The weight of a node's own coefficient in its value, for a node between vertices. ½ gives the Bernstein basis."""
 
 
 class Variables:
-    """The vector holds this rank's part of the temperature, if that is a control, and on rank 0 then all numbers.
+    """The optimiser's vector: this rank's part of the temperature, if that is a control, and on rank 0 the scalars.
 
     It is zero at the first guess. Values and derivatives are lists with an array for each control. Collective.
     """
@@ -90,9 +90,9 @@ class _Numbers:
 
 
 class _Field:
-    """The change from the first guess in the Bernstein basis, with that basis's lumped mass as the inner product.
+    """The temperature's variables: its change from the first guess, in the Bernstein basis scaled by its lumped mass.
 
-    Bounds need a diagonal product. The nodal basis has none, since a triangle's vertices weigh nothing in it.
+    Bounds need a diagonal inner product. The nodal basis has none, since lumping gives a triangle's vertices no weight.
     """
 
     def __init__(self, layering: Layering, control: Control, guess: np.ndarray) -> None:
@@ -105,7 +105,10 @@ class _Field:
         self.lower, self.upper = ((bound - self._guess) / self._unit for bound in self._ends)
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """The variables' bounds hold the nodes only as far as the first guess is smooth, so they are clipped too."""
+        """Return the nodal values.
+
+        They are clipped, since the variables' bounds suffice only for a smooth first guess.
+        """
         return self._unclipped(x).clip(*self._ends)
 
     def gradient(self, x: np.ndarray, derivative: np.ndarray) -> np.ndarray:
@@ -119,7 +122,10 @@ class _Field:
 
 
 def _bernstein(layering: Layering) -> Embedding:
-    """From its coefficients to values at the nodes: the mean of a node's own and of those at the vertices around it."""
+    """Return the map from Bernstein coefficients to nodal values.
+
+    A node's value is the mean of its own coefficient and of those at the vertices around it.
+    """
     linear, numbers, height = embedding(layering), layering.owned_numbers(2), layering.nodes.height
     assert linear.across is not None and linear.within is not None
     count = layering.base.node_count(2)

@@ -33,9 +33,9 @@ def of_laws(layering: Layering, state: State, laws_at: Callable[[State], dict[st
 
 
 def of_form(model: Model, name: str, state: State, tested: fd.Function, takes_rate: bool = False) -> list[float]:
-    """A user's form's residual at a made-up state. Ours are left empty, which spares compiling them.
+    """Return the residual of a user's form at a made-up state. Our own forms give [], which spares compiling them.
 
-    The form is tested in the space of `tested`. If it `takes_rate`, that is its third argument.
+    The form is tested in the space of `tested`. If it `takes_rate`, a made-up rate is its third argument.
     """
     form = getattr(model, name)
     if form is getattr(forms, name):
@@ -67,7 +67,7 @@ def of_given(layering: Layering, expression: Expr, heights: Wall | slice = slice
 
 
 def _with_rock(state: State, field: Callable[[int], Expr]) -> State:
-    """With made-up fields for the compositions and the thermal density, if it has them."""
+    """Return the state with made-up fields for any compositions and any thermal density."""
     return dataclasses.replace(
         state,
         composition={name: field(number) for number, name in enumerate(sorted(state.composition), 1)},
@@ -76,7 +76,7 @@ def _with_rock(state: State, field: Callable[[int], Expr]) -> State:
 
 
 def _waves(like: fd.Function, number: int) -> fd.Function:
-    """Positive values with no symmetry, by which a term could cancel."""
+    """Return a positive field that has no symmetry, so that no term of a form cancels by chance."""
     x = ufl.SpatialCoordinate(like.function_space().mesh())
     slopes = np.sin(number + np.arange(len(x) ** 2)).reshape(len(x), -1)
     waves = [0.5 + 0.3 * ufl.sin(1 + ufl.dot(fd.Constant(slope), x)) for slope in slopes]

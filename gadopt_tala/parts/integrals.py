@@ -12,7 +12,7 @@ from ..numerics.mesh.layering import Layering
 
 
 class Integrals:
-    """Of several scalars, in one kernel. Collective."""
+    """The integrals of several scalars over the mesh, computed by one kernel. Collective."""
 
     def __init__(self, layering: Layering, integrands: dict[str, Expr]) -> None:
         self._comm, self._names = layering.comm, list(integrands)

@@ -37,14 +37,14 @@ from .reference import by_height
 from .units import Units
 
 _THICKNESS = 2.32
-"""Times √(κt). There the half-space has 90% of the mantle's temperature."""
+"""The lithosphere's thickness over √(κt). At that depth the half-space has 90% of the mantle's temperature."""
 _THINNEST_MYR = 23.9
 """Younger seafloor is blended to the depth of this age, as by Bower et al. (2015)."""
 _YOUNGEST_MYR = 0.01
 
 
 def _ages_for(settings: LithosphereSettings, plates: PlateVelocity, comm: MPI.Comm) -> TrackedAges | GriddedAges:
-    """Whatever can be refused is refused here. Collective."""
+    """Return the source of the seafloor's ages, after checking its settings and files. Collective."""
     if not settings.ages:
         raise InputError("the lithosphere's settings need `ages`: tracked, published or a folder of age grids.")
     if settings.ages == "tracked":
@@ -57,7 +57,7 @@ def _ages_for(settings: LithosphereSettings, plates: PlateVelocity, comm: MPI.Co
 def starting_with_lid(
     settings: LithosphereSettings, start: fd.Function, model: Model, boundary_layer_km: float
 ) -> LithosphereSettings:
-    """Unless the settings forbid it, warm the top boundary layer of `start` away, and have the lid replace it."""
+    """Unless the settings forbid it, remove the top boundary layer of `start`, and return settings that lay the lid."""
     if settings.initial_lid is False:
         return settings
     remove_top_boundary_layer(start, model, boundary_layer_km)
@@ -130,11 +130,11 @@ class Lithosphere(Part):
         return {"seafloor_age": self._ages_myr}
 
     def half_space(self) -> Any:
-        """The temperature that it relaxes towards, at all nodes."""
+        """Return the temperature that the lithosphere is relaxed towards, at all nodes."""
         return read(self._target)
 
     def surface_temperature(self) -> Any:
-        """At all nodes, that of their column."""
+        """Return at each node the surface temperature of its column."""
 
         def at_nodes() -> np.ndarray:
             values = wall_values(self._model.surface_temperature, self._layering, Wall.SURFACE)
@@ -150,7 +150,7 @@ class Lithosphere(Part):
         return np.asarray(2e-3 * np.sqrt(self._settings.diffusivity_m2_s * seconds))
 
     def _lay_lid(self) -> None:
-        """Set the blended rock to the half-space, and give the rock below what it lacks of that cooling."""
+        """Set the lithosphere to the half-space's temperature, and add the rest of its cooling to the rock below."""
         mantle = differenced(lambda: np.tile(self._mantle(), len(self._ages_myr)), self._variables)
         temperature, target, is_blended = read(self._temperature), read(self._target), read(self._rate) > 0
         lacking = at_most(target - at_most(temperature, mantle), 0)
@@ -179,7 +179,7 @@ class Lithosphere(Part):
         return np.asarray(np.sqrt(self._settings.diffusivity_m2_s * seconds)[:, None] / self._scales.length_m)
 
     def _ages_at(self, age_ma: float) -> np.ndarray:
-        """Of each owned column, linear in time between the source's maps."""
+        """Return the seafloor's age over each owned column, interpolated in time between the source's maps."""
         older, younger = self._source.around(age_ma)
         needed = {age: self._maps[age] if age in self._maps else self._map(age) for age in (older, younger)}
         self._maps = self._maps | needed if self._source.keeps_maps else needed

@@ -25,11 +25,11 @@ class Tick:
     size: float
     last_size: float
     follows_walls: bool = False
-    """Whether the forecast of the flow is to heed how the walls move within the step, and not only extrapolate."""
+    """Whether the flow's forecast follows the boundaries' motion within the step, beyond plain extrapolation."""
     error: float = 0
-    """That of the step before, if errors choose the steps. A solver need not be far more accurate."""
+    """The last step's estimated error, if errors choose the steps. A solver need not be far more accurate."""
     tolerance: float | None = None
-    """If it is given, even the solves that are usually rough must reach it."""
+    """A tolerance that, if it is given, even the solves that are usually rough must reach."""
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,16 @@ class Saved:
 
     numbers: dict[str, Any]
     points: dict[str, np.ndarray]
-    """Each rank has a share of the rows, in their order. It need not be the share that this rank saved."""
+    """Arrays off the mesh. Each rank has a share of the rows, in order, which need not be the share that it saved."""
     maps: dict[str, np.ndarray]
     scheme: dict[str, object]
 
 
 class Part:
-    """A subclass overrides what it has. `Stepper` makes each call on all parts, and on all ranks.
+    """The base class of the internal parts. `Stepper` calls each method on all parts, and on all ranks.
 
-    A part that has a gradient reaches the fields through `read` and `write`, and computes with traced arithmetic.
+    A subclass overrides only what it needs. One that has a gradient reaches the fields through `read` and `write`, and
+    computes with traced arithmetic.
     """
 
     # What it gives to the other parts
@@ -78,7 +79,7 @@ class Part:
     # How it steps
 
     def start(self) -> None:
-        """Take its state for step 0."""
+        """Set up the part's state for step 0."""
 
     def measure_start(self) -> None:
         """Measure what step 0 reports, once all parts have started."""
@@ -91,7 +92,7 @@ class Part:
         return []
 
     def arrive(self, arrivals: list[Arrival]) -> None:
-        """Take back that cargo, before any other part advances."""
+        """Receive the fields of `cargo` after advection, before any other part advances."""
 
     def advance(self, tick: Tick) -> None:
         """Go to the new time."""
@@ -101,14 +102,15 @@ class Part:
         return 0.0
 
     def synchronise(self) -> None:
-        """Bring what the flow reads of it up to date, before a Stokes solve that belongs to no step."""
+        """Update the part's fields that the flow reads, before a Stokes solve that belongs to no step."""
 
     # Its gradient
 
     def prepare_gradient(self, controls: Sequence[Variable]) -> list[Any]:
-        """Get ready to repeat the run, or refuse. Return the expressions and forms whose `Constant`s it follows.
+        """Prepare to repeat the run for a gradient, or raise `NoGradient`.
 
-        The `controls` include what the parts before it are `moving`.
+        Return the expressions and forms by whose `Constant`s the part can be differentiated. The `controls` include the
+        variables that the parts before it are `moving`.
         """
         raise NoGradient(f"a model with {type(self).__name__}")
 
@@ -144,13 +146,13 @@ class Part:
         return {}
 
     def restore(self, saved: Saved) -> bool:
-        """Take back the rest, once the fields are back. Return whether the saved flow no longer holds."""
+        """Restore the rest of the state, once the fields are back. Return whether the flow must be solved again."""
         return False
 
     # What identifies it. Run folders keep these values: to compute one in another way, give it a new name.
 
     def as_at_start(self) -> contextlib.AbstractContextManager[None]:
-        """While identities are taken, give the variables that it moves their first values."""
+        """Return a context in which the variables that the part changes have their values of step 0."""
         return contextlib.nullcontext()
 
     def identity(self) -> dict[str, Any]:
@@ -158,17 +160,17 @@ class Part:
         return {}
 
     def laws(self, state: State) -> dict[str, Expr]:
-        """The same for its laws, as scalars at a made-up state."""
+        """Return the part's laws at a made-up state, as scalars whose integrals must not change on a resume."""
         return {}
 
     def given_values(self) -> dict[str, list[float]]:
-        """The same for the present values of what it reads but does not save, such as a wall's `Constant`."""
+        """Return the values that it reads but does not save, such as a boundary's `Constant`, for a resume to check."""
         return {}
 
     # What it reports
 
     def introduction(self) -> list[str]:
-        """Lines for the start of a run, on what it took its input to be."""
+        """Return lines for the start of a run, which say how the part has read its input."""
         return []
 
     def integrands(self) -> dict[str, Expr]:
@@ -200,5 +202,5 @@ class Part:
         return {}
 
     def notes(self, row: dict[str, float]) -> dict[str, str]:
-        """What was patched up or looks wrong in this step. A run mentions each key once."""
+        """Return remarks on what was corrected or looks wrong in this step. A run prints each key's remark once."""
         return {}

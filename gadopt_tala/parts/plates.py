@@ -40,7 +40,7 @@ class Plates(Part):
         return self.model.speed_factor * self._scales.time_myr
 
     def require_span(self, time: float) -> None:
-        """Refuse a fault of the model within this much time from now."""
+        """Refuse a plate model that cannot be used within this nondimensional time from now."""
         with timed("plates"):
             require_span(self.model, self.age_ma, time * self._scales.time_myr)
 
@@ -52,7 +52,7 @@ class Plates(Part):
         self._move_to(self.model.start_age_ma)
 
     def predict(self, tick: Tick) -> None:
-        """The velocity at the step's end with which one that changes linearly has the plates' true mean."""
+        """Set the velocity at the step's end so that its linear change over the step has the plates' true mean."""
         if tick.follows_walls:
             with timed("plates"):
                 mean = mean_velocity_cm_yr(self.model, self._layering.normals(2), self.age_ma, self.age_after(tick))

@@ -15,7 +15,7 @@ from ..physics.properties import at_rest
 
 
 def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
-    """A profile that also varies sideways is averaged. Collective."""
+    """Return one of the model's profiles at each height. One that also varies sideways is averaged. Collective."""
     depth, depths = fd.Constant(0), layering.nodes.depths
     law = ufl.algorithms.expand_derivatives(at_rest(model, name, depth))
     if not ufl.domain.extract_domains(law):  # which needs no kernel
@@ -30,7 +30,10 @@ def by_height(model: Model, name: str, layering: Layering) -> np.ndarray:
 
 
 def reference_state(model: Model, layering: Layering) -> dict[str, np.ndarray]:
-    """What the geoid and seismic speeds need. In the ALA, a pressure p weighs `pressure_weight` times p."""
+    """Return the profiles that the geoid and seismic speeds need.
+
+    In the ALA, a pressure p weighs `pressure_weight` p.
+    """
     reference = {name: by_height(model, name, layering) for name in ("density", "expansivity")}
     density, weight = reference["density"], np.zeros(layering.nodes.height)
     if model.approximation == "ala" and model.compressibility is None:
@@ -41,6 +44,6 @@ def reference_state(model: Model, layering: Layering) -> dict[str, np.ndarray]:
 
 
 def temperature_range(model: Model, layering: Layering) -> tuple[float, float]:
-    """Of the walls, which must have numbers for temperatures, and the reference profile. Collective."""
+    """Return the range that the two boundary temperatures, which must be numbers, and the adiabat span. Collective."""
     walls = float(model.surface_temperature), float(model.cmb_temperature)  # type: ignore[arg-type]
     return min(walls), max(*walls, by_height(model, "reference_temperature", layering).max())

@@ -33,7 +33,10 @@ _SETTLED, _MOST_SOLVES = 0.05, 8
 
 
 class Rheology(Part):
-    """`law` is the one to solve with. A `mean` is held with the new temperature and the forecast of the flow."""
+    """A creep law in a simulation. `law` is the one to solve with.
+
+    Each depth's `mean` is restored with the new temperature and the forecast of the flow.
+    """
 
     def __init__(self, law: CreepLaw, model: Model, state: State) -> None:
         self._space, self._rock = state.temperature.function_space(), rock_of(state, "a creep law")
@@ -92,7 +95,7 @@ class Rheology(Part):
             yield
 
     def laws(self, state: State) -> dict[str, Any]:
-        """Within the viscosity's fingerprint, the stiffest rock would hide all else."""
+        """Fingerprint the law by its logarithm, since in the viscosity's own the stiffest rock would hide all else."""
         logarithm = self.law.bounded_log_viscosity(rock_of(state, "a creep law"))
         mean = {} if self.law.mean is None else {"the creep law's mean": ufl.ln(evaluate(self.law.mean, state.depth))}
         return {"the creep law": logarithm, **mean}
@@ -138,7 +141,7 @@ class Rheology(Part):
 
     @functools.cached_property
     def _areas(self) -> np.ndarray:
-        """In proportion to what each point stands for, as [base cell, point across]."""
+        """Weights in proportion to the area that each quadrature point stands for, as [base cell, point across]."""
         volumes = Vector(fd.TestFunction(self._layering.quadrature_space) * self._layering.dx)()
         return np.array(self._by_point(volumes)[:, 0, :, 0])
 
@@ -147,6 +150,6 @@ class Rheology(Part):
         self._by_point(self._factor.dat.data_wo)[:] = profile[:, None]
 
     def _by_point(self, values: np.ndarray) -> np.ndarray:
-        """As [base cell, layer, point across, point upwards]."""
+        """Return values at the quadrature points as [base cell, layer, point across, point upwards]."""
         across = len(rule_on(self._layering.base.cell)[1])
         return values.reshape(-1, self._layering.layers, across, self._profile.shape[1])

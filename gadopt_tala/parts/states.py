@@ -14,7 +14,7 @@ from ..physics.state import State
 
 
 def state_on(layering: Layering, model: Model, temperature: fd.Function, time: fd.Constant | None = None) -> State:
-    """With a new velocity and pressure, which take no memory until they are written."""
+    """Return a state with a new velocity and pressure, which take no memory until they are written."""
     return State(
         velocity=fd.Function(fd.VectorFunctionSpace(layering.mesh, "CG", 2), name="velocity"),
         pressure=fd.Function(fd.FunctionSpace(layering.mesh, "CG", 1), name="pressure"),
@@ -36,7 +36,7 @@ def require_given_walls(variables: Sequence[Variable], state: State) -> None:
 
 
 def require_live_pressure(model: Model, state: State, controls: Sequence[fd.Constant]) -> None:
-    """Refuse a gradient by a control that a table of the reference pressure would not follow."""
+    """Refuse a gradient by a control in the density or gravity, if the reference pressure is a table made once."""
     pressure, weight = state.reference_pressure_at, [model.at(name, state.depth) for name in ("density", "gravity")]
     if isinstance(pressure, HydrostaticPressure) and pressure.has_table and set(controls) & set(variables_in(weight)):
         raise NoGradient("the reference pressure if a control is part of a tabulated density or gravity")

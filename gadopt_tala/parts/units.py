@@ -6,7 +6,7 @@ from ..physics.scales import Scales
 
 
 class Units:
-    """Physical units, named by a suffix, if the model has scales. Else nondimensional."""
+    """Converts statistics to physical units, which a suffix names. Without scales they stay nondimensional."""
 
     def __init__(self, scales: Scales | None, dimension: int) -> None:
         self._units: dict[str, tuple[str, float]] | None = None

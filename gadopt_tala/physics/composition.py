@@ -1,4 +1,4 @@
-"""Rock of another kind, which the flow carries."""
+"""Chemically distinct rock, which the flow carries."""
 
 from __future__ import annotations
 

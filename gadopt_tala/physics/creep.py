@@ -20,9 +20,9 @@ GAS_CONSTANT = 8.314462618
 _ABSENT = -600.0
 """The logarithm of the strain rate at 1 Pa of a mechanism that does not act."""
 _COLDEST_K = 50
-"""Between the nodes, an undershoot must not reach 0 K."""
+"""The law never sees a lower temperature, since an undershoot between the nodes must not reach 0 K."""
 _ITERATIONS = 3
-"""Of Newton's method for the stress. From the weakest mechanism's they leave an error near 1e-7."""
+"""Newton's iterations for the stress. Starting from the weakest mechanism's, they leave an error near 1e-7."""
 
 
 def creep(
@@ -65,7 +65,10 @@ def creep(
 
 @dataclass(frozen=True, eq=False)
 class CreepLaw:
-    """What `creep` returns. A simulation recognises it, to check it, show its shares and hold its mean."""
+    """What `creep` returns.
+
+    A simulation recognises it, to check it, put out each mechanism's share and hold its mean.
+    """
 
     mechanisms: tuple[Creep, ...]
     yield_stress_mpa: Any
@@ -73,7 +76,7 @@ class CreepLaw:
     bounds_pa_s: tuple[float, float]
     mean: Callable[[Expr], Expr] | float | None
     log_factor: Expr | None = None
-    """What holds the `mean`. The simulation supplies it."""
+    """The logarithm of the factor that gives each depth its `mean`. The simulation supplies it."""
 
     def __call__(self, state: State) -> Expr:
         rock = rock_of(state, "a creep law")
@@ -92,7 +95,7 @@ class CreepLaw:
         return ufl.max_value(lowest, ufl.min_value(self.log_viscosity(rock), highest))
 
     def shares(self, rock: Rock) -> dict[str, Expr]:
-        """The share of the strain rate that each name's mechanisms take, and "yielding"."""
+        """Return the fraction of the strain rate that the mechanisms of each name take, and that of "yielding"."""
         viscous, shares = 1, dict[str, Expr]()
         if self.yield_stress_mpa is not None:
             held = self._held(rock)
@@ -114,7 +117,7 @@ class CreepLaw:
 
 
 def with_yielding(viscosity_pa_s: Expr, rock: Rock, yield_stress_mpa: Any, friction: Any) -> Expr:
-    """In series with a plastic element, so that the stress approaches the yield stress smoothly."""
+    """Return the viscosity in series with a plastic element, so that the stress nears the yield stress smoothly."""
     return 1 / (
         1 / viscosity_pa_s + 2 * rock.strain_rate_per_s / (1e6 * yield_stress_mpa + friction * rock.pressure_pa)
     )
@@ -141,7 +144,7 @@ def _series(mechanisms: Sequence[Creep], rock: Rock) -> tuple[Expr, list[Expr]]:
 
 
 def _groups(mechanisms: Sequence[Creep]) -> list[list[Creep]]:
-    """Mechanisms of one exponent that act at different depths cost as little as one."""
+    """Group the mechanisms of one exponent that act at different depths. A group costs as little as one mechanism."""
     groups: list[list[Creep]] = []
     for new in mechanisms:
         fitting = (group for group in groups if all(_can_share(new, each) for each in group))
@@ -158,7 +161,7 @@ def _can_share(first: Creep, second: Creep) -> bool:
 
 
 def _log_rate(group: Sequence[Creep], rock: Rock) -> Expr:
-    """ln(A exp(−(E + PV)/RT)) of whichever of them acts at the rock's depth."""
+    """Return ln(A exp(−(E + PV)/RT)) for whichever mechanism of the group acts at the rock's depth."""
     log_prefactor, energy, volume = _ABSENT, 0.0, 0.0
     for each in group:
         log_prefactor = _where(each, rock, ufl.ln(each.prefactor), log_prefactor)

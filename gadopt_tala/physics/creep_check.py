@@ -18,7 +18,7 @@ from .properties import resting_state
 from .si import Rock
 
 _RATE = 1e-15
-"""Per second, as is usual in the mantle."""
+"""The strain rate in 1/s at which laws are checked, which is typical of the mantle."""
 _IDLE = 1e8
 """A mechanism that is this much stiffer than the whole throughout its range can never matter."""
 _UNITS = "The prefactor is in Pa⁻ⁿ/s, with any grain size and water in it; the energy in kJ/mol; the volume in cm³/mol."

@@ -47,7 +47,10 @@ class Creep(NamedSection, heading="creep"):
 
 
 def _of_saxena() -> tuple[Creep, ...]:
-    """Their prefactors leave out the ½ in η = σ/2ε̇, and that of diffusion also the grain size of 5 mm, cubed."""
+    """Return the mechanisms of Saxena et al. (2023).
+
+    Their prefactors leave out the ½ in η = σ/2ε̇, and that of diffusion creep also the cube of the grain size of 5 mm.
+    """
     depths = (0.0, 410.0, 520.0, 660.0, None)
     diffusion = ((1.25e-15, 375, 6), (6.12e-19, 231, 6), (2.94e-17, 270, 6), (5.4e-22, 299, 2))
     dislocation = ((8.33e-15, 530, 14), (2.05e-12, 530, 17), (2.05e-19, 530, 17))

@@ -83,7 +83,7 @@ def earth_model(
         Pe=scales.Pe,
         Di=Di,
         surface_temperature=surface_temperature,
-        # Nothing but decompression cools, and it undoes no more than the compression on the way down.
+        # Only decompression cools rock, and by no more than compression warmed it, so none is colder than the walls.
         lowest_temperature=min(surface_temperature, cmb_temperature_k / scales.temperature_k),
         cmb_temperature=cmb_temperature_k / scales.temperature_k,
         viscosity=frank_kamenetskii(
@@ -100,5 +100,5 @@ def earth_model(
 
 
 def usual_viscosity(planet: Planet) -> DepthLaw:
-    """The asthenosphere and the stiff lower mantle are the Earth's."""
+    """Return the default η_base. Only the Earth gets an asthenosphere and a stiff lower mantle."""
     return BASE_VISCOSITY if is_earth(planet) else lambda depth: as_ufl(1.0)

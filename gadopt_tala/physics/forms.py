@@ -53,7 +53,7 @@ def buoyancy(model: Properties, state: State) -> Expr:
 
 
 def upward_force(model: Properties, state: State) -> Expr:
-    """The buoyancy. The ALA adds the weight −ρ g χ p of what the pressure compresses."""
+    """Return the buoyancy, to which the ALA adds the weight −ρ g χ p of what the pressure compresses."""
     force = model.buoyancy(model, state)
     if model.approximation == "ala" and model.compressibility is None:
         force = force - _compression(model, state) * state.pressure
@@ -145,7 +145,10 @@ def _compression(model: Properties, state: State) -> Expr:
 
 
 def _slope_of_logarithm(value: Expr, depth: Expr) -> Expr:
-    """Exponentials are cancelled by hand, or they would take a third of the viscous operator's time."""
+    """Return d ln(value)/d depth.
+
+    Exponentials are cancelled here, or they would take a third of the operator's time.
+    """
     if isinstance(value, Product):
         return sum(_slope_of_logarithm(factor, depth) for factor in value.ufl_operands)
     return diff(value.ufl_operands[0], depth) if isinstance(value, Exp) else diff(value, depth) / value

@@ -98,12 +98,15 @@ def has_earths_size(scales: Scales, radii: tuple[float, float]) -> bool:
 
 
 def usual_depth_km(depth_km: float, scales: Scales, radii: tuple[float, float]) -> float:
-    """A depth that the user gave stays. A `Default` is the Earth's, and becomes that share of another mantle."""
+    """Return a depth that the user gave as it is.
+
+    Scale a `Default`, which suits the Earth, to this mantle's thickness.
+    """
     if not isinstance(depth_km, Default) or has_earths_size(scales, radii):
         return float(depth_km)
     return float(f"{depth_km * scales.length_km * (radii[1] - radii[0]) / EARTH.mantle_km:.2g}")
 
 
 def pressure_ratio(planet: Planet) -> float:
-    """The weight of its mantle over that of the Earth's, at equal densities."""
+    """Return the pressure at the base of the planet's mantle over the Earth's, at equal densities."""
     return 1.0 if is_earth(planet) else planet.gravity_m_s2 * planet.mantle_km / (EARTH.gravity_m_s2 * EARTH.mantle_km)

@@ -26,7 +26,7 @@ Profile = Callable[[Expr], Expr] | float
 """A function of depth that returns UFL, or one value for all depths."""
 ViscosityLaw = Callable[[State], Expr] | float
 ThermalLaw = Callable[[Any], Expr] | float
-"""A profile, or a function of the `State`. One that asks its argument for a member such as `temperature` is that."""
+"""A profile, or a function of the `State`. It counts as the latter if it reads a member such as `temperature`."""
 THERMAL_LAWS = ("expansivity", "conductivity", "heat_capacity", "internal_heating")
 
 
@@ -133,7 +133,7 @@ def reads_state(model: Properties, name: str) -> bool:
 
 
 def at_rest(model: Properties, name: str, depth: Expr, **changes: Any) -> Expr:
-    """A profile, or a law in the `resting_state`, but for the `changes` to that state."""
+    """Return a profile at a depth, or a law in the `resting_state` with some `changes` to that state."""
     if not reads_state(model, name):
         return model.at(name, depth)
     return model.at(name, dataclasses.replace(resting_state(model, depth), **changes))

@@ -93,7 +93,7 @@ class Scales:
 
 
 def units_in_si(scales: Scales) -> dict[str, float]:
-    """One unit of each of a model's laws and profiles."""
+    """Return the SI value of one nondimensional unit of each of a model's laws and profiles."""
     return {
         "viscosity": scales.viscosity_pa_s,
         "density": scales.density_kg_m3,

@@ -90,6 +90,6 @@ def rock_of(state: State, purpose: str) -> Rock:
 
 
 def unit_of(quantity: str, state: State) -> float:
-    """In SI units, for a state that has scales."""
+    """Return the SI value of one nondimensional unit of a quantity. The state must have scales."""
     assert state.scales is not None
     return units_in_si(state.scales)[quantity]

@@ -15,7 +15,7 @@ from .settings import TRANSITION_WIDTH_KM
 from .state import Profiles, State
 
 _FARTHEST = 20
-"""In widths. Beyond it X is 0 or 1 to rounding, and its derivative would overflow."""
+"""The distance from a transition, in widths, beyond which X is 0 or 1 to rounding. Its derivative would overflow."""
 
 
 @dataclass(frozen=True, kw_only=True)

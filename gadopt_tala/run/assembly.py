@@ -46,12 +46,12 @@ def assemble(
     weak_zones: WeakZoneSettings | None = None,
     others: Sequence[Part] = (),
 ) -> Stepper:
-    """Take the arguments of `Simulation`, and any `others`. Collective."""
+    """Return the stepper for the arguments of `Simulation`. `others` are further parts to include. Collective."""
     layering = layering_of(state.temperature.function_space().mesh())
     leaders: list[Part] = []
     """The parts that advance before the heat."""
     followers: list[Part] = []
-    """Those that advance after it. The flow comes after all that it reads."""
+    """The parts that advance after the heat. The flow comes after all those whose fields it reads."""
 
     def add(group: list[Part], part: Part) -> None:
         nonlocal state

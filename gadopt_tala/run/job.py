@@ -27,7 +27,7 @@ from .stepper import Stepper
 
 
 class Job:
-    """Claims a folder at once, so that a refusal comes before any long work. Every method is collective."""
+    """Locks the output folder when it is made, so that a refusal comes before any long work. All is collective."""
 
     def __init__(
         self,
@@ -82,13 +82,16 @@ class Job:
         return checkpoint
 
     def begin_writing(self) -> None:
-        """Call this before any file is written. A refusal comes before that, and so changes nothing."""
+        """Call this before any file is written. All input is checked before then, so a refusal changes no file."""
         if self._beginning:
             self.folder.begin(*self._beginning)
         self._beginning = None
 
     def reason_to_stop(self, stepper: Stepper, next_takes: float) -> str:
-        """Empty if there is none, before work of so many seconds. Each rank has its own clock and signals."""
+        """Return why to stop before work that takes `next_takes` seconds, or "" to go on.
+
+        Each rank has its own clock and signals, so the ranks agree on the answer.
+        """
         limit = stepper.stepping.wall_limit_minutes
         is_late = limit is not None and time.perf_counter() - self.started + next_takes > 60 * limit
         return str(self.comm.allreduce(self._signal or ("the wall-time limit" if is_late else ""), MPI.MAX))

@@ -63,7 +63,7 @@ class Run(Job):
         say(f"{ending} at step {stepper.step and stepper.step.number}. See {self.folder.path / 'summary.png'}")
 
     def _announce_history(self, stepper: Stepper) -> None:
-        """Say how much disk it will take, and refuse what cannot fit."""
+        """Say how much disk space the history will take, and refuse one that cannot fit."""
         if not self._schedule or stepper.is_finished:
             return
         tracers = sum(part.count for part in stepper.parts if isinstance(part, TracerSwarm))
@@ -110,7 +110,7 @@ class Run(Job):
         return None
 
     def _write(self, stepper: Stepper, step: Step, row: dict[str, float], is_last: bool, is_an_end: bool) -> None:
-        """`is_an_end` says that the step is the first, or that at the end time."""
+        """Write a step's output. `is_an_end` says that it is step 0, or the step that reaches the end time."""
         folder, every = self.folder, self.files.every_steps
         is_overdue = self.comm.bcast(time.perf_counter() - self._saved_at > 60 * self.checkpoints.every_minutes)
         saves = is_last or is_overdue or step.number % self.checkpoints.every_steps == 0
@@ -139,7 +139,7 @@ class Run(Job):
         self._saved_at = time.perf_counter()
 
     def _warn(self, stepper: Stepper, row: dict[str, float]) -> None:
-        """Mention the first time that something is patched up, or looks wrong."""
+        """Print each of the parts' notes the first time that it arises."""
         notes = {key: note for part in stepper.parts for key, note in part.notes(row).items()}
         for key in sorted(notes.keys() - self._warned):
             self.progress.say(f"Note: {notes[key]}. statistics.csv has the figures for later steps.")

@@ -24,7 +24,7 @@ class Progress:
             print(text, flush=True)
 
     def step(self, row: dict[str, float], seconds: float, steps_left: float) -> None:
-        """`seconds` is the step's whole time, with its output."""
+        """Print a step's line. `seconds` is the step's whole time, including its output."""
         if row["step"] > 1:  # the first steps compile kernels
             self._recent.append(seconds)
         titles = {
@@ -43,7 +43,7 @@ class Progress:
         self.line({"step": f"{row['step']:.0f}", **shown, "seconds": f"{seconds:.2f}", "remaining": remaining})
 
     def line(self, shown: dict[str, str]) -> None:
-        """A row of a table, by its columns' titles."""
+        """Print a row of a table, given by its columns' titles. The first row is preceded by those titles."""
         if not self._has_heading:
             self.say("  ".join(f"{title:>9}" for title in shown))
             self._has_heading = True

@@ -27,11 +27,11 @@ from .stepper import Step, Stepper
 
 _TRANSITION_NUMBERS = ("depth", "width", "clapeyron_slope", "density_jump", "temperature", "viscosity_factor")
 _OPTIONAL = {"buoyancy": forms.buoyancy, "latent_heat": forms.latent_heat, "thermal_density": None}
-"""Functions whose fingerprints are taken only if a model has its own."""
+"""Our defaults for the functions whose fingerprints are taken only if a model replaces them."""
 
 
 def identity_of(stepper: Stepper) -> dict[str, Any]:
-    """What must not change on a resume: plain data, by the name to report if it does."""
+    """Return what must not change on a resume, as plain data. Each key is the name to report if its value does."""
     model, time = stepper.model, stepper.state.time
     identity: dict[str, Any] = dict(ABSENT_FROM_A_MODEL)
     identity |= {f"mesh.{key}": value for key, value in description_of(stepper.layering.mesh).items()}
@@ -71,7 +71,7 @@ def saved_variables(stepper: Stepper) -> dict[str, Variable]:
 
 
 def saved_rest(stepper: Stepper) -> Saved:
-    """What the parts save beside their fields."""
+    """Return what the parts save beside their fields."""
     numbers = {"step": dataclasses.asdict(stepper.last_step()), "error": stepper.error}
     points: dict[str, np.ndarray] = {}
     for part in stepper.parts:
@@ -81,7 +81,7 @@ def saved_rest(stepper: Stepper) -> Saved:
 
 
 def take_back(stepper: Stepper, saved: Saved) -> bool:
-    """Restore the rest, once the fields are back. Return whether the saved flow no longer holds."""
+    """Restore what `saved_rest` gave, once the fields are back. Return whether the flow must be solved again."""
     stepper.state.time.assign(saved.numbers["step"]["time"])
     outdates_flow = [part.restore(saved) for part in stepper.parts]
     stepper.step = Step(**saved.numbers["step"] | {"stokes": stepper.flow.last_solve})
@@ -124,7 +124,7 @@ def _given_values(stepper: Stepper) -> dict[str, list[float]]:
 
 
 def _require_given_values(stepper: Stepper, checkpoint: Checkpoint) -> None:
-    """A script that starts again has its `Constant`s back at their first values."""
+    """Refuse to resume if a user's `Constant` differs from its saved value, as it may when a script starts again."""
     for name, now in _given_values(stepper).items():
         if not is_same(then := checkpoint.history.get("given", {}).get(name, now), now):
             change = f" ({then[0]:.12g} then, {now[0]:.12g} now)" if len(then) == len(now) == 1 else ""

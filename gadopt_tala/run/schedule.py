@@ -21,16 +21,16 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True)
 class _Clock:
-    """Its readings rise. Its marks are the multiples of an interval, and those that are listed."""
+    """A measure of time that rises. A state is kept at its marks: the multiples of `every`, and those `listed`."""
 
     reading: Callable[[Step], float]
     rate: float
-    """Over the nondimensional time."""
+    """The rise of its reading per unit of nondimensional time."""
     every: float | None
     listed: Sequence[float] = ()
 
     def time_to_mark(self, step: Step, slack: float) -> float:
-        """To the first mark beyond the step's reading plus `slack`, which is relative to that reading."""
+        """Return the time to the first mark beyond the step's reading plus `slack`, a fraction of that reading."""
         now = self.reading(step)
         after = now + slack * max(abs(now), self.every or 0)
         marks = [mark for mark in self.listed if mark > after]
@@ -39,7 +39,7 @@ class _Clock:
 
 
 class Schedule:
-    """The start, the end, and the marks of the plates' age and of the model time."""
+    """The times at which states are kept: the start, the end, and the marks of plate age and of model time."""
 
     def __init__(self, settings: OutputSettings, stepper: Stepper) -> None:
         self._stepper, self._clocks = stepper, list[_Clock]()
@@ -80,7 +80,7 @@ class Schedule:
 
     @property
     def most_states(self) -> float:
-        """Of what is left of the run, with its start. It is infinite if no end is known."""
+        """An upper bound on the states still to keep, with the present one. It is infinite if no end is known."""
         left = self._stepper.time_left
         counts = [
             len(each.listed) + (np.ceil(each.rate * left / each.every - 1e-6) if each.every else 1)
@@ -90,7 +90,11 @@ class Schedule:
 
 
 def _round_interval(stepper: Stepper) -> float:
-    """1, 2 or 5 times a power of ten, in Myr if there are scales. It leaves steps of a given length nearly alone."""
+    """Return the default interval between states: 1, 2 or 5 times a power of ten, in Myr if there are scales.
+
+    If the user has set the longest step, the interval is at least ten of those, so that ending on it hardly shortens
+    them.
+    """
     model, stepping = stepper.model, stepper.stepping
     longest, end, unit = (
         longest_step(stepping, model),

@@ -24,7 +24,7 @@ class Statistics:
         self._integrals = Integrals(layering, {"volume": 1, **integrands})
 
     def __call__(self, step: int, time: float, size: float, error: float, seconds: float) -> dict[str, float]:
-        """Collective."""
+        """Return the step's row. Collective."""
         integrals = self._integrals()
         row = {"step": step, **self._units.columns("time", {"time": time, "step_size": size}), "step_seconds": seconds}
         row["step_error"] = error

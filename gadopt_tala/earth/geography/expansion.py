@@ -26,7 +26,7 @@ def max_degree_of(coefficients: np.ndarray) -> int:
 
 
 def cut(coefficients: np.ndarray, max_degree: int) -> np.ndarray:
-    """To a degree that is no higher than their own."""
+    """Return the coefficients up to a degree, which must be no higher than their own."""
     return np.asarray(coefficients[..., orders_and_degrees(max_degree_of(coefficients))[1] <= max_degree])
 
 
@@ -48,7 +48,7 @@ def analysed(field: Callable[[np.ndarray, np.ndarray], np.ndarray], max_degree: 
 
 
 def of_even_grid(values: np.ndarray, max_degree: int) -> np.ndarray:
-    """From [..., latitude, longitude], evenly spaced from the south pole to the north pole and from longitude 0."""
+    """Return the coefficients of [..., latitude, longitude], spaced evenly from the south pole and from longitude 0."""
     return _of_maps(values[..., ::-1, :], max_degree, "CC")
 
 
@@ -68,7 +68,7 @@ def projected(values: np.ndarray, longitude: np.ndarray, latitude: np.ndarray, m
 
 
 def places(longitude: ArrayLike, latitude: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """The two, checked and broadcast against each other."""
+    """Return longitudes and latitudes, checked and broadcast against each other."""
     east, north = np.broadcast_arrays(np.asarray(longitude, float), np.asarray(latitude, float))
     if not (np.all(abs(north) <= 90) and np.isfinite(east).all()):
         raise InputError("latitudes must lie within ±90°, and longitudes be finite.")

@@ -21,11 +21,11 @@ class GlobalGrid:
 
     @property
     def max_degree(self) -> int:
-        """The highest that has two points to a wavelength."""
+        """The highest spherical-harmonic degree that has two points to a wavelength."""
         return max(min(len(self.longitudes) // 2, len(self.latitudes)) - 1, 1)
 
     def at(self, longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
-        """Bilinear, as [..., the points' axes]."""
+        """Interpolate bilinearly. The result has the leading axes of `values`, and then those of the points."""
         east, north = places(longitude, latitude)
         first, count = self.longitudes[0], len(self.longitudes)
         column, eastward = bracket(np.append(self.longitudes, first + 360), (east - first) % 360 + first)
@@ -42,12 +42,12 @@ class GlobalGrid:
         return result
 
     def means(self) -> np.ndarray:
-        """Over the sphere, as [...]."""
+        """Return the mean of each map over the sphere."""
         edges = np.concatenate([[-90], (self.latitudes[1:] + self.latitudes[:-1]) / 2, [90]])
         return np.asarray(self.values.mean(axis=-1, dtype=float) @ np.diff(np.sin(np.radians(edges))) / 2)
 
     def coefficients(self, max_degree: int) -> np.ndarray:
-        """Those of the bilinear field."""
+        """Return the spherical-harmonic coefficients of the bilinearly interpolated maps."""
         maps = self.values.reshape(-1, *self.values.shape[-2:])
         rings = int(np.clip(2 * len(self.latitudes), 128, 720))
         rows = [analysed(GlobalGrid(self.longitudes, self.latitudes, each).at, max_degree, rings) for each in maps]

@@ -22,10 +22,10 @@ _NAMES = {
     "level": r"dep|depths?(_\w+)?|radius(_\w+)?|radii|r|z|lev(el)?|height|elevation|altitude",
 }
 _MOST_VALUES = 300_000_000
-"""In one variable. A global map at 1′ has 233 million, and a model at 0.5° with a level every 10 km has 75 million."""
+"""The limit for one variable. A global map at 1′ has 233 million, and a model at 0.5° and 10 km has 75 million."""
 _MOST_ALONG_AN_AXIS = 100_000
 _POLAR_GAP = 2.1
-"""In steps of the grid. It allows for a missing row at a pole."""
+"""How many steps of the grid its latitudes may stop short of a pole. This allows for a missing row there."""
 
 
 def axis_kind(word: str) -> str | None:
@@ -43,7 +43,7 @@ def is_netcdf(path: Path, role: str) -> bool:
 
 @contextlib.contextmanager
 def opened(path: Path, role: str) -> Iterator[GridFile]:
-    """`role` says in messages what the file is for."""
+    """Open a NetCDF file of grids. `role` says in messages what the file is for."""
     import netCDF4  # slow to import
 
     if not is_netcdf(path, role):
@@ -90,7 +90,7 @@ class GridFile:
         return " ".join(f"{name} {owner.getncattr(name)}" for name in owner.ncattrs())
 
     def levels(self, variable: str) -> tuple[str, np.ndarray]:
-        """The name and the values of its vertical axis."""
+        """Return the name and the values of a variable's vertical axis."""
         name = self._coordinate(variable, "level")
         return name, self._numbers(name)
 
@@ -99,7 +99,7 @@ class GridFile:
         self._longitudes(variable), self._latitudes(variable)
 
     def grid(self, variable: str) -> GlobalGrid:
-        """With NaN where a value is missing. Levels come first, in the file's order."""
+        """Return a variable's values, with NaN where one is missing. Levels come first, in the file's order."""
         self._require_size(variable, _MOST_VALUES)
         (longitudes, columns), (latitudes, rows) = self._longitudes(variable), self._latitudes(variable)
         values = np.ma.filled(self._dataset[variable][:].astype(np.float32, copy=False), np.nan).squeeze()
@@ -113,7 +113,7 @@ class GridFile:
             self.refuse(f"has {size:,} values in '{variable}', and the limit is {most:,}. Resample it more coarsely")
 
     def _axis_along(self, dimension: str) -> tuple[str, str] | None:
-        """Its kind, and the variable that has its values."""
+        """Return a dimension's kind of axis, and the name of the variable that has its values."""
         along = [name for name, each in self._dataset.variables.items() if each.dimensions == (dimension,)]
         for name in sorted(along, key=lambda name: name != dimension):
             for word in (self.text(name, "units"), self.text(name, "standard_name"), name):
@@ -122,7 +122,7 @@ class GridFile:
         return None
 
     def _kinds(self, variable: str) -> list[str]:
-        """Of its axes, but for those of length 1."""
+        """Return the kind of each of a variable's axes, leaving out those of length 1."""
         sizes = zip(self._dataset[variable].dimensions, self._dataset[variable].shape, strict=True)
         return [self._axes.get(name, ("other",))[0] for name, size in sizes if size != 1]
 
@@ -138,7 +138,7 @@ class GridFile:
         return np.asarray(values)
 
     def _longitudes(self, variable: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each once, so without a second column at the seam, and their places in the file."""
+        """Return the distinct longitudes, without a repeated column at the seam, and their indices in the file."""
         given = self._numbers(self._coordinate(variable, "longitude"))
         longitudes, columns = np.unique((given % 360).round(4) % 360, return_index=True)
         gaps = np.diff(longitudes, append=longitudes[0] + 360)

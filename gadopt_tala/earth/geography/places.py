@@ -18,14 +18,14 @@ _LARGEST_MB = 100
 @dataclass(frozen=True)
 class Places:
     names: list[str]
-    """From the text in each row, or else its number."""
+    """Each row's text, or else its number."""
     longitudes: np.ndarray
     latitudes: np.ndarray
     depths_km: np.ndarray
 
 
 def read_places(path: Path, role: str, with_depths: bool = False) -> Places:
-    """A first line must name the columns, since either order of longitude and latitude is common."""
+    """Read a table of places. A first line must name the columns, since longitude and latitude come in either order."""
     lines = dict(enumerate(read_text(path, role, _LARGEST_MB).split("\n"), 1))
     wanted = {"longitude": r"lon|lng", "latitude": r"lat", **({"depth": r"depth"} if with_depths else {})}
     heading = next(

@@ -15,14 +15,14 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Grid:
-    """Each isobar has its own temperatures, so that a table on entropy and pressure fits too."""
+    """A mineral table. Each isobar has its own temperatures, so that a table by entropy and pressure fits too."""
 
     path: Path
     pressures: np.ndarray
     temperatures: np.ndarray
     """[isobar, point], rising along each."""
     values: dict[str, np.ndarray]
-    """In the same shape, with NaN at a bad point."""
+    """Each quantity in the shape of `temperatures`, with NaN at a bad point."""
     reach: float = 0
     """How far it is continued beyond its edges, as a share of its span."""
     range_remedy: str = ""
@@ -31,7 +31,7 @@ class Grid:
     """Why a quantity's whole column cannot be used, as the end of a message."""
 
     def at(self, quantity: str, pressure: ArrayLike, temperature: ArrayLike) -> np.ndarray:
-        """Linear along each isobar, and between two."""
+        """Interpolate a quantity linearly along each isobar, and then between two isobars."""
         P, T = np.broadcast_arrays(np.asarray(pressure, float), np.asarray(temperature, float))
         self._require_within(P, self.pressures[0], self.pressures[-1], "GPa", 1e9, P)
         row = (np.searchsorted(self.pressures, P) - 1).clip(0, len(self.pressures) - 2)
@@ -76,13 +76,13 @@ class Grid:
 
 
 def _share(x: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """How far x lies from one to the other. At either, the other counts for nothing, as it may be bad."""
+    """Return how far x lies from `first` to `second`. It is exactly 0 or 1 at an end, since the other may be bad."""
     share = (x - first) / np.where(second > first, second - first, np.inf)
     return np.where(abs(x - first) <= 1e-9 * abs(x), 0, np.where(abs(x - second) <= 1e-9 * abs(x), 1, share))
 
 
 def gridded(columns: dict[str, np.ndarray], path: Path) -> Grid:
-    """From one entry for each point, in any order. A point that is left out counts as bad."""
+    """Return the grid of columns that have an entry for each point, in any order. A missing point counts as bad."""
     axes = {name: _axis(columns[name]) for name in ("pressure", "temperature", "entropy") if name in columns}
     if not np.isfinite(columns["pressure"]).all():
         raise InputError(f"the mineral table {path} has a row without a pressure.")
@@ -117,7 +117,7 @@ _AXES = ("pressure", "temperature", "entropy")
 
 
 def _axis(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Its distinct values, and each entry's place among them. HeFESTo meets an entropy only to its tolerance."""
+    """Return the distinct values, and each entry's index among them. HeFESTo's entropies agree only to a tolerance."""
     distinct, places = np.unique(values, return_inverse=True)
     is_new = ~(np.diff(distinct, prepend=-np.inf) <= _ROUNDING * abs(distinct))
     return distinct[is_new], (np.cumsum(is_new) - 1)[places]

@@ -22,7 +22,11 @@ class Isentrope:
 
 
 def isentrope(grid: Grid, depths: np.ndarray, gravity: np.ndarray, potential_temperature: float) -> Isentrope:
-    """With an enthalpy it is dh = g dd, which holds across a transition however sharp. Else dT = α g T dd/c_p."""
+    """Integrate the adiabat downwards from the surface.
+
+    With an enthalpy h it follows dh = g dd, which holds across a transition however sharp. Else it follows dT = α g T
+    dd/c_p.
+    """
     P, T, rho, c_p = np.zeros((4, len(depths)))
     T[0], enthalpy = potential_temperature, 0.0
     if "enthalpy" in grid.values:

@@ -39,14 +39,14 @@ class Columns:
     values: dict[str, np.ndarray]
     """By quantity, with one entry for each point."""
     names: dict[str, str]
-    """By quantity, as the file has them."""
+    """The column of each quantity, as the file names it."""
 
 
 @dataclass(frozen=True)
 class _Header:
     layout: str
     length: int
-    """In lines."""
+    """The number of the header's lines."""
     names: list[str]
     points: int | None = None
     axes: dict[str, np.ndarray] = field(default_factory=dict)
@@ -74,7 +74,7 @@ def read_columns(path: Path) -> Columns:
 
 
 def _perple_x(lines: list[str], path: Path) -> _Header:
-    """A version, a title that may be blank, the axes, and the columns. The first axis runs fastest."""
+    """Read Perple_X's header: a version, a title that may be blank, the axes, and the columns' names."""
     try:
         start = 2 if lines[2].strip().isdigit() else 1
         if int(lines[start]) != 2:
@@ -103,7 +103,7 @@ def _perple_x(lines: list[str], path: Path) -> _Header:
 
 
 def _other(lines: list[str], path: Path) -> _Header:
-    """A line of names among others, or HeFESTo's columns without any."""
+    """Read a header that has a line of names, or recognise HeFESTo's columns without one."""
     length = next((index for index, line in enumerate(lines) if re.match(r"\s*[-+]?\.?\d\S*\s+[-+\d.N]", line)), None)
     head = lines[:length]
     counts = re.search(r"POINTS:\s*(\d+)\s+(\d+)", "\n".join(head))
@@ -165,7 +165,7 @@ def _numbers(rows: list[str], used: list[int], path: Path) -> np.ndarray:
 
 
 def _number(word: str) -> float:
-    """As Fortran writes it: with D for E, without the E before three digits, or as stars if it did not fit."""
+    """Read a number as Fortran writes it: with D for E, without the E before three digits, or as stars for NaN."""
     if set(word) == {"*"}:
         return np.nan
     return float(re.sub(r"(?<=\d)(?=[-+]\d{3}$)", "e", word.strip().lower().replace("d", "e")))

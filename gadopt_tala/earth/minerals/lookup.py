@@ -15,7 +15,7 @@ from .isentrope import Isentrope
 _POINTS = 400
 _BLOCK = 2**10
 _MARGIN = 0.05
-"""Of the range. Degree-2 elements overshoot by about this much."""
+"""The fraction of the rows' range by which a node may lie outside it. Degree-2 elements overshoot by about this."""
 
 
 class TabulatedDensity:

@@ -22,7 +22,7 @@ from .table import MineralTable
 
 _STEPS = 600
 _RATIOS = (300 / 1600, 1.65)
-"""The Earth's extremes over its adiabat, for a wall that has no one temperature."""
+"""The Earth's boundary temperatures over its adiabat. They stand in for a boundary whose temperature is no number."""
 
 
 def mineral_model(

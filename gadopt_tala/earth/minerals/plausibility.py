@@ -21,7 +21,7 @@ def fault_of(quantity: str, values: np.ndarray, name: str, noun: str = "") -> st
 
 
 def faults_of(grid: Grid, names: dict[str, str]) -> dict[str, str]:
-    """Return them by quantity. An enthalpy has an arbitrary zero, so its slope is checked as a heat capacity."""
+    """Return `fault_of` for each faulty quantity. An enthalpy has an arbitrary zero, so its slope is checked."""
     faults = {}
     for quantity, values in grid.values.items():
         if quantity == "enthalpy":

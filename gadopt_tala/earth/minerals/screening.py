@@ -1,4 +1,4 @@
-"""What of a table a run may rely on, and the remedies that the user has turned on."""
+"""Find a mineral table's bad points, and apply the remedies that the user has turned on."""
 
 from __future__ import annotations
 
@@ -13,13 +13,17 @@ from .table import require_quantity
 
 _REACH = 0.1
 _SPIKE, _COLLAPSE = 0.03, 0.6
-"""Of the density: beside the median of five points along the isobar, and of all. A phase change is no spike."""
+"""Limits on a good density, which a phase change stays within.
+
+The first is its relative departure from the median of five points along its isobar. The second is its least fraction of
+the whole isobar's median.
+"""
 _FALL_J_KG = 2e4
-"""Of the enthalpy from one temperature to the next. Less is the noise of a fine table, and worth about 15 K."""
+"""An enthalpy is bad if it falls by more than this as the temperature rises. Less is noise, worth about 15 K."""
 
 
 def screened(grid: Grid, settings: MineralSettings) -> Grid:
-    """The quantities that the run needs. Its bad points are NaN, unless they are to be mended."""
+    """Return the table with only the quantities that the run needs. Bad points are NaN, unless they are mended."""
     require_quantity(grid, "density")
     if settings.latent_heat:
         remedy = " Latent heat needs it. With minerals.latent_heat = false, α and c_p are read from their own columns."

@@ -23,9 +23,9 @@ QUANTITIES = {
     "vs": "vs,km/s",
     "vp": "vp,km/s",
 }
-"""With the name of each one's column in Perple_X."""
+"""The quantities that a table may have, with the name of each one's column in Perple_X."""
 _NOT_IN_THE_DIGEST = "alpha(1e5_K^-1)"
-"""Released run folders know HeFESTo's tables without this column, which follows from the density anyway."""
+"""Existing run folders have the digests of HeFESTo's tables without this column, which follows from the density."""
 
 
 class MineralTable:
@@ -88,7 +88,7 @@ def require_quantity(grid: Grid, quantity: str, remedy: str = "") -> None:
 
 
 def digest_of(table: MineralTable) -> str:
-    """By which a run's folder knows it."""
+    """Return the hash by which a resumed run recognises the table."""
     grid = table._grid
     quantities = [name for name in table.quantities if table._names.get(name) != _NOT_IN_THE_DIGEST]
     arrays = (grid.pressures, grid.temperatures, *(np.nan_to_num(grid.values[name]) for name in quantities))

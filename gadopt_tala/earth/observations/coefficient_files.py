@@ -18,7 +18,7 @@ _KNOTS = (
     *(0.35329, 0.25367, 0.14409, 0.02353, -0.10909, -0.25499, -0.41550, -0.59207, -0.78631, -1.0),
 )
 SPH_DEPTHS_KM = 6371 - np.interp(_KNOTS, [-1, 1], [3480, 6346])
-"""Of the 21 splines of S20RTS and S40RTS, from the Moho to the CMB."""
+"""The knots of the 21 splines of S20RTS and S40RTS, from the Moho to the CMB."""
 
 
 _LARGEST_MB, _MOST_LINES = 100, 2_000_000
@@ -36,7 +36,7 @@ def holds_coefficients(text: str) -> bool:
 
 
 def _is_sph_header(words: list[str]) -> bool:
-    """It has the degree, a digit for each degree, the number of splines, and a digit for each spline."""
+    """Return whether a line has the degree, a digit for each degree, the number of splines, and a digit for each."""
     return len(words) == 4 and bool(re.fullmatch(r"\d{1,9} [01]+ \d+ [01]{5,}", " ".join(words)))
 
 
@@ -106,7 +106,7 @@ class CoefficientFile:
         return np.where(m == 0, a, (a - 1j * b) / np.sqrt(2))
 
     def _numbers(self, count: int) -> np.ndarray:
-        """All those in the next lines."""
+        """Return all the numbers in the next `count` lines."""
         lines = self._lines[self._next : self._next + count]
         self._next += count
         if len(lines) < count:

@@ -56,7 +56,7 @@ class SpeedScaling:
 
 
 def digest_of(scaling: SpeedScaling) -> str:
-    """By which a run's folder knows it."""
+    """Return the hash by which a resumed run recognises the scaling."""
     source = scaling._source
     if isinstance(source, MineralTable):
         return hashlib.sha256((tables.digest_of(source) + scaling._anelastic).encode()).hexdigest()
@@ -81,14 +81,14 @@ class Converter:
             self._ratio = np.full(len(depths_km), source)
 
     def speeds(self, temperatures: np.ndarray) -> np.ndarray:
-        """Zero at a depth where the scaling is."""
+        """Return δVs/Vs for these temperatures. It is zero at a depth where dlnρ/dlnVs is zero."""
         if not self._rock:
             ratio = np.where(self._ratio, self._ratio, np.inf)
             return np.asarray(-self._positive_expansivity() / ratio * (temperatures - self._means(temperatures)))
         return self._relative(-_looked_up(temperatures, TEMPERATURES_K, self._slowness))
 
     def warming(self, speeds: np.ndarray, mean_temperatures: np.ndarray) -> np.ndarray:
-        """The inverse. A table's reference speed is the one that gives these mean temperatures."""
+        """Return the temperature anomalies for δVs/Vs. A table's reference speed is fitted to the mean temperatures."""
         speeds = speeds - self._means(speeds)
         if not self._rock:
             return np.asarray(-self._ratio / self._positive_expansivity() * speeds)
@@ -131,7 +131,7 @@ class Converter:
 
 
 def _looked_up(x: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each height of x in its own row of `knots` and `values`, which are continued linearly."""
+    """Interpolate x at each height in that height's row of `knots` and `values`, extrapolating linearly."""
     result = np.empty_like(x)
     for height, (at, row) in enumerate(zip(*np.broadcast_arrays(knots, values), strict=True)):
         beyond = x[:, height] - x[:, height].clip(at[0], at[-1])

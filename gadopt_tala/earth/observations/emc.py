@@ -27,11 +27,11 @@ from .tomography import Tomography, in_columns
 _LARGEST_HOLE = 0.05
 """The share of a level that may be missing, and is then filled."""
 _DEGREE = "spherical_harmonic_degree"
-"""An attribute of our files. Their grid then gives the harmonics exactly."""
+"""The attribute in which our own files state their degree. Their grid then gives the harmonics exactly."""
 
 
 def read_emc(file: GridFile, source: str, variable: str | None, unit: str | None) -> Tomography:
-    """`source` starts the description, with the file's name and its format."""
+    """Return the tomography in a file. `source`, the file's name and format, starts its description."""
     names = shear_variables(file, variable)
     depths = _depths_km(file, names[0])
     levels = _in_the_mantle(file, depths)
@@ -134,7 +134,7 @@ def _in_percent(grid: GlobalGrid, unit: str) -> GlobalGrid:
 
 
 def _exact_harmonics(grid: GlobalGrid, degree: int) -> np.ndarray | None:
-    """None if the grid has been changed since we wrote it."""
+    """Return the harmonics from which we wrote the grid, or None if it has been changed since."""
     rows = len(grid.latitudes) - 1
     if degree >= rows or len(grid.longitudes) != 2 * rows:
         return None

@@ -11,7 +11,7 @@ RADIUS_M = 6371e3
 _HYDROSTATIC_J = {2: 1071.2e-6, 4: -2.96e-6}
 """The zonal coefficients of the potential by degree, after Chambat et al. (2010)."""
 _ELLIPSOID_J = {2: 1082.63e-6, 4: -2.37091e-6}
-"""Those of GRS80. WGS84 differs from it by under a millimetre of geoid."""
+"""The same coefficients of the ellipsoid GRS80. WGS84 differs from it by under a millimetre of geoid."""
 _EARTHS_SECTORAL_TERM_M = 39.0 + 22.4j
 """EGM2008's coefficient of degree 2 and order 2."""
 
@@ -27,7 +27,7 @@ def plus_the_ellipsoid(coefficients: np.ndarray) -> np.ndarray:
 
 
 def lacks_flattening(coefficients: np.ndarray) -> bool:
-    """A reference ellipsoid is fitted to the zonal term of degree 2, so heights over it lack that term."""
+    """Return whether the zonal term of degree 2 is absent, as it is from heights over a reference ellipsoid."""
     return _of_degree_2(coefficients, order=0).real / np.sqrt(4 * np.pi) in RANGES["flattening over an ellipsoid"]
 
 

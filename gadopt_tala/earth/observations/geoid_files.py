@@ -27,7 +27,7 @@ _NAMES_AN_ELLIPSOID = r"ellipsoid|(wgs|grs)[-_ ]?\d\d|refsysname"
 @dataclass(frozen=True)
 class Geoid:
     coefficients: np.ndarray
-    """In metres."""
+    """The spherical-harmonic coefficients of the non-hydrostatic geoid, in metres."""
     description: str
 
 

@@ -110,7 +110,7 @@ def _names_by_range(values: np.ndarray, path: Path) -> list[str]:
 
 
 def _axis_column(names: list[str], kind: str, path: Path) -> int:
-    """A name in full, such as depth, goes before a single letter, such as z."""
+    """Return the column of one kind of axis. A name in full, such as depth, is preferred to a letter, such as z."""
     found = [column for column, name in enumerate(names) if axis_kind(name) == kind]
     if not found:
         wanted = "depth" if kind == "level" else kind
@@ -136,7 +136,7 @@ def _grid_of(places: np.ndarray, path: Path) -> tuple[list[np.ndarray], np.ndarr
 
 
 def _require_plain_depths(depths: np.ndarray, text: str, path: Path) -> None:
-    """Beside a depth that is written as 700, one that is written as 1.500 may have a point between its thousands."""
+    """Refuse a depth such as 1.500 beside others such as 700, since its point may separate thousands."""
     if depths[-1] < 1000 and f"{depths[-1]:.3f}" not in text:
         for depth in depths[(depths >= 1) & (depths < 3)]:
             if re.search(rf"(?<![\d.]){re.escape(f'{depth:.3f}')}(?!\d)", text):

@@ -13,7 +13,7 @@ from ..minerals.table import require_quantity
 
 TEMPERATURES_K = np.arange(100.0, 6001, 10)
 _PREM_GPA = {0: 0, 220: 7.11, 400: 13.35, 670: 23.83, 1071: 41.86, 1471: 60.7, 1871: 80.4, 2371: 106.4, 2891: 135.75}
-"""By depth in km."""
+"""PREM's pressure, by depth in km."""
 _QUALITY = {
     "Q1": ((0.5, 20), (10, 10)),
     "Q2": ((0.8, 20), (15, 10)),
@@ -30,10 +30,11 @@ _MUST_COVER = {"pressures": (14e9, 122e9), "temperatures": (1700, 2500)}
 
 
 class RockSpeeds:
-    """Logarithms as [depth, `TEMPERATURES_K`], each row up to a constant. They fall with temperature.
+    """The logarithms of a table's Vs and density as [depth, `TEMPERATURES_K`], each row up to a constant.
 
-    A phase change would give one speed several temperatures. So slopes are the median over ±300 K and ±3 GPa, which
-    leaves out its jump, and bad points. Beyond the table they stay as at its edge.
+    They fall with temperature. A phase change would give one speed several temperatures. So each slope is the median
+    over ±300 K and ±3 GPa, which leaves out such jumps and any bad points. Beyond the table, the slopes stay as at its
+    edge.
     """
 
     def __init__(self, grid: Grid, anelastic: str) -> None:
@@ -75,7 +76,7 @@ def pressure_pa(depths_km: np.ndarray) -> np.ndarray:
 
 
 def _solidus_k(pressures: np.ndarray) -> np.ndarray:
-    """The fit of Monteux et al. (2016)."""
+    """Return the solidus, by the fit of Monteux et al. (2016)."""
     shallow, deep = (
         1661.2 * (1 + pressures / 1.336e9) ** (1 / 7.437),
         2081.8 * (1 + pressures / 101.69e9) ** (1 / 1.226),

@@ -23,12 +23,12 @@ _LABELS = {
     "fraction": r"^1$|fraction",
 }
 _SIZES = {"km/s": 1000, "m/s": 1, "percent": 1, "fraction": 100}
-"""In m/s or in per cent."""
+"""Each unit, in m/s or in per cent."""
 _SET_THE_UNIT = "with --unit, initial.tomography_unit, or unit= in Python"
 
 
 def unit_of(values: np.ndarray, labels: list[str], owner: str) -> str:
-    """One of `WORDS`. `owner` starts a message."""
+    """Return the values' unit, as a key of `WORDS`. `owner` names the file at the start of a message."""
     known = values[np.isfinite(values)].astype(float)
     if not known.size:
         raise InputError(f"{owner} has no values.")

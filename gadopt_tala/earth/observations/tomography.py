@@ -75,14 +75,14 @@ def span_km(tomography: Tomography) -> tuple[float, float]:
 
 
 def coefficients_at(tomography: Tomography, depths_km: np.ndarray, max_degree: int) -> np.ndarray:
-    """[depth, coefficient]"""
+    """Return the spherical-harmonic coefficients at these depths, as [depth, coefficient]."""
     return np.asarray(_weights(tomography, depths_km) @ _coefficients(tomography, max_degree))
 
 
 def in_columns(
     tomography: Tomography, longitudes: np.ndarray, latitudes: np.ndarray, depths_km: np.ndarray, max_degree: int
 ) -> np.ndarray:
-    """[column, depth], without the degrees above `max_degree`."""
+    """Return δVs/Vs in per cent as [column, depth], without the degrees above `max_degree`."""
     levels = tomography._levels
     if max_degree < tomography.max_degree:
         levels = _coefficients(tomography, max_degree)
@@ -94,7 +94,7 @@ def in_columns(
 
 
 def digest_of(tomography: Tomography) -> str:
-    """By which a run's folder knows it."""
+    """Return the hash by which a resumed run recognises the tomography."""
     levels = tomography._levels
     values = levels.values if isinstance(levels, GlobalGrid) else np.stack([levels.real, levels.imag])
     return hashlib.sha256(np.append(tomography._depths, values).astype(np.float32).tobytes()).hexdigest()
@@ -106,7 +106,7 @@ def _coefficients(tomography: Tomography, max_degree: int) -> np.ndarray:
 
 
 def _weights(tomography: Tomography, depths: np.ndarray) -> np.ndarray:
-    """[..., level]"""
+    """Return the weight of each level in the interpolation to these depths, as [..., level]."""
     if not np.all((depths >= -1e-6) & (depths <= MANTLE_KM + 1e-6)):
         raise InputError(f"depths must lie between 0 and {MANTLE_KM} km.")
     knots, (top, bottom) = tomography._depths, span_km(tomography)

@@ -28,7 +28,7 @@ class Elements:
     centres: np.ndarray
     """Unit vectors."""
     normals: np.ndarray
-    """Level unit vectors across the boundary. At a trench they point to the upper plate."""
+    """Horizontal unit vectors across the boundary. At a trench they point to the upper plate."""
     lengths_km: np.ndarray
     kinds: np.ndarray
     """Indices into `KINDS`."""
@@ -48,7 +48,7 @@ class Elements:
 
 
 class Boundaries:
-    """All ranks have all elements."""
+    """The boundaries of a plate model. Every rank has all their elements."""
 
     def __init__(self, motions: Motions) -> None:
         self._topologies = motions.topologies
@@ -104,7 +104,7 @@ class Boundaries:
 
 
 def _separates_plates(piece: pygplates.ResolvedTopologicalSharedSubSegment) -> bool:
-    """A trench or a ridge always does. Another line does not if it only cuts one rigid plate in two."""
+    """Return whether a line is a plate boundary: a trench, a ridge, or any line that does not cut one rigid plate."""
     if _kind_and_side(piece.get_feature())[0] != KINDS.index("other"):
         return True
     plates = piece.get_sharing_resolved_topologies()
@@ -114,7 +114,7 @@ def _separates_plates(piece: pygplates.ResolvedTopologicalSharedSubSegment) -> b
 
 
 def _kind_and_side(feature: pygplates.Feature) -> tuple[int, int]:
-    """The side of the upper plate is 1 for the left, −1 for the right, and 0 if there is none or it is not named."""
+    """Return a line's kind, and its upper plate's side: 1 for left, −1 for right, and 0 if none is named."""
     name = feature.get_feature_type().get_name()
     if name == "SubductionZone":
         polarity = feature.get_enumeration(pygplates.PropertyName.gpml_subduction_polarity)

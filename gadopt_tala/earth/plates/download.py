@@ -1,4 +1,4 @@
-"""Fetch a published plate model. gplately's model manager knows where it is, but would wait for its files for ever."""
+"""Download a published plate model. gplately's model manager gives the addresses, but its downloads never time out."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ...errors import InputError
 
 LAYERS = ("Rotations", "Topologies")
 _FOR_FIGURES = ("Coastlines", "StaticPolygons")
-"""They come along if the model has them, so that no figure needs a network."""
+"""These layers are downloaded too if the model has them, so that no figure needs a network."""
 GRID_SUFFIXES = (".nc", ".nc4", ".grd")
 PATIENCE_SECONDS = 60.0
 """How long a server may be silent."""
@@ -83,7 +83,10 @@ def add_rasters(name: str, folder: Path, kinds: Sequence[str], ages: Sequence[in
 
 
 def _fault_of_rasters(pattern: str, ages: Sequence[int]) -> str | None:
-    """The manager lists no range of ages for rasters, so the server is asked whether it has the first and the last."""
+    """Return why some grids cannot be used, or None.
+
+    The manager lists no range of ages for them, so the server is asked whether it has the first and the last.
+    """
     import requests
 
     if not pattern.lower().endswith(GRID_SUFFIXES):
@@ -96,7 +99,7 @@ def _fault_of_rasters(pattern: str, ages: Sequence[int]) -> str | None:
 
 @contextlib.contextmanager
 def _entry(name: str, folder: Path, wanted: str, remedy: str) -> Iterator[tuple[dict[str, Any], Path]]:
-    """What the manager lists for a model, and a folder for what is not yet whole."""
+    """Yield what the manager lists for a model, and a scratch folder for unfinished downloads."""
     from plate_model_manager import PlateModelManager
 
     try:
@@ -128,7 +131,7 @@ def _fetch(url: str, folder: Path) -> Path:
 
 
 def _move_in(source: Path, target: Path) -> None:
-    """Files that another job has put there meanwhile stay, since it may be reading them."""
+    """Move a download into place. Files that another job has put there meanwhile stay, since it may be reading them."""
     if target.is_dir() and not any(not path.name.startswith(".") for path in target.iterdir()):
         target.rename(source.with_name(f"empty-{target.name}"))
     try:

@@ -1,4 +1,4 @@
-"""Whether a model's rotations give one reference frame, and one that the mantle can stand still in."""
+"""Check that a model's rotations agree with each other, and that their reference frame is the mantle's."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Disagreement:
 
 
 class Overlaps:
-    """The sequences that rotate the same plate at the same ages. Of each such pair, pygplates takes one in silence."""
+    """The pairs of sequences that rotate the same plate at the same ages. pygplates silently uses one of each."""
 
     def __init__(self, features_by_file: dict[str, list[pygplates.Feature]]) -> None:
         by_plate = defaultdict(list)
@@ -65,7 +65,7 @@ class Overlaps:
         self._pairs = [(a, b, youngest, oldest) for a, b, youngest, oldest in spans if youngest < oldest]
 
     def disagreements(self, age_ma: int, model: pygplates.RotationModel) -> list[Disagreement]:
-        """Those that bear on the motion from `age_ma` + 1 to `age_ma`, the largest first."""
+        """Return the disagreements that affect the motion from `age_ma` + 1 to `age_ma`, the largest first."""
         found = []
         for a, b, youngest, oldest in self._pairs:
             if youngest < age_ma + 1 and age_ma < oldest:
@@ -78,7 +78,7 @@ class Overlaps:
 
 
 def is_palaeomagnetic(name: str, rotation_files: list[str], anchor_plate: int) -> bool:
-    """By the names that published models and their files have, since the rotations themselves do not tell."""
+    """Guess from the names of a model and its files whether its frame is palaeomagnetic. The rotations do not tell."""
     if anchor_plate:
         return anchor_plate == 701701  # EarthByte's number for that frame, in a model that has both
     names = [Path(text).name.lower() for text in (name, *rotation_files)]

@@ -114,7 +114,7 @@ def _layer(files: PlateFiles, layer: str, pattern: str) -> tuple[str, ...]:
 
 
 def _model_files(files: PlateFiles) -> list[str]:
-    """The run's own, where they lay or by their names in the user's folder. It is empty unless all are found."""
+    """Return the run's plate files, at their old paths or by name in the user's folder. Empty unless all are found."""
     folder = BUILTIN_FOLDER if files.is_idealised else Path(files.geography) if files.geography else None
     moved = {path.name: str(path) for path in folder.rglob("*")} if folder else {}
     found = [path if Path(path).is_file() else moved.get(Path(path).name, "") for path in files.paths]

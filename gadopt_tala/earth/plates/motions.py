@@ -14,13 +14,13 @@ from .settings import PlateSettings
 
 
 class Motions:
-    """What stands behind a `PlateVelocity`."""
+    """The state of a `PlateVelocity`: its resolved plates, its cached samples, and the ages that have been checked."""
 
     def __init__(self, topologies: Topologies, settings: PlateSettings, comm: MPI.Comm) -> None:
         self.topologies, self.settings, self._comm = topologies, settings, comm
         self.resolved = functools.lru_cache(maxsize=4)(functools.partial(ResolvedPlates, topologies))
         self.keeps_samples = False
-        """For a run that is repeated: sample each age only once."""
+        """Whether to keep the samples of every age, as suits an inversion, which repeats the run."""
         self._sampled_at, self._samples = np.zeros((0, 3)), dict[int, tuple[np.ndarray, np.ndarray]]()
         is_tested = topologies.name == "builtin"
         self._sound_ages = set(range(int(topologies.oldest_ma) + 1) if is_tested else ())
@@ -56,9 +56,9 @@ class Motions:
         return self._samples[age_ma]
 
     def require_ages(self, oldest: int, youngest: int) -> None:
-        """Refuse a fault at these ages or between them. Collective.
+        """Refuse a plate model that cannot be used at these ages or between them. Collective.
 
-        The ranks share out the ages that have not been looked at, and all name the oldest faulty one.
+        The ranks share out the ages that have not been checked, and all report the oldest faulty one.
         """
         ages, faults = [age for age in range(oldest, youngest - 1, -1) if age not in self._sound_ages], []
         for age in ages[self._comm.rank :: self._comm.size]:

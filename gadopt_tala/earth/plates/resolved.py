@@ -17,14 +17,14 @@ EARTH_RADIUS_KM = 6371.0
 LARGEST_HOLE_FRACTION = 0.02
 """Three times the worst that the Matthews et al. (2016) model shows at a whole age."""
 _TELLING_FRACTION = 0.005
-"""Of the surface. Published models have slivers of plates at any speed, which no mesh sees."""
+"""The least fraction of the surface that matters. Published models have slivers of plates at any speed."""
 _TELLING_CM_YR = 0.1
 _PROBES = 2000
 """The number of points at which a model is checked."""
 
 
 class PlateFault(InputError):
-    """The model cannot be used at one age."""
+    """A plate model cannot be used at one age, as when it has holes or a jump in its rotations."""
 
     def __init__(self, message: str, age_ma: int = 0) -> None:
         super().__init__(message)

@@ -136,7 +136,7 @@ class PlateVelocity:
 
 
 def require_span(plates: PlateVelocity, age_ma: float, myr: float) -> None:
-    """Refuse a fault within `myr` of model time from `age_ma`. Collective."""
+    """Refuse a plate model that cannot be used within `myr` of model time from `age_ma`. Collective."""
     youngest = math.floor(max(age_ma - plates.speed_factor * myr + 1e-9, plates.end_age_ma))
     plates._motions.require_ages(math.ceil(age_ma), youngest)
 

@@ -41,20 +41,20 @@ def is_label(cell: str) -> bool:
 
 
 def is_data(cells: list[str]) -> bool:
-    """Two numbers or more, outnumbering any labels. Cells with spaces in them show the wrong separator."""
+    """Return whether a row has two numbers or more, and more than labels. A cell such as "1," shows a wrong split."""
     numbers, labels = sum(map(is_numeric, cells)), sum(map(is_label, cells))
     return numbers >= 2 and numbers > labels and not any(re.search(r"\d[,;]$", cell) for cell in cells)
 
 
 def as_numbers(rows: list[list[str]], separator: str) -> np.ndarray:
-    """NaN where a cell holds no number."""
+    """Convert cells to numbers, with NaN where a cell holds none."""
     texts = [[number_and_unit(cell)[0] for cell in row] for row in rows]
     decimal = _decimal_mark([text for row in texts for text in row], separator) if separator else "."
     return np.array([[_number(text, decimal) for text in row] for row in texts])
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str:
-    """A comma, if some number shows that it is one. In 1,234 or 1.234 alone either mark could group thousands."""
+    """Return the decimal mark: a comma if the numbers show it to be. In 1,234 or 1.234 either could group thousands."""
     clear = [cell for cell in cells if is_numeric(cell) and not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
     marks = [found[1] for cell in clear if (found := re.search(r"([.,])[^.,]*$", cell)) and cell.count(found[1]) == 1]
     if marks:

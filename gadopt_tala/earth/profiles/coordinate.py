@@ -13,7 +13,7 @@ from .table import Table
 
 LARGEST_GAP_KM = 100
 SAME_DEPTH_KM = 15
-"""Models put the CMB a few km apart."""
+"""Depths this close count as the same, since Earth models put the CMB a few km apart."""
 
 
 def _depths_km(x: np.ndarray, kind: str, planet: Planet) -> np.ndarray:
@@ -34,7 +34,7 @@ def _depths_km(x: np.ndarray, kind: str, planet: Planet) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Coordinate:
-    """One reading of one column."""
+    """One interpretation of a table's column as a depth or a radius."""
 
     column: int
     kind: str
@@ -57,7 +57,7 @@ class Coordinate:
 
     @property
     def misfit(self) -> float:
-        """Least for one that spans the mantle and keeps its direction."""
+        """How badly it fits the mantle. It is least for a column that spans the mantle and never turns back."""
         steps = np.diff(self.depths_km[np.isfinite(self.depths_km)])
         return float(
             max(*self.gaps_km, LARGEST_GAP_KM) + 1e4 * min((steps < 0).sum(), (steps > 0).sum()) / (len(steps) + 1)
@@ -91,7 +91,7 @@ class Coordinate:
         return not (abs(self.depths_km - other.depths_km) > 2 * SAME_DEPTH_KM).any()
 
     def mantle_rows(self) -> np.ndarray:
-        """From the top down, as far as the first row at or below the CMB: a second row there is the core's."""
+        """Return the rows from the top down to the first at or below the CMB. A second row there is the core's."""
         rows = np.arange(len(self.depths_km))[:: 1 if self.depths_km[0] <= self.depths_km[-1] else -1]
         ordered = self.depths_km[rows].round(3)
         first = max(int(np.searchsorted(ordered, 0, side="right")) - 1, 0)
@@ -101,7 +101,7 @@ class Coordinate:
 
 
 def readings_of(table: Table, column: int, kinds: list[str] | tuple[str, ...] = COORDINATES) -> list[Coordinate]:
-    """Those of `kinds` that put the column within the planet."""
+    """Return the column's interpretations, among `kinds`, that put it within the planet."""
     x = table.values[:, column]
     if not np.isfinite(x).any():
         return []
@@ -152,7 +152,7 @@ def _states_its_unit(table: Table, reading: Coordinate) -> bool:
 
 
 def objection(table: Table, chosen: Coordinate, settings: ProfileSettings) -> tuple[str, str] | None:
-    """What speaks against a reading that was guessed, and the setting that would settle it."""
+    """Return what speaks against a guessed coordinate, with the setting that would settle it, or None."""
     name, label = table.names[chosen.column], table.label(chosen.column)
     for column, other in enumerate(table.names):
         is_rival = column != chosen.column and kinds_by_name(other) and column + 1 != settings.value_column

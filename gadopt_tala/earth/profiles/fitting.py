@@ -7,7 +7,7 @@ from scipy.interpolate import make_lsq_spline
 
 _MOST_KNOTS = 200
 _SAMPLES = 200
-"""In each layer."""
+"""The number of samples in each layer."""
 
 
 def fitted(depths: np.ndarray, values: np.ndarray, knots: np.ndarray) -> np.ndarray:
@@ -33,7 +33,10 @@ def averaged(depths: np.ndarray, values: np.ndarray, knots: np.ndarray) -> np.nd
 
 
 def significant(x: np.ndarray, y: np.ndarray, tolerance: float = 1e-4) -> np.ndarray:
-    """The points that give the curve within `tolerance`, or else the most telling ones. Each costs time in a kernel."""
+    """Return the indices of few points that give the curve within `tolerance`, since each costs time in a kernel.
+
+    If that takes too many, return those that reduce the error most.
+    """
     x = x + 1e-12 * np.arange(len(x))  # so that both sides of a jump count
     kept = [0, len(x) - 1]
     while len(kept) < _MOST_KNOTS:

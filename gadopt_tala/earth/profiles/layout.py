@@ -119,7 +119,7 @@ def _from_text(text: str, path: Path, makes_sense: Callable[[Table], bool]) -> T
 
 
 def _names_units(cells: list[str]) -> bool:
-    """Whether it is a header such as "km, 1e21 Pa s"."""
+    """Return whether a row is a header such as "km, 1e21 Pa s"."""
     is_coordinate = re.match(r"(?i)[(\[]?(k?m|depth|radius)\b", cells[0])
     return bool(is_coordinate) and all(number_and_unit(cell)[1] for cell in cells if is_numeric(cell))
 

@@ -21,14 +21,14 @@ QUANTITIES = {
     "internal_heating": r"heating|production|h",
     "scaling": r"scaling|dln\w*",
 }
-"""With a pattern for the words that name each."""
+"""The quantities that a profile may hold, with a pattern for the words that name each."""
 _MAY_BE_RELATIVE = ("viscosity", "density", "reference_temperature")
-"""To the planet's scales."""
+"""The quantities that a table may give relative to the planet's scales."""
 _STATES_A_UNIT = r"(?i)(?<![a-z])(pa\W?s|k?g\W*(c?m|cc)|k|kelvin)(?![a-z])"
 _WAVE_SPEED = r"v[ps][vh]?|vphi|vel\w*"
 _OTHERS = {"pressure": r"press\w*|p|[gm]pa|kbar", "wave speed": _WAVE_SPEED, "attenuation": r"q|qmu|qk\w*|q[ps]"}
 _SEISMOLOGISTS = {"eta", "mu", "η", "μ", "kappa", "alpha", "α", "g"}
-"""Beside wave speeds, these may be an anisotropy, a modulus or a speed."""
+"""In a table with wave speeds, these names may stand for an anisotropy, a modulus or a speed."""
 
 
 def unit_by_size(quantity: str, values: np.ndarray, name: str = "", planet: Planet = EARTH) -> tuple[float, str] | None:
@@ -64,13 +64,13 @@ def quantities_named(names: list[str]) -> list[list[str]]:
 
 
 def _telling_words(name: str) -> list[str]:
-    """Single letters count only as the first word, since units are full of them."""
+    """Return the words that could name a quantity. A single letter counts only at the start, since units have many."""
     words = [word for word in words_of(name) if word not in ("log", "ln")]
     return [word for place, word in enumerate(words) if len(word) > 1 or not (place or name.startswith(("(", "[")))]
 
 
 def is_upside_down(quantity: str, depths_km: np.ndarray, values: np.ndarray, planet: Planet) -> bool:
-    """Density and temperature do not fall from the upper mantle to the lower."""
+    """Return whether a density or a temperature falls from the upper mantle to the lower, as no real one does."""
     upper, lower = np.interp(planet.mantle_km / EARTH.mantle_km * np.array([200, 2700]), depths_km, values)
     return quantity in ("density", "reference_temperature") and bool(lower < 0.98 * upper)
 

@@ -1,4 +1,4 @@
-"""Give a table's profile over the mantle in SI units, or say all that must be settled first."""
+"""Read a table's profile over the mantle in SI units, or name all the settings that an ambiguous table needs."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class RadialProfile:
 
 
 def digest_of(profile: RadialProfile) -> str:
-    """By which a run's folder knows it."""
+    """Return the hash by which a resumed run recognises the profile."""
     return hashlib.sha256(np.concatenate([profile.depths_km, profile.values]).astype(np.float32).tobytes()).hexdigest()
 
 
@@ -104,7 +104,7 @@ def _has_coordinate(table: Table) -> bool:
 
 
 def _with_layers_opened(table: Table) -> Table:
-    """If each row has a layer's two ends, make it two rows, which both columns place."""
+    """If each row gives a layer's top and bottom, turn it into two rows, one at each of those depths."""
     for first, second in itertools.permutations(range(len(table.names)), 2):
         starts, ends = table.values[:, [first, second]].T
         steps = ends - starts
@@ -116,7 +116,7 @@ def _with_layers_opened(table: Table) -> Table:
 
 
 class _Reading:
-    """Goes on past a doubt with its best guess, so that one message can name every setting that is needed."""
+    """Interprets a table. It goes on past an ambiguity with its best guess, so that one message can name them all."""
 
     def __init__(self, table: Table, quantity: str, settings: ProfileSettings) -> None:
         self._table, self._quantity, self._settings = table, quantity, settings
@@ -171,7 +171,7 @@ class _Reading:
         pairs = [(place, column) for place in places for column in self._value_columns(place)]
         if not pairs:
             self._refuse(f"it is not clear which {table.noun} holds the {self._quantity}", "value_column")
-        if self._quantity == "density" and is_earth(self._planet):  # which is known well enough to pick it out
+        if self._quantity == "density" and is_earth(self._planet):  # the Earth's is known, which tells the column
             pairs = [pair for pair in pairs if is_earthlike(self._quantity, *self._curve(*pair))] or pairs
         pairs = [
             pair for pair in pairs if not is_upside_down(self._quantity, *self._curve(*pair), self._planet)
@@ -248,7 +248,7 @@ class _Reading:
         return depths, values, noun
 
     def _doubt_layers(self, place: Coordinate, depths: np.ndarray) -> None:
-        """A few rows with no jump that start at one boundary, and leave room for a last layer at the other."""
+        """Note a doubt if the rows may be layers: a few rows without a jump, which reach only one boundary."""
         top, bottom = (gap > SAME_DEPTH_KM for gap in place.gaps_km)
         if not 2 < len(depths) <= _MOST_LAYERS or 0 in np.diff(depths):
             return
@@ -289,7 +289,7 @@ class _Reading:
         return (reading[0] * values, how + reading[1]) if reading else (values, "")
 
     def _require(self, holds: np.ndarray, rows: np.ndarray, column: int, problem: str) -> None:
-        """`holds` is for each of `rows`."""
+        """Refuse the table at the first of `rows` for which `holds` is false."""
         if holds.all():
             return
         if self._doubts:  # the fault may lie in the guess

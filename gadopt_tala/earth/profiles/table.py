@@ -20,11 +20,11 @@ class Table:
     is_sideways: bool = False
     """Whether the file has each column as a line."""
     planet: Planet = EARTH
-    """Whose depths or radii it may hold."""
+    """The planet whose depths or radii it may hold."""
 
     @property
     def noun(self) -> str:
-        """What the file's owner calls a column."""
+        """The word for a column in messages, which is "row" if the file is sideways."""
         return "row" if self.is_sideways else "column"
 
     def label(self, column: int) -> str:

@@ -23,7 +23,10 @@ _OCEANIC = ("OceanicCrust", "Basin")
 def read_continents(
     files: list[str], rotations: pygplates.RotationModel, age_ma: float, says_notes: bool
 ) -> ContinentalPolygonCache:
-    """Closed lines count as polygons. Of polygons that tile the globe, the oceanic ones are left out."""
+    """Return the continents.
+
+    Closed lines count as polygons. If the polygons tile the globe, oceanic ones are dropped.
+    """
     names, notes = ", ".join(files), []
     try:
         features = [feature for file in files for feature in pygplates.FeatureCollection(file)]
@@ -71,13 +74,13 @@ def _cache(features: list[pygplates.Feature], rotations: pygplates.RotationModel
 
 
 def _tile_the_globe(polygons: ContinentalPolygonCache, age_ma: float) -> bool:
-    """Today counts too, since static polygons cover less of the globe the further back they are taken."""
+    """Return whether polygons cover the globe at an age or today. Static polygons cover less of it in the past."""
     shares = (is_continental(polygons, even_points(500), age).mean() for age in {0, age_ma})
     return any(share not in RANGES["continental share"] for share in shares)
 
 
 def continent_files(given: str | None, topologies: Topologies) -> dict[str, str]:
-    """With the SHA-256 of each."""
+    """Return the files of the continental polygons, with the SHA-256 of each."""
     if given == "none":
         return {}
     paths = continents_of(topologies) if given is None else [Path(given).expanduser()]

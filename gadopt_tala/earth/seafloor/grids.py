@@ -31,7 +31,7 @@ _OTHER_UNITS = r"(?i)[mck]?m|met(er|re)s?|mgal|.*(/|per ).*|.*-1"
 
 
 class GriddedAges:
-    """The same methods as `TrackedAges`."""
+    """Seafloor ages from a folder of grids. It has the same methods as `TrackedAges`."""
 
     keeps_maps = False
 
@@ -72,7 +72,7 @@ class GriddedAges:
         return {}
 
     def restore(self, points: dict[str, np.ndarray], age_ma: float) -> None:
-        """The files hold all of it."""
+        """Do nothing, since the grids hold the whole state."""
 
 
 def _by_age(folder: Path) -> dict[float, Path]:
@@ -95,7 +95,7 @@ def _by_age(folder: Path) -> dict[float, Path]:
 
 
 def _checked(folder: Path, files: dict[float, Path], start: float, end: float) -> dict[float, Path]:
-    """Those that the run needs."""
+    """Return the grids that a run from `start` to `end` needs, and refuse gaps or regional grids."""
     if max(files) < start or min(files) > end:
         raise InputError(
             f"the age grids in {folder} cover {max(files):g} to {min(files):g} Ma, and the plates run from {start:g} "
@@ -124,7 +124,7 @@ def _variable(file: GridFile) -> str:
 
 
 def _is_land_code(ages: np.ndarray) -> np.ndarray:
-    """Grids mark land with negative numbers. Interpolation at a ridge leaves some too, but those are small and vary."""
+    """Return where a negative value marks land. Those that interpolation leaves at a ridge are small, and vary."""
     negative, counts = np.unique(ages[ages < 0], return_counts=True)
     codes = negative[counts > max(_CODE_SHARE * ages.size, 2)]
     return np.asarray(np.isin(ages, codes) | (ages < RANGES["overshoot of an age"].low))

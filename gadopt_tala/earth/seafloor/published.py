@@ -16,7 +16,7 @@ _AGE_GRIDS = ("AgeGrids", "AgeGridsUsingIsochronsMantleFrame", "AgeGridsUsingTop
 
 
 def continents_of(topologies: Topologies) -> list[Path]:
-    """The files in the model's folder that are named so, or that lie in a folder that is."""
+    """Return the files in the model's folder whose names, or whose folders' names, say that they are continents."""
     folder = topologies.folder
     if folder is None:
         return []
@@ -27,14 +27,14 @@ def continents_of(topologies: Topologies) -> list[Path]:
 
 
 def age_in_name(path: Path) -> float | None:
-    """The number before "Ma", or else the last one."""
+    """Return the age in a file's name: the number before "Ma", or else the last number."""
     number = r"\d+(?:\.\d+)?"
     found = re.findall(rf"(?i)({number})[ _]?ma(?![a-z])", path.stem) or re.findall(number, path.stem)
     return float(found[-1]) if found else None
 
 
 def age_grids_of(topologies: Topologies, start_ma: float, end_ma: float) -> Path:
-    """The folder in which gplately's model manager keeps them, with one for each whole age of the span."""
+    """Return the folder of a published model's age grids, after downloading any that the span lacks."""
     if topologies.folder is None or not topologies.is_published:
         raise InputError(
             f"lithosphere.ages = published needs a published plate model by its name, and '{topologies.name}' is not "

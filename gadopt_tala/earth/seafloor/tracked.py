@@ -23,17 +23,17 @@ from .settings import LithosphereSettings
 
 _RIDGE_SPACING_DEGREES = 1.0
 _RADIUS_M = gtrack.TracerConfig.earth_radius_m
-"""gtrack takes a latitude from z over this, so points on another sphere would drift."""
+"""The radius of gtrack's sphere. It takes a latitude from z over this, so points at another radius would drift."""
 _THINNING_MYR, _SPACING = 5, 80 / EARTH_RADIUS_KM
 _NEIGHBOURS = 4
 _REACH = 600 / EARTH_RADIUS_KM
-"""Where no point is this near, no ridge has made the surface."""
+"""A place with no tracked point within this angle has no age, since no ridge has made its seafloor."""
 _NOTED_SHARE = 0.05
-"""Of the surface. If more than this is seafloor without an age, the run says so."""
+"""If more than this fraction of the surface is seafloor without an age, the run says so."""
 
 
 class _Tracker(gtrack.SeafloorAgeTracker):
-    """gtrack would read files anew. This one shares the plates' features and their anchor."""
+    """gtrack's tracker, on the plate model's own features and anchor plate, which it would otherwise read anew."""
 
     def __init__(self, topologies: Topologies, continents: ContinentalPolygonCache | None) -> None:
         config = gtrack.TracerConfig(ridge_sampling_angle_deg=_RIDGE_SPACING_DEGREES, gc_collect_frequency=None)
@@ -45,7 +45,7 @@ class _Tracker(gtrack.SeafloorAgeTracker):
         self._continental_cache = continents
 
     def missed_seeds(self, age_ma: int) -> np.ndarray:
-        """On both sides of the ridges that do not name their two plates, which gtrack passes over."""
+        """Return new points on both sides of the ridges that do not name their two plates, which gtrack skips."""
         seeds = [np.zeros((0, 3))]
         for ridge in self._topological_model.topological_snapshot(age_ma).get_resolved_topological_sections():
             feature = ridge.get_feature()
@@ -65,10 +65,10 @@ class _Tracker(gtrack.SeafloorAgeTracker):
 
 
 class TrackedAges:
-    """Every method is collective. The ranks share out the points to move, which does not change the result."""
+    """Seafloor ages from tracked points. Every method is collective, and the result does not depend on the ranks."""
 
     keeps_maps = False
-    """For a run that is repeated: track each age only once."""
+    """Whether to keep the points of every age, as suits an inversion, which repeats the run."""
 
     def __init__(self, settings: LithosphereSettings, plates: PlateVelocity, comm: MPI.Comm) -> None:
         topologies, self._comm = plates._motions.topologies, comm
@@ -89,7 +89,10 @@ class TrackedAges:
         return [math.ceil(age_ma), math.floor(age_ma)]
 
     def map(self, directions: np.ndarray, age_ma: float) -> np.ndarray:
-        """In Myr, with NaN on continents. The ages that are asked for must not rise by more than 1."""
+        """Return the seafloor's age in Myr, with NaN on continents.
+
+        `age_ma` must not rise by more than 1 between calls.
+        """
         cloud = self._cloud(int(age_ma))
         tree = KDTree(cloud[:, :3])
         if self._checks_cover:
@@ -138,7 +141,10 @@ class TrackedAges:
         return _as_rows(self._tracker.get_current_state())
 
     def _moved(self, cloud: np.ndarray, age_ma: int) -> np.ndarray:
-        """On by 1 Myr. Each rank gets the new seeds, whose age is 0."""
+        """Return the points 1 Myr later, with the new ones from the ridges, whose age is 0.
+
+        Every rank gets them all.
+        """
         if age_ma % _THINNING_MYR == 0:  # slow ridges seed far more densely than any mesh can tell
             cloud = cloud[np.sort(np.unique(np.floor(cloud[:, :3] / _SPACING), axis=0, return_index=True)[1])]
         share = np.array_split(cloud, self._comm.size)[self._comm.rank].astype(float)

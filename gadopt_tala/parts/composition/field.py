@@ -30,7 +30,7 @@ _GLOBAL_PASSES = 4
 
 @dataclass
 class Invariants:
-    """What it starts with and keeps."""
+    """The bounds, the sharpness and the mass that a composition starts with, and keeps."""
 
     lowest: float
     highest: float
@@ -39,7 +39,7 @@ class Invariants:
 
 
 class CompositionField:
-    """A sharp field is carried as its distance from its interface. Every method is collective."""
+    """One composition. If it is sharp, it is advected as the distance from its interface. All is collective."""
 
     def __init__(
         self, composition: Composition, state: State, masses: Redistribution, sharpener: sharpening.Sharpening
@@ -79,7 +79,7 @@ class CompositionField:
 
     @property
     def bounded(self) -> Expr:
-        """Degree 2 overshoots between the nodes, which a law such as 1 + 1e6 C would not survive."""
+        """The field held within its bounds. Degree 2 overshoots, which a law such as 1 + 1e6 C would not survive."""
         return ufl.max_value(self._bounds[0], ufl.min_value(self.function, self._bounds[1]))
 
     @property
@@ -91,7 +91,7 @@ class CompositionField:
         return float(self._comm.allreduce(values.min(), MPI.MIN)), float(self._comm.allreduce(values.max(), MPI.MAX))
 
     def shares(self) -> Any:
-        """Its values, from 0 at its lower bound to 1 at its upper."""
+        """Return the nodal values, scaled from 0 at the lower bound to 1 at the upper."""
         lowest, highest = self.invariants.lowest, self.invariants.highest
         return clipped((read(self.function) - lowest) / (highest - lowest or 1), 0, 1)
 
@@ -113,13 +113,13 @@ class CompositionField:
         write(self.function, clipped(lowest + (highest - lowest) * field.values, lowest, highest))
 
     def _mass_to_keep(self) -> Any:
-        """That of the start, so that rounding does not add up. Unless the user or an open wall has changed it."""
+        """Return the initial mass, so that rounding does not add up, unless a user or an open wall has changed it."""
         mass, kept = self.mass, self.invariants.mass
         self.invariants.mass = kept if abs(value_of(mass) - kept) <= 1e-12 * abs(kept) else value_of(mass)
         return with_value(mass, self.invariants.mass)
 
     def _with_mass(self, field: Bounded, mass: Any) -> Bounded:
-        """Put back what is still missing, from all over the mesh."""
+        """Return the field with the mass that it still lacks added over the whole mesh."""
         lowest, highest, masses = self.invariants.lowest, self.invariants.highest, self._masses
         wanted = (mass - lowest * masses.total(np.ones_like(value_of(field.values)))) / (highest - lowest or 1)
         for _ in range(_GLOBAL_PASSES):
@@ -132,5 +132,5 @@ class CompositionField:
 
 
 def _at_interfaces(shares: Any) -> Bounded:
-    """Room in proportion to C (1 − C). Filling it shifts an interface, and leaves pure rock pure."""
+    """Return the field with bounds at ±C (1 − C), so that a correction shifts interfaces and leaves pure rock pure."""
     return Bounded(shares, shares * shares, shares * (2 - shares))

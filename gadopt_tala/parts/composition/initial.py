@@ -14,7 +14,7 @@ from ...numerics.transport.regridding import on_mesh
 
 
 def region_of(given: Expr | float) -> Expr | None:
-    """The condition that `given` is, or that makes it 1 and not 0."""
+    """Return `given` if it is a condition, or the condition under which it is 1 and not 0, or else None."""
     if isinstance(given, classes.Conditional):
         condition, *values = given.ufl_operands
         if all(isinstance(value, classes.ScalarValue | classes.Zero) for value in values):
@@ -25,9 +25,10 @@ def region_of(given: Expr | float) -> Expr | None:
 
 
 def within(region: Expr, mesh: MeshGeometry, name: str, inside: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Nodal values, given those `inside` the part where a level is positive. Collective.
+    """Return the nodal values of a region's indicator. `inside` gives them for a level set's positive side. Collective.
 
-    The two sides of a comparison say where between the nodes the interface lies, which its truth at them cannot.
+    The difference between a comparison's two sides says where between the nodes the interface lies. Its truth at the
+    nodes would not.
     """
     if isinstance(region, classes.LT | classes.LE | classes.GT | classes.GE):
         left, right = region.ufl_operands

@@ -22,7 +22,7 @@ from ..units import Units
 from .field import CompositionField, Invariants
 
 _MOSTLY_MIXED = 0.3
-"""A layer on a wall has this share once it is thinner than two nodes."""
+"""The mixed fraction from which the run warns. A layer on a boundary reaches it when thinner than two nodes."""
 
 
 class Compositions(Part):
@@ -104,8 +104,8 @@ class Compositions(Part):
     def notes(self, row: dict[str, float]) -> dict[str, str]:
         return {
             field.function.name(): (
-                f"much of the composition '{name}' lies in bodies that are thinner than a cell, so its mixing depends on "
-                "the mesh"
+                f"much of the composition '{name}' lies in bodies that are thinner than a cell, "
+                "so its mixing depends on the mesh"
             )
             for name, field in self.fields.items()
             if field.invariants.is_sharp and row[f"{field.function.name()}_mixed"] > _MOSTLY_MIXED

@@ -54,9 +54,10 @@ def with_cooling_core(
 
 
 class Core(Part):
-    """Its heat is C T − L x^(3/2), where x = (T_onset − T)/range, within 0 and 1, is the inner core's radius squared.
+    """A core whose heat is C T − L x^(3/2), where x = (T_onset − T)/range is the inner core's relative radius squared.
 
-    That is the growth of an inner core where the adiabat and the melting curve are both parabolas in the radius.
+    x is held within 0 and 1. That is how an inner core grows if the adiabat and the melting curve are both parabolas in
+    the radius.
     """
 
     def __init__(self, temperature: fd.Constant, scales: Scales, numbers: dict[str, Any]) -> None:

@@ -63,7 +63,7 @@ def with_decay(
 
 
 class Decay(Part):
-    """Its state is the age."""
+    """Radioactive decay, as a part whose only state is the age before the present."""
 
     def __init__(
         self, model: Model, age_ma: float, abundances: Mapping[str, Any], enrichment: Mapping[str, Any]

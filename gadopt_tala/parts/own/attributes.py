@@ -14,11 +14,11 @@ from ...numerics.differentiation.variables import Variable, read, write
 from ...numerics.mesh.layering import Layering
 
 Values = dict[str, Any]
-"""By the attributes' names."""
+"""The values of a part's state, by the attributes' names."""
 
 
 class Attributes:
-    """Those that a part has when the simulation is made. Every method is collective."""
+    """The attributes that a user's part has when the simulation is made. Every method is collective."""
 
     def __init__(self, owner: object, name: str, layering: Layering, others: Collection[Variable]) -> None:
         """`others` are variables that the simulation or another part saves."""
@@ -42,7 +42,7 @@ class Attributes:
                 vars(self._owner)[key] = value
 
     def watched(self, others: Mapping[str, Variable]) -> Values:
-        """A plain copy of all that it could change: its attributes, saved or not, and some `others`."""
+        """Return a plain copy of all that the part could change: its attributes, saved or not, and some `others`."""
         found = self._found() | dict(others)
         return {
             key: np.array(each.dat.data_ro if isinstance(each, fd.Constant | fd.Function) else each)

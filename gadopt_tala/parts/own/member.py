@@ -24,7 +24,7 @@ _OWNER = "_advanced_by"
 
 
 class Member:
-    """Calls a user's part, checks what it does, and knows which of its attributes have moved. Collective."""
+    """Calls a user's part, checks what it does, and records which of its attributes have changed. Collective."""
 
     def __init__(
         self, part: Part, name: str, state: State, taken: Collection[Variable], in_laws: Mapping[str, Variable]
@@ -57,7 +57,7 @@ class Member:
         self.moved |= set(self._updates)
 
     def prepare_gradient(self, step: PartStep, inputs: Collection[Variable]) -> list[Any]:
-        """Refuse, unless it returns the same expressions whatever the values of the `inputs` and of its own state."""
+        """Refuse a gradient unless the part returns the same expressions whatever its `inputs` and its state hold."""
         variables, start = list({*inputs, *self.attributes.variables.values()}), self.attributes.values()
         kept, answers = [each.dat.data_ro.copy() for each in variables], []
         try:
@@ -78,7 +78,7 @@ class Member:
         return [update.given for update in self._updates.values()]
 
     def output(self) -> tuple[dict[str, Value], dict[str, Value]]:
-        """Return its columns, and its fields."""
+        """Return the part's columns for statistics.csv, and its fields."""
         given, outputs = self._part.output(self._state), {}
         if not isinstance(given, Mapping):
             raise InputError(f"the `output` of {self.name} must return a dict, not {given!r}.")

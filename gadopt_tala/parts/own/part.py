@@ -36,7 +36,10 @@ class _Step:
 
 
 class OwnParts(Part):
-    """They advance in their order, before the heat. If one reads the core's heat, the `coupling` has them try again."""
+    """The user's parts, which advance in their order before the heat.
+
+    If one reads the core's heat, the `coupling` repeats their step until that heat agrees with the mantle's.
+    """
 
     def __init__(self, model: Model, state: State) -> None:
         self._state, self._layering = state, layering_of(state.temperature.function_space().mesh())
@@ -58,7 +61,7 @@ class OwnParts(Part):
 
     @property
     def variables(self) -> dict[str, Variable]:
-        """Those of the parts, by the names that they are saved under."""
+        """The parts' `Constant`s and `Function`s, by the names that they are saved under."""
         return {
             f"parts/{member.name}.{key}": variable
             for member in self._members
@@ -149,7 +152,7 @@ class OwnParts(Part):
         return fields
 
     def _output(self, kind: int) -> dict[str, Any]:
-        """The columns, or the fields."""
+        """Return all parts' columns if `kind` is 0, and their fields if it is 1."""
         values: dict[str, Any] = {}
         for member in self._members:
             own = member.output()[kind]
@@ -160,7 +163,7 @@ class OwnParts(Part):
 
 
 def _in_laws(model: Model, state: State) -> Iterator[tuple[str, Variable]]:
-    """The variables that the model's laws and walls read, with words for each."""
+    """Yield the variables that the model's laws and boundary values read, each with a phrase for messages."""
     laws = {name: model.at(name, state) for name in (*THERMAL_LAWS, "reference_temperature", "shear_heating")}
     laws |= {"viscosity": viscosity_of(model, state), "buoyancy": model.buoyancy(model, state)}
     laws |= {f"{wall.label}_temperature": value for wall, (value, _) in thermal_walls(model).items()}

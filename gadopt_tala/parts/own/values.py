@@ -21,7 +21,7 @@ from ...numerics.mesh.layering import Layering
 
 
 def symbolic(given: Any) -> Any:
-    """Return a form or an expression, or None for what is neither, nor a number."""
+    """Return a number, a form or an expression as UFL, and None for anything else."""
     try:
         return given if isinstance(given, ufl.Form) else ufl.as_ufl(float(given) if isinstance(given, Real) else given)
     except (ValueError, TypeError):
@@ -36,7 +36,7 @@ def is_number(given: Any) -> bool:
 
 
 class Value:
-    """A number, or with a `space` the values at its nodes. It keeps its kernel, and a replay traces it. Collective."""
+    """Evaluates UFL to a number, or with a `space` to nodal values. It keeps its kernel, and is traced. Collective."""
 
     def __init__(self, given: Any, layering: Layering, space: Any = None) -> None:
         self.given, self._layering, self._space = given, layering, space
@@ -47,7 +47,10 @@ class Value:
 
     @property
     def has_gradient(self) -> bool:
-        """A field has one if each of its nodes depends on that node of other degree-2 scalars alone."""
+        """Whether it can be differentiated.
+
+        A field can if each node depends only on that node of other degree-2 scalars.
+        """
         if self._space is None:
             return True
         spaces = [each.function_space() for each in self._variables if isinstance(each, fd.Function)]

@@ -15,9 +15,9 @@ _BEND_KM, _SETBACK_KM = 200, 60
 _HALF_WIDTH_KM, _EDGE_KM, _FADE_KM = 300, 25, 75
 _DESCENT_KM_MYR = 30
 _FAINTEST = 0.01
-"""A weight that counts as none."""
+"""A blending weight below this counts as zero."""
 _LEAST_LENGTH, _ALONG = 1.3, 0.6
-"""In the nodes' spacing: the least ℓ in a slab's erfc(|s|/ℓ), and how far its ends are blurred."""
+"""In units of the nodes' spacing: the least ℓ in a slab's erfc(|s|/ℓ), and how far its ends are blurred."""
 
 
 def offset_km(depths_km: np.ndarray, dip_degrees: float) -> np.ndarray:

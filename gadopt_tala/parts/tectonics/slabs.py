@@ -31,7 +31,10 @@ _NOTED_SHARE = 0.05
 
 
 class Slabs(Part):
-    """Relaxes the temperature towards slabs under the trenches of the nearest whole age. It follows the `lid`."""
+    """Relaxes the temperature towards slabs under the trenches of the nearest whole age.
+
+    It advances after the `lid`.
+    """
 
     def __init__(self, settings: SlabSettings, model: Model, state: State, plates: Plates, lid: Lithosphere) -> None:
         space = state.temperature.function_space()
@@ -44,7 +47,7 @@ class Slabs(Part):
         return [HeatSource.relaxation("slab_heat", self._rate, self._target)]
 
     def start(self) -> None:
-        """A run that starts with the lid of its ages starts with the slabs' tops too."""
+        """If the run starts with the half-space lithosphere, put the slabs' tops into the initial temperature too."""
         cooling, weights = self._move_to(self._plates.age_ma)
         if self._lacks_slabs:
             temperature, coldest = read(self._temperature), self._lid.surface_temperature()

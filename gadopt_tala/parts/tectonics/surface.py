@@ -17,17 +17,17 @@ from ...physics.scales import Scales
 
 @dataclass(frozen=True)
 class Pairs:
-    """Of a column and an element, in the order of the columns. Distances are in km, at the surface."""
+    """Pairs of a column and a boundary element, sorted by column. Distances are in km, at the surface."""
 
     columns: np.ndarray
     elements: np.ndarray
     across: np.ndarray
-    """Along the element's normal."""
+    """The column's distance from the element, along the element's normal."""
     along: np.ndarray
 
 
 class Surface:
-    """The owned degree-2 columns. An annulus is the equator. Making one is collective."""
+    """This rank's degree-2 columns as places on the globe. An annulus is the equator. Making one is collective."""
 
     def __init__(self, layering: Layering, scales: Scales) -> None:
         normals, count = layering.normals(2), layering.base.node_count(2)
@@ -40,7 +40,7 @@ class Surface:
         self._tree = KDTree(self.directions)
 
     def spacings_km(self, directions: np.ndarray) -> np.ndarray:
-        """Between the nodes, around each unit vector."""
+        """Return the distance between neighbouring nodes around each unit vector."""
         widening = self.zoom.widening(directions @ self.zoom.towards(3)) if self.zoom else np.ones(len(directions))
         return np.asarray(self._spacing_km * widening)
 
@@ -68,6 +68,6 @@ class Surface:
         return result
 
     def shares_above(self, depth_km: float) -> np.ndarray:
-        """Of the depths that each node of a column stands for, so that a cut within a layer keeps the right mass."""
+        """Return the fraction of each node's span of depths above `depth_km`, so that a cut keeps the right mass."""
         edges = node_spans(self.depths_km)
         return np.asarray(np.diff(np.minimum(edges, depth_km)) / np.diff(edges))

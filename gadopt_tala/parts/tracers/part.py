@@ -83,7 +83,7 @@ def _at_random(settings: TracerSettings, layering: Layering, model: Model) -> np
 
 
 class TracerSwarm(Part):
-    """Moves them in the solved velocities at both ends of a step, as a path through the history does."""
+    """Moves the tracers in the solved velocities at both ends of each step, as `RunHistory.trace` does."""
 
     def __init__(self, tracers: Tracers, model: Model, state: State, flow: Flow) -> None:
         self._layering = layering = layering_of(state.velocity.function_space().mesh())

@@ -35,7 +35,7 @@ _MAP_DEPTHS_KM = (300, 1000, 2000, 2700)
 class MapPair:
     label: str
     model: np.ndarray
-    """Coefficients."""
+    """The run's field, as spherical-harmonic coefficients."""
     observed: np.ndarray | Spots
 
 
@@ -201,7 +201,7 @@ def against_spots(snapshot: Snapshot, spots: Spots, max_degree: int | None, lith
 
 
 def _mass_above(snapshot: Snapshot, depth_km: float, degree: int) -> np.ndarray:
-    """The anomaly in kg for each m² of the surface."""
+    """Return the harmonics of the mass anomaly above a depth, in kg for each m² of the surface."""
     radii = scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[::-1]
     if not 0 <= depth_km < np.ptp(radii):
         raise InputError(f"lithosphere_km must lie between 0 and {np.ptp(radii):g}, not {depth_km}.")
@@ -225,7 +225,7 @@ def _degree(snapshot: Snapshot, wanted: int | None, observed: int | None) -> int
 
 
 def common_degree(layering: Layering, wanted: int | None, observed: int | None, name: str = "max_degree") -> int:
-    """To which a mesh and an observation are set against each other."""
+    """Return the highest degree at which to compare a mesh's field with an observation."""
     highest = min(degree_with(layering, 2), observed or 10**6)
     if wanted is None:
         return min(USUAL_DEGREE, max(degree_with(layering, 4), 2), highest)
@@ -250,7 +250,7 @@ def _by_degree(powers: np.ndarray, lowest: int, unit: str) -> dict[str, np.ndarr
 
 
 def fit_of(powers: np.ndarray, unit: str) -> dict[str, np.ndarray]:
-    """From the mean squares of ours and of theirs, and the mean product. NaN where a field is zero."""
+    """Return the measures of fit, from the two fields' mean squares and their mean product. A zero field gives NaN."""
     ours, theirs, product = powers
     with np.errstate(divide="ignore", invalid="ignore"):
         return {

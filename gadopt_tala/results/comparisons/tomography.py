@@ -105,7 +105,7 @@ def speeds_of(snapshot: Snapshot, scaling: SpeedScaling) -> fd.Function:
 
 
 def degree_on(layering: Layering, tomography: Tomography) -> int:
-    """Higher degrees would alias into low ones."""
+    """Return the tomography's highest degree that the mesh can hold. Higher ones would alias into low ones."""
     return min(tomography.max_degree, degree_with(layering, 2)) if layering.dimension == 3 else tomography.max_degree
 
 
@@ -117,7 +117,7 @@ def require_in_mantle(below_km: float) -> None:
 def _on_mesh(
     mesh: MeshGeometry, model: Model, tomography: Tomography, scaling: SpeedScaling, below_km: float
 ) -> tuple[np.ndarray, Converter]:
-    """δVs/Vs as [column, height]."""
+    """Return δVs/Vs as a fraction at the nodes, as [column, height], and the converter for those heights."""
     layering, scales = layering_of(mesh), require_scales(model, "tomography")
     if not isinstance(tomography, Tomography) or not isinstance(scaling, SpeedScaling):
         raise InputError("`tomography` must be the result of read_tomography, and `scaling` must be a SpeedScaling.")
@@ -143,6 +143,9 @@ def _depths_km(layering: Layering, scales: Scales) -> np.ndarray:
 
 
 def _shares_below(depths: np.ndarray, below_km: float) -> np.ndarray:
-    """Of the depths that each node stands for in Simpson's rule, so that a cut within a layer keeps the right mass."""
+    """Return the fraction of each node's span of depths that lies below `below_km`.
+
+    The spans are those of Simpson's rule, so that a cut within a layer keeps the right mass.
+    """
     edges = node_spans(depths)
     return np.asarray(np.diff(np.maximum(edges, below_km)) / np.diff(edges))

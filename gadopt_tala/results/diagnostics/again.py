@@ -28,7 +28,7 @@ from ..settings import BELOW_KM
 from .snapshot import Snapshot, depth_in, scales_of
 
 _TOLERANCE = 1e-3
-"""docs/history.md has the error that it leaves."""
+"""The second solve's relative tolerance. docs/history.md has the error that it leaves."""
 _CONDITIONS: dict[str | None, Boundary] = {"FreeSlip": FreeSlip(), "NoSlip": NoSlip()}
 
 
@@ -48,7 +48,7 @@ def solve_again(snapshot: Snapshot, *, below_km: float = BELOW_KM, surface: Free
 
 
 def obstacle_to_solving(snapshot: Snapshot) -> str:
-    """Say why its flow cannot be solved again, or nothing."""
+    """Return why the snapshot's flow cannot be solved again, or "" if it can."""
     facts = snapshot._context.flow
     if facts.cmb is None or "density" not in snapshot._context.reference:
         return (
@@ -61,7 +61,7 @@ def obstacle_to_solving(snapshot: Snapshot) -> str:
 
 
 class SecondSolver:
-    """For snapshots of one run on one mesh. Every method is collective."""
+    """Solves the flow again for any snapshots of one run on one mesh. Every method is collective."""
 
     def __init__(self, like: Snapshot, surface: FreeSlip | NoSlip) -> None:
         if not isinstance(surface, FreeSlip | NoSlip):

@@ -50,7 +50,7 @@ class SnapshotMaker:
     def __call__(
         self, step: int, statistics: dict[str, float], plate_outlines: list[np.ndarray], members: dict[str, Any]
     ) -> Snapshot:
-        """`members` are those that the parts give to its `Context`."""
+        """Return the snapshot. `members` are the fields that the parts supply for its `Context`."""
         model, state, space = self._model, self._state, self._state.temperature.function_space()
         layering = layering_of(space.mesh())
         for name in members.get("fields", ()):

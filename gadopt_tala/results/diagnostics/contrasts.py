@@ -19,7 +19,7 @@ _DENSEST_CORE_KG_M3 = 40_000
 
 
 def contrast_of(snapshot: Snapshot, boundary: str) -> float:
-    """Return that at "surface" or "cmb" in kg/m³."""
+    """Return the density contrast at "surface" or "cmb", in kg/m³."""
     context = snapshot._context
     density = context.reference.get("density", np.ones_like(context.gravity))
     return density_contrast(boundary, layering_of(snapshot.mesh), scales_of(snapshot), context.gravity, density)
@@ -28,7 +28,10 @@ def contrast_of(snapshot: Snapshot, boundary: str) -> float:
 def density_contrast(
     boundary: str, layering: Layering, scales: Scales, gravity: np.ndarray, density: np.ndarray
 ) -> float:
-    """The same from nondimensional profiles by height. Another planet's core has the mass that its gravity asks for."""
+    """Return that contrast, from nondimensional profiles by height.
+
+    Another planet's core gets the density that, with its mantle, gives its surface gravity.
+    """
     if has_earths_size(scales, layering.ends):
         return _EARTHS_KG_M3[boundary]
     radii, density = scales.length_m * layering.nodes.radii, scales.density_kg_m3 * density

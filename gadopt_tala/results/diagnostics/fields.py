@@ -11,7 +11,7 @@ from ...numerics.mesh.nodes import Wall
 
 
 def at_every_depth(layering: Layering, values: np.ndarray) -> fd.Function:
-    """From a value for each owned column."""
+    """Return a function that is constant along each column, given a value for each owned column."""
     result = fd.Function(fd.FunctionSpace(layering.mesh, "CG", 2))
     layering.nodes.writable(result)[:] = values[:, None]
     return result

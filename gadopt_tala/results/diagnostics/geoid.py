@@ -61,12 +61,12 @@ class Sheets:
         self._mass_per_potential = np.append(density_steps, contrasts) / self.gravity
 
     def geoid_per_mass(self, degree: int, radii: np.ndarray) -> np.ndarray:
-        """In metres for each kg/m² of a load at these radii, with the sheets' own deflection."""
+        """Return the geoid in metres for 1 kg/m² at each of these radii, with the sheets' self-gravitation."""
         feedback = np.eye(len(self.radii)) - self._pull(degree, self.radii) * self._mass_per_potential
         return np.asarray(np.linalg.solve(feedback, self._pull(degree, radii))[-1] / self.gravity[-1])
 
     def _pull(self, degree: int, radii: np.ndarray) -> np.ndarray:
-        """The potential as [at which sheet, of which load]."""
+        """Return the potential of a unit load of one degree, as [sheet at which it acts, radius of the load]."""
         ratios = radii / self.radii[:, None]
         falloff = np.minimum(ratios, 1 / ratios) ** np.where(ratios < 1, degree + 1, degree)
         return np.asarray(4 * np.pi * GRAVITATIONAL_CONSTANT / (2 * degree + 1) * radii * falloff)
@@ -95,7 +95,7 @@ def geoid_coefficients(
 
 
 def _density(snapshot: Snapshot, depths_km: np.ndarray, gravity: np.ndarray, max_degree: int) -> np.ndarray:
-    """The anomaly as the flow felt it, which in the ALA includes what the pressure compresses."""
+    """Return the harmonics of the density anomaly that drove the flow. In the ALA it includes the pressure's effect."""
     density = coefficients_of(snapshot, "density_anomaly", depths_km, max_degree)
     weight = snapshot._context.reference.get("pressure_weight")
     if weight is not None and weight.any():

@@ -31,7 +31,7 @@ def power_spectrum(
 
 
 def coefficients_of(snapshot: Snapshot, field: str | fd.Function, depths_km: ArrayLike, max_degree: int) -> np.ndarray:
-    """[depth, coefficient]. Collective."""
+    """Return a field's spherical-harmonic coefficients, as [depth, coefficient]. Collective."""
     layering = layering_of(snapshot.mesh)
     if layering.dimension != 3 or max_degree < 2:
         raise InputError("spherical harmonics need a 3D shell, and a max_degree of 2 or more.")
@@ -47,7 +47,7 @@ def coefficients_of(snapshot: Snapshot, field: str | fd.Function, depths_km: Arr
 
 
 def degree_with(layering: Layering, nodes_per_wavelength: float) -> int:
-    """Of a shell or an annulus, where its cells are largest."""
+    """Return the degree that has so many nodes to a wavelength, where a shell's or an annulus's cells are largest."""
     nodes = layering.base.node_count(2)
     return int(
         (1.64 * np.sqrt(nodes) if layering.dimension == 3 else nodes) / nodes_per_wavelength / layering.base.zoom_factor

@@ -17,14 +17,14 @@ from ...numerics.transport.limiter import LocalBounds
 
 
 class Probe:
-    """Every method is collective, and so are the functions that they return."""
+    """Reads functions on one mesh. Every method is collective, and so are the functions that they return."""
 
     def __init__(self, mesh: MeshGeometry, on_spheres: bool = False) -> None:
         self._mesh, self._layering = mesh, layering_of(mesh)
         self._locator = Locator(self._layering, on_spheres)
 
     def reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
-        """From Cartesian points to the function's values. Degree 2 overshoots beside a front, unless `bounded`."""
+        """Return a reader of the function at Cartesian points. Unless `bounded`, degree 2 overshoots beside a front."""
         comm, read_own = self._layering.comm, self.own_reader(function, bounded)
 
         def read(points: np.ndarray) -> np.ndarray:
@@ -34,7 +34,7 @@ class Probe:
         return read
 
     def own_reader(self, function: fd.Function, bounded: bool) -> Callable[[np.ndarray], np.ndarray]:
-        """The same, for points of which each rank has its own."""
+        """Return a reader like that of `reader`, for points that differ from rank to rank."""
         layering, space = self._layering, function.function_space()
         if space.mesh() is not self._mesh or not layering.lagrange_degree(space):
             raise InputError("only a Lagrange function of degree 1 or 2 on the snapshot's mesh can be sampled.")
@@ -43,7 +43,7 @@ class Probe:
         return lambda points: evaluate(Points(self._locator, points))
 
     def _limited(self, function: fd.Function) -> Callable[[Points], np.ndarray]:
-        """A scalar keeps to the nodes around it. A vector keeps its direction, and is no longer than at any node."""
+        """Return a reader that keeps a scalar within the nodes around it, and a vector no longer than at any node."""
         if not function.ufl_shape:
             return self._bounds.sampler(function)
         longest = self._layering.comm.allreduce(_lengths(function.dat.data_ro).max(initial=1e-300), MPI.MAX)

@@ -41,13 +41,13 @@ UNITS = {
 }
 """The fields that can be sampled by name. An anomaly is the difference from the mean at its depth."""
 LOGARITHMIC = ("viscosity", "strain_rate", "stress")
-"""Those that span orders of magnitude."""
+"""The fields that span orders of magnitude."""
 MAPS = {
     "surface_heat_flux": ("mW m-2", "surface_heat_flow"),
     "cmb_heat_flux": ("mW m-2", "cmb_heat_flow"),
     "seafloor_age": ("Myr", "seafloor_age"),
 }
-"""Those that are the same at every depth, with their unit and the map of the `Context` that they are made from."""
+"""The fields that are the same at every depth, each with its unit and its source among the `Context`'s maps."""
 _SUFFIXES = {"k": "K", "m": "m", "km": "km", "pa": "Pa", "myr": "Myr"}
 """The units of a part's field, by the end of its name."""
 FIELDS = ("temperature", "velocity", "pressure", "log_viscosity", "buoyancy")
@@ -63,15 +63,15 @@ class Context:
     boundary_forces: np.ndarray
     """The weak residual of the momentum equation, as [owned column, wall, component]."""
     reference: dict[str, np.ndarray]
-    """What is known of `reference_state`. An older checkpoint may lack some."""
+    """The profiles of `reference_state`. An older checkpoint may lack some."""
     flow: FlowFacts
     maps: dict[str, np.ndarray]
-    """A value for each owned column."""
+    """Fields on the surface, each with a value for each owned column."""
     fields: dict[str, fd.Function] = dataclasses.field(default_factory=dict)
     """The degree-2 scalars that the model's own parts put out, in the units that they chose."""
     plates: PlateFiles | None = None
     tracers: np.ndarray | None = None
-    """This rank's rows."""
+    """A row for each of this rank's tracers."""
     below_km: float = 0
     """The flow was solved without the buoyancy above this depth."""
 
@@ -272,7 +272,7 @@ def _named(snapshot: Snapshot, name: str) -> tuple[fd.Function, float]:
 
 
 def units_of(snapshot: Snapshot) -> dict[str, str]:
-    """Of all the fields that it has by name."""
+    """Return the unit of each field that the snapshot can sample by name."""
     maps = {name: unit for name, (unit, source) in MAPS.items() if source in snapshot._context.maps}
     own = {
         name: _SUFFIXES.get(name.rpartition("_")[2], "1") if "_" in name else "1" for name in snapshot._context.fields
@@ -281,7 +281,10 @@ def units_of(snapshot: Snapshot) -> dict[str, str]:
 
 
 def name_and_unit(snapshot: Snapshot, field: str | fd.Function) -> tuple[str, str]:
-    """A `Function` has no unit, unless its name ends in `_m`, as a topography's does."""
+    """Return a field's name and unit.
+
+    A `Function` has no unit, unless its name ends in `_m`, as a topography's does.
+    """
     if isinstance(field, str):
         return field, units_of(snapshot)[field]
     return field.name(), "m" if field.name().endswith("_m") else "1"
@@ -301,11 +304,11 @@ def is_of_earth(snapshot: Snapshot) -> bool:
 
 
 def depth_in(snapshot: Snapshot, depth_km: float) -> float:
-    """A default depth follows the planet, and any other stays."""
+    """Return a depth for the snapshot's planet: a default is scaled to its mantle, and any other is unchanged."""
     return usual_depth_km(depth_km, scales_of(snapshot), snapshot._layering.ends)
 
 
 def tracer_temperatures(snapshot: Snapshot) -> np.ndarray:
-    """Those of this rank's tracers. Collective."""
+    """Return the nondimensional temperatures of this rank's tracers. Collective."""
     assert snapshot._context.tracers is not None
     return snapshot._probe.own_reader(snapshot.temperature, bounded=True)(snapshot._context.tracers[:, POSITION])

@@ -25,7 +25,7 @@ from .states import CLOCKS, States
 
 
 class Velocities:
-    """Those of every step, which are linear in time between the steps. Every method is collective."""
+    """The stored velocity of every step, interpolated linearly in time. Every method is collective."""
 
     def __init__(self, states: States) -> None:
         def listed() -> dict[int, Path]:
@@ -55,7 +55,7 @@ class Velocities:
         return next((float(each) for each in times if math.isclose(each, time, rel_tol=1e-9)), time)
 
     def times_between(self, first: float, last: float) -> np.ndarray:
-        """Those two, with the steps between them in that order."""
+        """Return the times `first` and `last`, with those of the steps between them, in the order of travel."""
         times, (early, late) = self.clocks["time_myr"], sorted([first, last])
         is_gap = (np.diff(self.clocks["step"]) > 1) & (times[1:] > early) & (times[:-1] < late)
         if is_gap.any():
@@ -101,7 +101,11 @@ def traced(
 
 
 def _temperatures(states: States, times: np.ndarray, places: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The anomaly is read at each state and is linear in time along the path. The mean is that of the path's depth."""
+    """Return the temperature and its anomaly along the paths, in K.
+
+    The anomaly is read at each stored state, and interpolated linearly in time. The lateral mean is read at the path's
+    depth at every step.
+    """
     kept, depths_km = states.readings("time_myr"), places["depth_km"]
     inside = np.flatnonzero((kept >= times.min() - 1e-9) & (kept <= times.max() + 1e-9))
     anomalies, means = {}, np.zeros_like(depths_km)
@@ -121,7 +125,7 @@ def _temperatures(states: States, times: np.ndarray, places: dict[str, np.ndarra
 
 
 def _in_layers(depths: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """A profile at the nodes' depths, read between them as the elements read it."""
+    """Interpolate a profile at the nodes' depths quadratically within each layer, as the elements do."""
     layer, share = bracket(depths[::2], wanted)
     top, middle, bottom = (values[2 * layer + offset] for offset in range(3))
     return np.asarray(
@@ -130,7 +134,7 @@ def _in_layers(depths: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np
 
 
 def _pressure_gpa(snapshot: Snapshot, depths_km: np.ndarray) -> np.ndarray:
-    """The weight of the reference density above."""
+    """Return the hydrostatic pressure of the reference density at these depths."""
     context, scales, depths = snapshot._context, scales_of(snapshot), layering_of(snapshot.mesh).nodes.depths[::-1]
     weights = scales.density_kg_m3 * scales.gravity_m_s2 * (context.reference["density"] * context.gravity)[::-1]
     pressures = cumulative_trapezoid(weights, scales.length_m * depths, initial=0) / 1e9

@@ -221,7 +221,10 @@ class RunHistory:
         return self._states.index_of({"age_ma": age_ma, "time_myr": time_myr, "time": time})
 
     def _topography(self, index: int, below_km: float, surface: FreeSlip | NoSlip, under: str) -> Sampler:
-        """Each solve is kept as its forces on the walls, which are small."""
+        """Return a sampler of a state's topography.
+
+        Each solve is cached as its forces on the boundaries, which are small.
+        """
         snapshot = self._states.snapshot(index)
         key = index, depth_in(snapshot, below_km), surface
         contrast = surface_contrast(snapshot, under)

@@ -1,4 +1,4 @@
-"""The states that a run's folder has, and how a user names one."""
+"""The states in a run's folder, and how a user selects one."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ from ..output.folder import checkpoints_in
 from ..output.table import ITERATIONS
 
 CLOCKS = {"age_ma": "plate_age_ma", "time_myr": "time_myr", "time": "time"}
-"""For each argument that names a moment, its column in the statistics."""
+"""For each argument that selects a state, its column in the statistics."""
 _SAME = 1e-6
 
 
 class States:
-    """Those of the history, and the checkpoints that lie outside it, in order. Every method is collective."""
+    """The states of the history, and the checkpoints that lie outside it, in order. Every method is collective."""
 
     def __init__(self, folder: Path, comm: MPI.Comm, geography: Path | None) -> None:
         self.folder, self.comm, self._geography = folder, comm, geography
@@ -43,7 +43,7 @@ class States:
         return len(self._paths)
 
     def readings(self, clock: str) -> np.ndarray:
-        """Of one of the `CLOCKS`, or of "step", at each state."""
+        """Return the value at each state of one of the `CLOCKS`, or of "step"."""
         if (column := CLOCKS.get(clock, clock)) not in self._rows[0]:
             others = " or ".join(name for name, each in CLOCKS.items() if each in self._rows[0])
             raise InputError(f"the run in {self.folder} has no {clock}. Select its states by {others}.")
@@ -53,7 +53,7 @@ class States:
         return CLOCKS[clock] in self._rows[0]
 
     def index_of(self, moment: Mapping[str, float | None]) -> int:
-        """That of the state at which the one given clock has that reading, or else of the last."""
+        """Return the index of the state at the one age or time that is given, or else of the last state."""
         given = {clock: reading for clock, reading in moment.items() if reading is not None}
         if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}.")

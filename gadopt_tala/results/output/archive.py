@@ -40,9 +40,9 @@ class Rows:
 
     values: np.ndarray
     degree: int = 2
-    """That of the columns which the rows belong to, or 0 for rows that do not lie on the mesh."""
+    """The degree of the elements whose columns the rows belong to, or 0 for rows that do not lie on the mesh."""
     dtype: DTypeLike = np.float64
-    """To store. With whole numbers, the range of the values at each height is split into even steps."""
+    """The type to store. With an integer type, the range of the values at each height is split into even steps."""
 
     @classmethod
     def of(cls, field: fd.Function, dtype: DTypeLike = np.float64) -> Rows:
@@ -82,7 +82,7 @@ def write_archive(path: Path, layering: Layering, header: dict[str, Any], datase
 
 
 class Archive:
-    """A file that has been found whole. Every method is collective."""
+    """A file whose checksums have been verified. Every method is collective."""
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self.path, self.comm = path, comm
@@ -173,7 +173,7 @@ def _create(path: Path, comm: MPI.Comm) -> contextlib.AbstractContextManager[h5p
 
 
 def _require_room(path: Path, size: int) -> None:
-    """Parallel HDF5 may hang or crash on a full disk, so look first."""
+    """Refuse to write a file that would not fit, since parallel HDF5 may hang or crash on a full disk."""
     with writing(path):
         path.parent.mkdir(exist_ok=True)
         free = shutil.disk_usage(path.parent).free

@@ -24,7 +24,7 @@ from .archive import Archive, Rows, write_archive
 from .migration import points_in_header, recovered_gravity, recovered_reference, recovered_setting, upgraded
 
 _COMPACT = {"temperature": np.float32, "pressure": np.float32}
-"""The other fields of a compact state take 16 bits."""
+"""The types in which a history stores these fields. Its other fields take 16 bits."""
 
 
 def write_checkpoint(
@@ -98,7 +98,7 @@ class Checkpoint(Archive):
         return {name: self.columns(f"maps/{name}", layering) for name in self.names_in("maps")}
 
     def snapshot(self, mesh: MeshGeometry | None = None) -> Snapshot:
-        """The saved state, on a `mesh` that has its description, or else on one of its own."""
+        """Return the saved state. It lies on `mesh`, which must match the saved description, or else on a new mesh."""
         header = self.header
         mesh = mesh_from(header["mesh"], self.comm) if mesh is None else mesh
         spaces = {"velocity": fd.VectorFunctionSpace(mesh, "CG", 2), "pressure": fd.FunctionSpace(mesh, "CG", 1)}

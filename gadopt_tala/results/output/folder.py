@@ -70,7 +70,10 @@ class RunFolder:
         require_same(self.path, self._record, identity)
 
     def checkpoint_to_resume(self, identity: dict[str, Any], say: Callable[[str], None]) -> Checkpoint | None:
-        """Return None if the run starts afresh, and refuse one that can do neither. No file is changed."""
+        """Return the checkpoint to resume from, or None to start afresh.
+
+        Refuse if neither is safe. No file is changed.
+        """
         self.require_same(identity)
         if not self._record:
             return None
@@ -98,12 +101,15 @@ class RunFolder:
         on_first_rank(self._comm, prepare)
 
     def protect_checkpoints(self, step: int, keep: int) -> bool:
-        """On a resume from `step`, keep for good what an earlier command kept beyond `keep`. Return whether any did."""
+        """If the earlier run had a larger `keep`, exempt its checkpoints up to `step` from pruning.
+
+        Return whether so.
+        """
 
         def earlier_keep() -> float:
             try:
                 return int(tomllib.loads((self.path / SETTINGS).read_text(encoding="utf-8"))["checkpoint"]["keep"])
-            except (OSError, ValueError, LookupError, TypeError):  # nothing says that any may go
+            except (OSError, ValueError, LookupError, TypeError):  # without the earlier setting, delete none
                 return math.inf
 
         asked_for_more = on_first_rank(self._comm, earlier_keep) > keep

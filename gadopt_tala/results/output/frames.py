@@ -79,9 +79,9 @@ def thickness_map(snapshot: Snapshot, name: str) -> Frame:
 
 
 def outlines(snapshot: Snapshot) -> Frame:
-    """Of the plates and the coasts, as unit vectors with NaN between the lines. Collective.
+    """Return the plates' boundaries and the coasts, as unit vectors with NaN between the lines. Collective.
 
-    Only real plates have coasts. Where they cannot be reconstructed, today's stand in.
+    Only real plate models have coasts. Where those cannot be reconstructed, today's are used.
     """
     gap, plates = np.full((1, 3), np.nan), snapshot._context.plates
     frame = {
@@ -108,7 +108,7 @@ def title_of(snapshot: Snapshot) -> str:
 
 
 def frame_of(snapshot: Snapshot, depth_km: float) -> Frame:
-    """Collective."""
+    """Return what one frame of the animation shows: the section, and in 3D the map. Collective."""
     frame = {"title": np.array(title_of(snapshot)), **section(snapshot)}
     if not has_maps(snapshot):
         return frame

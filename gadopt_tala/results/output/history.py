@@ -21,20 +21,20 @@ def path_of(folder: Path, kind: str, step: int) -> Path:
 
 
 def files_of(folder: Path, kind: str) -> dict[int, Path]:
-    """By step, in order."""
+    """Return the history's files of one kind, by step and in order."""
     found = (re.fullmatch(rf"{kind}-(\d+)\.h5", path.name) for path in (folder / FOLDER).glob("*"))
     return {step: path_of(folder, kind, step) for step in sorted(int(each[1]) for each in found if each)}
 
 
 def write_velocity(folder: Path, velocity: fd.Function, row: dict[str, float]) -> None:
-    """`row` is the step's statistics. Collective."""
+    """Store one step's velocity, with `row`, the step's statistics. Collective."""
     layering = layering_of(velocity.function_space().mesh())
     datasets = {"velocity": Rows.of(velocity, _velocity_type(layering))}
     write_archive(path_of(folder, VELOCITY, int(row["step"])), layering, {"statistics": row}, datasets)
 
 
 def sizes_gb(layering: Layering, compositions: int, tracers: int) -> tuple[float, float]:
-    """Of one state, and of one step's velocity."""
+    """Return the size of one stored state, and that of one step's velocity."""
     columns, dimension = layering.base.node_count(2), layering.dimension
     nodes, vertices = columns * layering.nodes.height, layering.base.node_count(1) * (layering.layers + 1)
     state = nodes * (8 + 2 * dimension + 2 * compositions) + 4 * vertices + 8 * columns * (3 * dimension + 2)
@@ -51,5 +51,8 @@ def forget_after(folder: Path, step: int) -> None:
 
 
 def _velocity_type(layering: Layering) -> type:
-    """benchmarks/verification/paths.py measures what paths need. In 2D the size does not matter."""
+    """Return the type that stores a velocity. benchmarks/verification/paths.py measures what paths need in 3D.
+
+    In 2D the size does not matter.
+    """
     return np.uint8 if layering.dimension == 3 else np.float32

@@ -62,7 +62,7 @@ def points_in_header(history: dict[str, Any], comm: MPI.Comm) -> dict[str, np.nd
 
 
 def recovered_setting(checkpoint: Path, history: dict[str, Any]) -> dict[str, Any]:
-    """The "flow" and the "plates" of a header without them."""
+    """Return the entries "flow" and "plates" for an older checkpoint's header, from its run's run.json."""
     try:
         record = json.loads((checkpoint.parent.parent / "run.json").read_text(encoding="utf-8"))
         identity = record["identity"]
@@ -79,7 +79,7 @@ def recovered_setting(checkpoint: Path, history: dict[str, Any]) -> dict[str, An
 
 
 def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
-    """Gravity at the nodes' heights, for a header without it. Collective.
+    """Return gravity at the nodes' heights, for an older checkpoint that lacks it. Collective.
 
     run.json has its integral with the weight 1 + depth, and a case's settings.toml names its table.
     """
@@ -112,9 +112,9 @@ def recovered_gravity(checkpoint: Path, mesh: MeshGeometry) -> np.ndarray:
 
 
 def recovered_reference(checkpoint: Path, mesh: MeshGeometry) -> dict[str, np.ndarray]:
-    """What can be told of the reference state, for a header without it. Collective.
+    """Return as much of the reference state as can be inferred, for an older checkpoint that lacks it. Collective.
 
-    A profile is 1 or the Earth model's if run.json has that one's integral, or it is a case's table.
+    A profile is taken to be 1, or the Earth model's, if run.json has the matching integral. Else it is a case's table.
     """
     layering, folder, scales = layering_of(mesh), checkpoint.parent.parent, Scales()
     depths, ones = layering.nodes.depths, np.ones(layering.nodes.height)
@@ -150,7 +150,7 @@ def recovered_reference(checkpoint: Path, mesh: MeshGeometry) -> dict[str, np.nd
 
 
 def _tabulated(folder: Path, name: str, depths: np.ndarray) -> np.ndarray | None:
-    """In SI units, from the table that a case named, if that is still the same."""
+    """Return a profile in SI units from the table that the case named, or None if that has changed or is gone."""
     try:
         settings = tomllib.loads((folder / "settings.toml").read_text(encoding="utf-8"))[name]
         profile = read_profile(settings.pop("profile"), name, **settings)

@@ -65,7 +65,7 @@ def write_netcdf(
         raise InputError("longitudes, latitudes and depths_km must each be a list that rises or falls.")
     if digits is not None and digits not in range(1, 8):
         raise InputError(f"digits must be a whole number from 1 to 7, not {digits}.")
-    for field in fields:  # whatever is refused, is refused before the file is made
+    for field in fields:  # check each field before the file is made
         if first.sample(field, 0, axes["lat"][[0, -1], None], axes["depth"][[0, -1]]).ndim != 2:
             raise InputError("a Function must be a scalar to go into a NetCDF grid.")
     with _created(Path(path), first, axes, is_series) as files:
@@ -84,7 +84,7 @@ def _write_field(
     moment: tuple[int, ...],
     digits: int | None,
 ) -> None:
-    """`files` has the open file on the first rank, and is empty on the others."""
+    """Write one field. `files` holds the open file on the first rank, and is empty on the others."""
     (name, units), sample = name_and_unit(snapshot, field), sampler_of(snapshot, field)
     has_depth = name not in MAPS
     dimensions = ("time",) * len(moment) + ("depth",) * has_depth + ("lat", "lon")
@@ -107,7 +107,7 @@ def _write_field(
 
 
 def _rounded(values: np.ndarray, digits: int, is_relative: bool) -> np.ndarray:
-    """To multiples of a power of two, which end in zero bits. NetCDF's own rounding keeps the noise near 0."""
+    """Round to multiples of a power of two, whose zero bits compress. NetCDF's own rounding keeps the noise near 0."""
     steps = np.ldexp(0.5, np.frexp((values if is_relative else np.ptp(values) or values) / 10**digits)[1])
     return np.asarray(np.rint(values / steps) * steps)
 
@@ -115,7 +115,7 @@ def _rounded(values: np.ndarray, digits: int, is_relative: bool) -> np.ndarray:
 def write_grid(
     path: Path, snapshot: Snapshot, longitudes: np.ndarray, latitudes: np.ndarray, heights_m: np.ndarray, title: str
 ) -> None:
-    """Write a topography as the one variable z on a grid, which is how GMT has its own. Collective."""
+    """Write a topography as a grid with the one variable z, which is GMT's layout. Collective."""
     with _created(path, snapshot, {"lat": latitudes, "lon": longitudes}, is_series=False) as files:
         for file in files:
             file.title, variable = title, file.createVariable("z", "f4", ("lat", "lon"), zlib=True)
@@ -149,7 +149,7 @@ def _stamp(file: Any, moment: int, snapshot: Snapshot) -> None:
 
 @contextlib.contextmanager
 def _created(path: Path, snapshot: Snapshot, axes: dict[str, np.ndarray], is_series: bool) -> Iterator[list[Any]]:
-    """Give a list that has the new file on the first rank. The file gets its name once it is whole."""
+    """Yield a list that holds the new file on the first rank. The file gets its name once it is complete."""
     files, comm = list[Any](), snapshot.mesh.comm
     clocks: dict[str, Any] = {name: snapshot.statistics[name] for name in _CLOCKS if name in snapshot.statistics}
 

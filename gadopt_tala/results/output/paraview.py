@@ -29,7 +29,7 @@ _SLAB = 2**10
 
 @dataclass(frozen=True)
 class _Array:
-    """It is made in slabs as it is written, since all of a file at once would take as much memory as a Stokes solve."""
+    """An array that is made in blocks as it is written. A whole file would take as much memory as a Stokes solve."""
 
     items: np.ndarray
     """Columns or cells of the base mesh, each of which gives equally many entries."""
@@ -72,7 +72,7 @@ def write_fields(folder: Path, snapshot: Snapshot) -> None:
 
 
 def _tracers(snapshot: Snapshot) -> dict[str, dict[str, _Array]]:
-    """This rank's, as cells of one point."""
+    """Return the arrays for this rank's tracers, each of which is a cell of one point."""
     rows, scales = snapshot._context.tracers, snapshot.scales
     assert rows is not None
     length, kelvin = (scales.length_km, scales.temperature_k) if scales else (1, 1)
@@ -182,7 +182,7 @@ def _cells(corners: np.ndarray, numbers: np.ndarray, layering: Layering) -> dict
 
 
 def _tetrahedra(corners: np.ndarray, numbers: np.ndarray, height: int) -> np.ndarray:
-    """Three for each of the lowest wedges, since VTK 9.3 and 9.7 disagree on which way round a wedge goes.
+    """Split each wedge of the lowest layer into three tetrahedra, since VTK 9.3 and 9.7 orient wedges differently.
 
     A side is cut from the foot of its lower-numbered column, so that neighbours on any rank cut it alike.
     """
@@ -200,7 +200,7 @@ def _attributes(name: str, array: _Array) -> str:
 
 
 def _document(kind: str, body: str) -> str:
-    """All but the closing tag, before which appended data goes."""
+    """Return a VTK file's XML without the closing tag, before which any appended data goes."""
     head = f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
     return f'<?xml version="1.0"?>\n{head}\n<{kind}>\n{body}</{kind}>\n'
 

@@ -49,7 +49,7 @@ def read_table(folder: Path, file_name: str = NAME) -> dict[str, np.ndarray]:
 
 
 def _read(path: Path) -> list[dict[str, str]]:
-    """The whole rows. A kill or a full disk may have cut the last one short."""
+    """Return the complete rows. A kill or a full disk may have cut the last one short."""
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     rows = list(csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])))
     rows = [row for row in rows if None not in row.values()]
@@ -91,7 +91,7 @@ def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
 
 
 def as_text(columns: Mapping[str, Any]) -> str:
-    """The same, to print."""
+    """Return a table of numbers and text with aligned columns, to print."""
     cells = [
         [name, *(each if isinstance(each, str) else f"{each:.4g}" for each in values)]
         for name, values in columns.items()

@@ -36,7 +36,7 @@ def sample_pairs(
 
 
 def draw_pairs(pairs: list[tuple[Frame, Frame]], name: str) -> Figure:
-    """A row for each pair. Each column has one scale of colours, since tomography damps what it sees."""
+    """Draw a row for each pair. Each column has its own colour scale, since tomography underestimates amplitudes."""
     figure, colours = panels.new_figure(17, 4.6 * len(pairs), pairs), panels.diverging_colours().reversed()
     grid = figure.subfigures(len(pairs), 2, squeeze=False)
     for column, sections, source in zip(grid.T, zip(*pairs, strict=True), ("the run", name), strict=True):

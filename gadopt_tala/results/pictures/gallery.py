@@ -34,7 +34,7 @@ Drawing = Callable[[], "Figure"]
 
 @dataclass(frozen=True)
 class GalleryOptions:
-    """Those of the command."""
+    """The options of `gadopt-tala plot` that affect the pictures."""
 
     depths_km: Sequence[float] = MAP_DEPTHS_KM
     projection: str = "mollweide"

@@ -15,7 +15,7 @@ from . import panels
 
 
 def draw_inversion(folder: Path, ends: Sequence[Snapshot], terms: list[str], depth_km: float) -> None:
-    """Collective."""
+    """Draw summary.png from the snapshots of a trial's start and end. Collective."""
     frames = [frame_of(snapshot, depth_km) for snapshot in ends[: 1 + bool(ends[1].step)]]
     on_first_rank(ends[0].mesh.comm, lambda: _draw(folder, frames, terms))
 

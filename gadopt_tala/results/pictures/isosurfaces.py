@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HIDDEN_TOP_KM = 800
-"""The upper mantle's small-scale flow would hide everything else."""
+"""The view leaves out the mantle above this depth, whose small-scale flow would hide everything else."""
 
 
 def sample_volume(snapshot: Snapshot) -> Frame:
-    """Collective."""
+    """Return the temperature anomaly on a grid of depth, latitude and longitude. Collective."""
     radii_km = scales_of(snapshot).length_km * layering_of(snapshot.mesh).radii[WALLS]
     depths = np.linspace(min(_HIDDEN_TOP_KM, np.ptp(radii_km) / 3), 0.98 * np.ptp(radii_km), 32)
     longitude, latitude = np.linspace(-180, 180, 181), np.linspace(-90, 90, 91)[:, None]

@@ -20,7 +20,7 @@ OUTLINES = "darkgreen"
 
 
 class Map:
-    """Its `axes` count from the central longitude: in radians on Mollweide's projection, and else in degrees."""
+    """A map panel. Its `axes` count from the central longitude: in radians for Mollweide, and else in degrees."""
 
     def __init__(
         self, figure: FigureBase, *position: Any, projection: str = "mollweide", central_longitude: float = 0

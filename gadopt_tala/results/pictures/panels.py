@@ -29,7 +29,7 @@ _UNIT_LABELS = {
 
 
 def new_figure(width: float, height: float, data: Any = None) -> Figure:
-    """`data` are the numbers that it shows, and become its attribute of that name."""
+    """Return an empty figure, whose attribute `data` holds the numbers that it will show."""
     from matplotlib.figure import Figure  # slow to import, and only rank 0 draws
 
     figure = Figure(figsize=(width, height), layout="constrained", dpi=110)

@@ -28,7 +28,7 @@ def region_of(zoom: Zoom) -> tuple[float, float, float, float]:
 
 
 def sample_region(snapshot: Snapshot, field: str | fd.Function, depth_km: float, region: Sequence[float]) -> Frame:
-    """Collective."""
+    """Return a field on a fine grid over a region, with the plates' boundaries and the coasts. Collective."""
     if np.shape(region) != (4,) or not (0 < region[1] - region[0] <= 360 and -90 <= region[2] < region[3] <= 90):
         raise InputError(
             "a region is west, east, south and north in degrees, with each pair rising as in (150, 210, -40, 0), "

@@ -32,7 +32,7 @@ def sample_section(
     end: Sequence[float],
     length_degrees: float | None,
 ) -> Frame:
-    """From `start` towards `end`, which are each a longitude and a latitude. Collective."""
+    """Sample a field and the flow from `start` towards `end`, each a longitude and a latitude. Collective."""
     layering, scales = layering_of(snapshot.mesh), scales_of(snapshot)
     if np.shape(start) != (2,) or np.shape(end) != (2,):
         raise InputError("a section's start and end are each a longitude and a latitude.")

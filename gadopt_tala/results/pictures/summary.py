@@ -39,7 +39,7 @@ def plot_snapshot(snapshot: Snapshot, depth_km: float = OutputSettings.map_depth
 
 
 def draw_summary(folder: Path, snapshot: Snapshot, depth_km: float) -> None:
-    """Collective."""
+    """Write summary.png into a run's folder. Collective."""
     frame = frame_of(snapshot, depth_km)
     on_first_rank(snapshot.mesh.comm, lambda: _draw(folder, frame))
 
