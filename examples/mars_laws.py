@@ -1,4 +1,7 @@
-"""The viscosity and the conductivity of examples/mars.toml, which names this file as its model.script."""
+"""The viscosity and the conductivity of Mars, as an example of laws that are written in SI units.
+
+Do not run this file by itself. examples/mars.toml names it as its model.script, and gives the command and the cost.
+"""
 
 import dataclasses
 

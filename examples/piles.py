@@ -1,11 +1,13 @@
-"""Plates sweep a dense basal layer into piles, in a mantle of pyrolite.
+"""Let slabs sweep a dense layer on the core into piles.
 
-    mpiexec -n 2 python examples/piles.py PLATES TABLE
+    mpiexec -n 2 python examples/piles.py [PLATES [TABLE]]
     gadopt-tala plot piles
 
-PLATES is a plate model's folder or name, such as Matthews2016. TABLE is a mineral table: docs/minerals.md says where
-to get one. Without them it takes the idealised plates, and the mantle of Burkhart et al. It takes a few minutes
-on two cores.
+It takes a few minutes on two cores. Look at piles/plots/composition_basal.png.
+
+PLATES is the folder of a plate reconstruction: see docs/how-to/plates.md. Without it the plates are the idealised ones.
+TABLE is a mineral table, such as that of pyrolite: see docs/how-to/minerals.md. Without it the mantle is that of
+Burkhart et al.
 """
 
 import sys

@@ -1,11 +1,13 @@
-"""Find the mantle of 40 Ma that the plates carry into the one that tomography sees.
+"""Search for the mantle of 40 Ma that evolves, under the plates, into the one that tomography sees today.
 
     OBSERVATIONS=FOLDER mpiexec -n 2 python examples/reconstruction.py [PLATES]
     gadopt-tala compare reconstruction/final-state --tomography FOLDER/S40RTS.sph
 
-FOLDER holds S40RTS.sph: docs/observations.md says where to get it. PLATES is a plate model's folder or name. Without it
-the plates are the idealised ones. Stop it at any time: the same command goes on. examples/reconstruction.toml is
-such an inversion as a case.
+It takes a few minutes on two cores, since its mesh is very coarse. Look at reconstruction/summary.png. If you stop it,
+the same command resumes it. examples/reconstruction.toml is a finer inversion of this kind, as a case file.
+
+FOLDER holds S40RTS.sph: docs/observations.md says where to get it.
+PLATES is the folder of a plate reconstruction: see docs/how-to/plates.md. Without it the plates are the idealised ones.
 """
 
 import os

@@ -1,8 +1,9 @@
-"""Slabs that are as thick as their seafloor is old.
+"""Make the lithosphere as thick as its seafloor is old, so that old seafloor feeds thick slabs.
 
     mpiexec -n 2 python examples/slab_ages.py [PLATES]
 
-PLATES is a plate model's folder or name, such as Muller2022. Without it the plates are the idealised ones.
+It takes a minute or two on two cores. The map in slab_ages/summary.png is at 60 km depth, where young seafloor is warm.
+PLATES is the folder of a plate reconstruction: see docs/how-to/plates.md. Without it the plates are the idealised ones.
 """
 
 import sys

@@ -1,6 +1,10 @@
 #!/bin/bash
-# A run that outlives its queue slots: sbatch examples/slurm.sh [KEY=VALUE ...], again and again or as a chain of jobs.
-# The job inherits your shell's environment. Prepare it as docs/install.md says: with your Firedrake active,
+# Run 400 Ma of plate history on a cluster, in jobs of up to 24 hours on 1024 cores. Each job resumes the last one.
+#
+#   sbatch examples/slurm.sh [KEY=VALUE ...]
+#
+# Submit it again until the run has ended. You can queue several at once, since each waits for the one before.
+# The job inherits your shell's environment. Prepare it as docs/how-to/cluster.md says: with your Firedrake active,
 # SLURM_MPI_TYPE and GADOPT_TALA_CACHE set if they need to be, and the plate model fetched.
 #SBATCH --job-name=gadopt-tala
 #SBATCH --nodes=8

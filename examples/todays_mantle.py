@@ -1,10 +1,12 @@
-"""Today's flow from tomography under today's plates, set against the geoid.
+"""Compute today's flow from tomography and today's plates, and compare its geoid with the observed one.
 
     OBSERVATIONS=FOLDER mpiexec -n 2 python examples/todays_mantle.py [PLATES]
     gadopt-tala plot today
 
-FOLDER holds S40RTS.sph and the observed geoid: docs/observations.md says where to get them. PLATES is a plate model's
-folder or name. Without it the plates are the idealised ones.
+It makes one Stokes solve, and takes about a minute on two cores. It prints the fit, and draws today/geoid.png.
+
+FOLDER holds S40RTS.sph and the observed geoid: docs/observations.md says where to get them.
+PLATES is the folder of a plate reconstruction: see docs/how-to/plates.md. Without it the plates are the idealised ones.
 """
 
 import os

@@ -1,8 +1,9 @@
-"""Where does the rock of the uppermost mantle go? Tracers mark it, and ParaView shows them from tracers/tracers.pvd.
+"""Mark the rock of the uppermost mantle with tracers, and count how much of it sinks into the lower mantle.
 
     mpiexec -n 2 python examples/tracers.py [PLATES]
 
-PLATES is a plate model's folder or name, such as Muller2022. Without it the plates are the idealised ones.
+It takes a minute or two on two cores. To see the tracers, open tracers/tracers.pvd in ParaView.
+PLATES is the folder of a plate reconstruction: see docs/how-to/plates.md. Without it the plates are the idealised ones.
 """
 
 import sys
