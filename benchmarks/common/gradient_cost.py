@@ -1,17 +1,17 @@
-"""The two times whose ratio is a gradient's cost."""
+"""Time a forward run and a gradient. Their ratio is the gradient's cost."""
 
 import time
 
 
 def run_seconds(objective):
-    """Of an ordinary run from the first guess, which keeps nothing."""
+    """Return the seconds of a forward run from the first guess, which stores no states."""
     problem, started = objective._problem, time.perf_counter()
     problem.sweep.own_sizes(problem.apply(problem.guesses))
     return time.perf_counter() - started
 
 
 def timed_gradient(objective):
-    """The seconds of the objective with its derivative at the first guess, and that derivative."""
+    """Return the seconds that the objective and its derivative take at the first guess, and that derivative."""
     guess, started = objective.first_guess, time.perf_counter()
     objective(guess)
     derivative = objective.derivative()

@@ -49,13 +49,13 @@ def peak_bytes():
 
 
 def own_caches(folder):
-    """The environment that keeps all compiled kernels in `folder`."""
+    """Return the environment variables that keep all compiled kernels in `folder`."""
     names = ("GADOPT_TALA_CACHE", "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
     return {name: f"{folder}/{name}" for name in names}
 
 
 def gadopt_environment():
-    """That of a process that can import G-ADOPT, which is installed into the user's cache on first use."""
+    """Return an environment in which G-ADOPT can be imported. The first call installs it into the user's cache."""
     packages = ("gadopt==2026.4.0", "IRKsome-gadopt==2026.4.0", "vtk")
     peer = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gadopt_tala", "gadopt-2026.4.0")
     peer = peer / sys.implementation.cache_tag
@@ -64,11 +64,11 @@ def gadopt_environment():
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--upgrade", "--target", peer]
         subprocess.run([*install, *packages], check=True)
         (peer / "installed").touch()
-    return os.environ | {"PYTHONPATH": str(peer)}
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(peer), os.environ.get("PYTHONPATH")]))}
 
 
 def seconds_to_first_step(checkout, folder, ranks):
-    """From the command to the end of the demo's first step, with the caches and the output in `folder`."""
+    """Return the seconds from the command to the end of the demo's first step. Caches and output go into `folder`."""
     command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "gadopt_tala", "run"]
     command += ["--output", f"{folder}/output", "--overwrite", "--set", "time.steps=2"]
     environment, started = os.environ | own_caches(folder), time.perf_counter()

@@ -41,7 +41,7 @@ def earth_temperature(points):
 
 
 def earth(mesh, solver, model=None):
-    """The Earth problem: the paper's model on that temperature, under a surface at rest."""
+    """The Earth problem: the paper's model with `earth_temperature`, under a surface at rest."""
     start = nodal(mesh, earth_temperature)
     return tala.Simulation(mesh, model or tala.earth_model(), initial_temperature=start, solver=solver)
 
@@ -101,7 +101,7 @@ def analytic_table():
 
 
 def box_start(width=1, offset=0):
-    """Conduction, and a perturbation that starts one cell of flow."""
+    """Return a function of a mesh: the conductive temperature, perturbed so as to start one convection cell."""
 
     def start(mesh):
         x, y = fd.SpatialCoordinate(mesh)
@@ -111,5 +111,8 @@ def box_start(width=1, offset=0):
 
 
 def tosi_case_4():
-    """Twice the series of η_linear and 1e-3 + 1/√(ε:ε). So each is doubled, and σ_y/(2 ε_II) = 2/√(ε:ε)."""
+    """Tosi's viscosity is the harmonic mean of η_linear and 1e-3 + 1/√(ε:ε).
+
+    That equals the two in series once each is doubled, so the yield stress follows from σ_y/(2 ε_II) = 2/√(ε:ε).
+    """
     return tala.laws.yielding(tala.laws.frank_kamenetskii(np.log(1e5), np.log(10), base=2), 2 * 2**0.5, floor=2e-3)

@@ -1,9 +1,9 @@
-"""The memory that a mesh takes on a rank as the mesh and the ranks grow together.
+"""The memory that a mesh takes on each rank, as the mesh and the number of ranks grow together.
 
     python benchmarks/speed/base_mesh.py [--refinements 6 7 8]
 
-Do not start it under MPI. Each refinement has four times the ranks of the last, so a rank's own share stays the same.
-The shell has one layer. Memory that the ranks of a machine share is counted apart.
+Each refinement runs on four times as many ranks as the one before, so every rank keeps the same number of cells. The
+shell has one layer. Memory that the ranks of one machine share is listed apart. Do not start this under MPI.
 """
 
 import json
@@ -16,9 +16,9 @@ from harness import parse, peak_bytes, report
 
 arguments = parse(
     __doc__,
-    refinements=([6, 7, 8], "of the mesh; the paper's is 8"),
-    ranks=(2, "for the first of them"),
-    inside=(False, "be one of the ranks"),
+    refinements=([6, 7, 8], "the meshes' refinements; the paper's is 8"),
+    ranks=(2, "the number of ranks for the first refinement"),
+    inside=(False, "run as one of the ranks; the script sets this itself"),
 )
 
 

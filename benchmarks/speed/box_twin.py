@@ -1,15 +1,17 @@
-"""The twin experiment of G-ADOPT's adjoint demo, and the time of one gradient in both codes. On one rank.
+"""Repeat the inversion of G-ADOPT's adjoint demo, and time one gradient in both codes, on one rank.
 
-A plume rises for 80 steps at Ra = 1e6. The start of the last 10 is sought from the final temperature and the surface's
-velocity, with the first step's layer mean as the first guess. The demo asks for J < 2e-4 after 5 iterations.
-box_twin_peer.py gives G-ADOPT the same data.
+    python benchmarks/speed/box_twin.py
+
+A plume rises for 80 steps at Ra = 1e6. The inversion seeks the temperature 10 steps before the end, from the final
+temperature and the surface's velocity. Its first guess is the horizontal mean of the initial temperature. The demo
+asks for an objective J below 2e-4 after 5 iterations. box_twin_peer.py gives G-ADOPT the same data.
 """
 
 from harness import gadopt_environment, parse, report_against
 
 arguments = parse(
     __doc__,
-    cells=(150, "each way"),
+    cells=(150, "the number of cells along each side"),
     solver=("direct", "our preset", ["direct", "fast"]),
     alone=(False, "leave G-ADOPT out"),
     output=(str, "a folder to keep the inversion in"),

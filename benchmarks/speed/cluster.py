@@ -1,9 +1,9 @@
-"""A run across four hosts over TCP: its answer, a killed rank, a resume on other hosts, and what slow links cost.
+"""Run a case on four hosts over TCP: check its answer, kill a rank, resume on other hosts, and slow the links down.
 
     python benchmarks/speed/cluster.py [--delays-ms 0 1 2]
 
-Do not start it under MPI. The hosts are namespaces of this machine, which needs Linux, Open MPI 4, iproute2 and
-the right to open /dev/net/tun. Each host compiles its own kernels.
+The hosts are network namespaces of this machine, and each compiles its own kernels. They need Linux, Open MPI 4,
+iproute2 and the right to open /dev/net/tun. Do not start this under MPI.
 """
 
 import csv
@@ -21,9 +21,9 @@ from harness import parse, report, say
 network.isolate()
 arguments = parse(
     __doc__,
-    refinement=(3, "of the mesh"),
-    layers=(8, "of the mesh"),
-    delays_ms=([0.0, 1.0, 2.0], "one way, on every link"),
+    refinement=(3, "the mesh's refinement"),
+    layers=(8, "the mesh's number of layers"),
+    delays_ms=([0.0, 1.0, 2.0], "the delays to put on every link, one way"),
 )
 
 import numpy as np
@@ -54,7 +54,7 @@ def difference(a, b):
 
 
 def kill_a_rank(cluster, output):
-    """On two hosts, after step 3. Return how the job ended."""
+    """Start a run on two hosts, kill one rank after step 3, and return how the job ended."""
     with subprocess.Popen([*cluster.mpiexec(HOSTS[:2]), *command(output)], stdout=subprocess.PIPE, text=True) as job:
         next(line for line in job.stdout if line.split()[:1] == ["3"])
         ranks = [

@@ -1,8 +1,9 @@
-"""Time and memory of the Earth problem on one mesh: a first Stokes solve, then time steps with plates.
+"""The time and memory of the Earth problem on one mesh: a first Stokes solve, and then time steps with plates.
 
     mpiexec -n 2 python benchmarks/speed/cost.py [--refinement 4] [--layers 16] [--steps 5]
 
-scaling.py runs this over sizes and rank counts. Run it twice if the kernel cache is cold.
+It writes no output or checkpoints; whole_run.py includes those. Run it twice if the kernel cache is cold.
+scaling.py runs this script on several meshes and numbers of ranks.
 """
 
 import cProfile
@@ -15,10 +16,10 @@ from harness import parse, peak_bytes, report, resident_bytes
 
 arguments = parse(
     __doc__,
-    refinement=(4, "of the mesh"),
-    layers=(16, "of the mesh"),
-    steps=(5, "to take; the first is not timed"),
-    grading=(1.0, "of the layers"),
+    refinement=(4, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
+    steps=(5, "the steps to take; the first is not timed"),
+    grading=(1.0, "the grading of the layers"),
     coarse=(False, "also give a step's time on multigrid's coarsest levels"),
     yardstick=(False, "also give the first solve's time in Firedrake's own matrix-free actions"),
 )

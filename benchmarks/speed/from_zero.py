@@ -1,9 +1,10 @@
-"""The time of a Stokes solve from zero, with all set-up, to a given error in the velocity.
+"""The time that a Stokes solve takes from a zero guess to a given error in the velocity, with all its set-up.
 
     mpiexec -n 2 python benchmarks/speed/from_zero.py [--refinement 5] [--layers 16] [--error 1e-4]
 
-It solves the Earth problem with plates to several tolerances, and interpolates. The error is the rms over the
-nodes, against a tight solve. It uses only what every release has, so against_commit.py can run it on any.
+It solves the Earth problem with plates to several tolerances, and interpolates between their times. The error is the
+rms difference at the nodes from a much tighter solve. The script uses only names that every release has, so that
+against_commit.py can run it on any commit.
 """
 
 import time
@@ -12,10 +13,10 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    refinement=(5, "of the mesh"),
-    layers=(16, "of the mesh"),
+    refinement=(5, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
     plates=("builtin", "a plate model's folder or name"),
-    error=(1e-4, "to reach"),
+    error=(1e-4, "the relative error to reach"),
 )
 
 import numpy as np

@@ -1,17 +1,24 @@
-"""The time of an objective with its gradient, over that of an ordinary run, for the Earth model with plates.
+"""The cost of an objective and its gradient, in forward runs, for the Earth model with plates.
 
-mpiexec -n 2 python benchmarks/speed/gradient.py
+    python benchmarks/speed/gradient.py
+
+The gradient needs the state of every step. It is timed with all states in memory, with room for only a tenth of them,
+and with all on disk. The variant `tight` compares it with the gradient from solves to a tolerance of 1e-8.
 """
 
 from harness import parse, peak_bytes, report_against
 
 arguments = parse(
     __doc__,
-    geometry=("shell", "of the mesh", ["shell", "annulus"]),
-    refinement=(3, "of the mesh"),
-    layers=(12, "of the mesh"),
-    steps=(50, "of the run"),
-    variants=(["tenth", "disk", "tight"], "beside all steps in memory", ["none", "tenth", "disk", "tight"]),
+    geometry=("shell", "the kind of mesh", ["shell", "annulus"]),
+    refinement=(3, "the mesh's refinement"),
+    layers=(12, "the mesh's number of layers"),
+    steps=(50, "the run's number of steps"),
+    variants=(
+        ["tenth", "disk", "tight"],
+        "what to try beside all states in memory",
+        ["none", "tenth", "disk", "tight"],
+    ),
 )
 
 import firedrake as fd
@@ -34,7 +41,7 @@ def objective_of(simulation, **options):
 
 
 def distance(first, second):
-    """Of two derivatives, by their moments around the vertices, which is the scale that an optimiser moves."""
+    """Return the relative difference of two derivatives, summed around the vertices, where an optimiser acts."""
     linear, moments = fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)), []
     for each in (first, second):
         moments.append(fd.assemble(fd.interpolate(linear, each)).dat)

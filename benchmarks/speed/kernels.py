@@ -1,8 +1,8 @@
-"""What a time step loses by reading its numbers as data, and what it gains or loses with another compiler.
+"""What it costs that kernels read a model's numbers as data, and how other compilers change a step's time.
 
     mpiexec -n 2 python benchmarks/speed/kernels.py [--compilers /usr/bin/g++ ...] [--steps 20]
 
-Each variant runs the Earth problem. They take their steps in turns, so that noise on the machine hits all alike.
+Each variant runs the Earth problem. They take their steps in turns, so that noise on the machine affects all alike.
 """
 
 import contextlib
@@ -13,10 +13,10 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    refinement=(4, "of the mesh"),
-    layers=(16, "of the mesh"),
-    steps=(20, "to take; the first two are not timed"),
-    compilers=([""], "to set against the usual one"),
+    refinement=(4, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
+    steps=(20, "the steps to take; the first two are not timed"),
+    compilers=([""], "compilers to compare with the usual one"),
 )
 
 import numpy as np

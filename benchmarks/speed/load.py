@@ -1,9 +1,9 @@
-"""What other programs on the same cores cost a run, beside what a fair share of those cores would.
+"""How much other busy programs on the same cores slow a run down, beside what a fair share of the cores would give.
 
     mpiexec -n 2 --bind-to none python benchmarks/speed/load.py
 
-Use as many ranks as there are cores. They keep the pace of the one that shares its core with the most jobs.
-With `--plain`, ranks wait as their MPI makes them.
+Use as many ranks as there are cores. All ranks wait for the slowest, which is the one that shares its core with the
+most programs. With --plain, the ranks wait in the MPI library's own way instead of ours.
 """
 
 from harness import parse, report
@@ -11,7 +11,7 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     jobs=([1, 3], "how many busy programs to run beside it"),
-    repeats=(3, "of the demo's first Stokes solve"),
+    repeats=(3, "how often to time the demo's first Stokes solve"),
     plain=(False, "leave the waiting to MPI"),
 )
 

@@ -1,21 +1,24 @@
-"""Newton's method against Picard's with Anderson's acceleration, on Tosi's case 4 and on a shell whose lid yields.
+"""Compare Newton's method with Picard's iteration under Anderson acceleration, on problems that yield.
 
     python benchmarks/speed/newton.py
 
-Both take the same steps in turns. Times leave out compiling, but include the first solve from rest. `tosi` is the
-start of that run, in which the lid fails, and `tosi-solve` is one solve from rest on the temperature at its end.
+  tosi        the first steps of case 4 of Tosi et al. (2015), during which the lid fails
+  tosi-solve  one solve from rest, on the temperature at the end of those steps
+  shell       the Earth problem with a yield stress and a free-slip surface
+
+The two methods take the same steps in turns. Times include the first solve from rest, but not compiling.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    problems=(["tosi", "tosi-solve", "shell"], "which", ["tosi", "tosi-solve", "shell"]),
-    cells=(32, "of Tosi's box, each way"),
-    tosi_steps=(100, "to take there"),
-    refinement=(3, "of the shell"),
-    layers=(8, "of the shell"),
-    shell_steps=(3, "to take there"),
+    problems=(["tosi", "tosi-solve", "shell"], "the problems to run", ["tosi", "tosi-solve", "shell"]),
+    cells=(32, "the cells along each side of Tosi's box"),
+    tosi_steps=(100, "the steps to take in that box"),
+    refinement=(3, "the shell's refinement"),
+    layers=(8, "the shell's number of layers"),
+    shell_steps=(3, "the steps to take in the shell"),
     yield_mpa=(50.0, "the shell's yield stress"),
 )
 
@@ -30,7 +33,7 @@ import gadopt_tala as tala
 
 
 def tosi(method):
-    """As verification/tosi.py runs it."""
+    """Set up Tosi's case 4 as verification/tosi.py does."""
     mesh = tala.box(arguments.cells, arguments.cells, grading=3)
     return tala.Simulation(
         mesh,
@@ -50,7 +53,7 @@ def developed():
 
 
 def tosi_solve(method):
-    """On the default tolerances."""
+    """Set up one solve on the developed temperature, at the default tolerances."""
     run, settings = developed(), tala.SolverSettings(preset="direct", nonlinear=method, max_nonlinear_iterations=999)
     options = {"initial_temperature": run.temperature, "solver": settings, "stepping": tala.TimeSettings(steps=0)}
     return tala.Simulation(run.mesh, run.model, surface=tala.FreeSlip(), **options)

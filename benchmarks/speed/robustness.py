@@ -1,8 +1,8 @@
-"""Iteration counts on hard problems, for a residual reduction of 1e-6 from a zero guess.
+"""Count the iterations that reduce the residual of a hard Stokes problem by 1e-6, from a zero guess.
 
-mpiexec -n 2 python benchmarks/speed/robustness.py --problem earth       (about 2 minutes)
-mpiexec -n 2 python benchmarks/speed/robustness.py --problem sinkers     (about a minute)
-mpiexec -n 2 python benchmarks/speed/robustness.py --problem viscosity   (which representation converges soonest)
+python benchmarks/speed/robustness.py --problem earth       the Earth problem, on five kinds of mesh
+python benchmarks/speed/robustness.py --problem sinkers     stiff spheres, with two Schur approximations
+python benchmarks/speed/robustness.py --problem viscosity   the rms speed with each solver.viscosity_field
 """
 
 import time
@@ -11,10 +11,10 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    problem=("earth", "which study", ["earth", "sinkers", "viscosity"]),
-    refinement=(4, "of the mesh; the sinkers' is two less, and the Earth's last is one more"),
-    layers=(16, "likewise, by halving and doubling"),
-    contrasts=([1e2, 1e4, 1e6, 1e8], "of the sinkers' viscosity"),
+    problem=("earth", "the problem to run", ["earth", "sinkers", "viscosity"]),
+    refinement=(4, "the mesh's refinement; the sinkers take two less, and the finest Earth one more"),
+    layers=(16, "the mesh's layers; the sinkers take half, and the finest Earth twice as many"),
+    contrasts=([1e2, 1e4, 1e6, 1e8], "the sinkers' viscosity contrasts"),
 )
 
 import problems

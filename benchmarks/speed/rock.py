@@ -1,8 +1,8 @@
-"""What a composition, two transitions and a mineral table add to a step of the Earth model with plates.
+"""The time that a composition, two phase transitions or a mineral table add to a step of the Earth model.
 
     mpiexec -n 2 python benchmarks/speed/rock.py [--table pyrolite.tab]
 
-The models take their steps in turns, and all steps are equally long.
+The models run under plates, and take steps of the same length in turns.
 """
 
 from harness import parse, report
@@ -10,13 +10,13 @@ from harness import parse, report
 KINDS = ["composition", "transitions", "table", "table-density"]
 arguments = parse(
     __doc__,
-    refinement=(5, "of the mesh"),
-    layers=(32, "of the mesh"),
-    steps=(6, "to take; the first two are not timed"),
+    refinement=(5, "the mesh's refinement"),
+    layers=(32, "the mesh's number of layers"),
+    steps=(6, "the steps to take; the first two are not timed"),
     myr=(3.0, "a step's length"),
     plates=("builtin", "a plate model's folder or name"),
     table=(str, "a mineral table; by default one of the model's own laws"),
-    kinds=(KINDS, "which", KINDS),
+    kinds=(KINDS, "the kinds to run", KINDS),
 )
 
 import dataclasses

@@ -1,8 +1,10 @@
-"""How the cost grows with the mesh and with the ranks. Do not start it under MPI: it starts the ranks.
+"""How the cost of a step changes with the mesh and with the number of ranks.
 
-python benchmarks/speed/scaling.py --study size       (0.6 to 20 million unknowns, on two ranks)
-python benchmarks/speed/scaling.py --study speedup    (two ranks against one, by two_ranks.py)
-python benchmarks/speed/scaling.py --study traffic    (1 to 64 ranks, oversubscribed; needs Open MPI and 12 GB)
+    python benchmarks/speed/scaling.py --study size      0.6 to 20 million unknowns, on two ranks
+    python benchmarks/speed/scaling.py --study speedup   two ranks against one, by two_ranks.py
+    python benchmarks/speed/scaling.py --study traffic   the messages of 1 to 64 ranks; needs Open MPI and 12 GB
+
+Do not start this under MPI, since it starts the ranks itself.
 """
 
 import json
@@ -16,10 +18,10 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    study=("size", "which", ["size", "speedup", "traffic"]),
+    study=("size", "the study to run", ["size", "speedup", "traffic"]),
     meshes=(["4x16", "5x32", "6x32"], "refinement x layers, for the study of size"),
-    repeats=(8, "for the study of speed-up"),
-    ranks=([1, 2, 16, 27, 64], "for the study of traffic"),
+    repeats=(8, "the rounds in the study of speed-up"),
+    ranks=([1, 2, 16, 27, 64], "the numbers of ranks in the study of traffic"),
 )
 
 WAITING_IDLY = ("--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1")

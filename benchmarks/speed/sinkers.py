@@ -1,9 +1,9 @@
-"""Eight stiff spheres with sharp edges in a shell, on the default settings: iterations, and the error of averaging.
+"""Stiff bodies with sharp edges: the iterations that they take, and the error of averaging their viscosity.
 
-    mpiexec -n 2 python benchmarks/speed/sinkers.py
+    python benchmarks/speed/sinkers.py                 eight spheres in a shell, on the default settings
+    python benchmarks/speed/sinkers.py --study error   one disc in a box
 
-The error is measured on a disc in the box, against the finest mesh: that of the work of buoyancy, which is the disc's
-weight times its speed.
+The error is that of the work of buoyancy, which is the disc's weight times its speed, against the finest mesh.
 """
 
 import time
@@ -12,10 +12,10 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    study=("iterations", "which", ["iterations", "error"]),
-    refinements=([2, 3, 4], "of the shell, which has half as many layers as cells along a face"),
-    cells=([16, 32, 64, 192], "of the box; the last gives the reference"),
-    contrast=(1e6, "of the viscosity"),
+    study=("iterations", "the study to run", ["iterations", "error"]),
+    refinements=([2, 3, 4], "the shell's refinements; it has half as many layers as cells along a face"),
+    cells=([16, 32, 64, 192], "the cells along each side of the box; the last gives the reference"),
+    contrast=(1e6, "the viscosity contrast"),
 )
 
 import firedrake as fd
@@ -26,7 +26,7 @@ import gadopt_tala as tala
 
 
 def work(cells, **settings):
-    """The mean over three places, since each mesh cuts each differently."""
+    """Return the mean work over three positions of the disc, since it depends on how the cells cut the disc's edge."""
     mesh, centre, works = tala.box(cells, cells), fd.Constant([0, 0]), []
     inside = fd.conditional((fd.SpatialCoordinate(mesh) - centre) ** 2 < 0.15**2, 1, 0)
     model = tala.Model(Ra=1, viscosity=1 + arguments.contrast * inside, buoyancy=lambda model, state: -inside)

@@ -1,10 +1,10 @@
-"""The comparison of Burkhart et al.: three Uzawa forms by the Schur complement's approximations.
+"""Repeat the comparison of Burkhart et al.: three forms of Uzawa's method, each with five Schur approximations.
 
     mpiexec -n 2 python benchmarks/speed/solvers.py [--refinement 2] [--layers 8] [--plot solvers.png]
 
-Each solves the built-in Earth case from a zero guess, at step 0 and on the state after `--steps`. All use
-the paper's velocity solver and parameters, but for the last line, which is the preset `fast`. As in
-the paper there is no grad-div term, and the residual's norm is plain.
+Each solver starts from a zero guess, on the built-in Earth case at step 0 and again after --steps. All use the
+paper's velocity solver and parameters, except the last line, which is the preset `fast`. As in the paper, there is
+no grad-div term, and the residual is not weighted.
 """
 
 import dataclasses
@@ -15,9 +15,9 @@ from harness import parse, report, say
 arguments = parse(
     __doc__,
     mesh=("shell", "the geometry", ["shell", "annulus"]),
-    refinement=(2, "of the mesh"),
-    layers=(8, "of the mesh"),
-    steps=(20, "to the developed state"),
+    refinement=(2, "the mesh's refinement"),
+    layers=(8, "the mesh's number of layers"),
+    steps=(20, "the steps that lead to the developed state"),
     tolerance=(1e-6, "the relative residual to reach"),
     plot=("solvers.png", "the file to draw into"),
 )

@@ -1,8 +1,9 @@
-"""What creep with yielding, and slabs with continents, add to a step of the Earth with real plates and ages.
+"""The time that creep with yielding, or slabs with continents, add to a step with real plates and seafloor ages.
 
-mpiexec -n 2 python benchmarks/speed/subduction.py --plates Matthews2016 [--continents FILE]
+    mpiexec -n 2 python benchmarks/speed/subduction.py --plates Matthews2016 [--continents FILE]
 
-All runs take the same steps from the same mantle, which has had slabs for some time. The first two are not timed.
+All runs take the same steps from the same mantle, in which slabs have been sinking for some time. Steps 0 and 1 are
+not timed, since they compile kernels.
 """
 
 from harness import parse, report
@@ -11,9 +12,9 @@ arguments = parse(
     __doc__,
     plates=("Matthews2016", "a plate model's folder or name"),
     continents=(str, "a file of continental polygons, if that model has none"),
-    refinement=(4, "of the mesh"),
-    layers=(16, "of the mesh"),
-    steps=(6, "of 2.5 Myr"),
+    refinement=(4, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
+    steps=(6, "the number of steps, each of 2.5 Myr"),
 )
 
 import dataclasses

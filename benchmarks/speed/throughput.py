@@ -1,8 +1,9 @@
-"""The viscous operator in SIMD lanes, against Firedrake's own matrix-free action of the same form.
+"""The speed of our vectorised viscous operator, against Firedrake's own matrix-free action of the same form.
 
     python benchmarks/speed/throughput.py [--refinement 4] [--layers 16]
 
-It takes under a minute. The actions take turns, so that noise on the machine hits all alike.
+The actions take turns, so that noise on the machine affects all alike. The "bare kernel" is the arithmetic alone,
+without gathering each cell's values from memory and adding its result back.
 """
 
 import functools
@@ -11,7 +12,12 @@ import time
 
 from harness import parse, report, say
 
-arguments = parse(__doc__, refinement=(4, "of the mesh"), layers=(16, "of the mesh"), repeats=(30, "of each action"))
+arguments = parse(
+    __doc__,
+    refinement=(4, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
+    repeats=(30, "how often to time each action"),
+)
 
 import firedrake as fd
 import numpy as np

@@ -1,16 +1,22 @@
-"""What two ranks gain in a time step, beside what two independent copies gain on this machine.
+"""How much faster a time step is on two ranks than on one, beside the most that this machine allows.
 
     mpiexec -n 2 python benchmarks/speed/two_ranks.py [--refinement 5] [--layers 16] [--rounds 8]
 
-Each rank also holds the whole Earth problem by itself. The three simulations take each step in turn, since
-the speed of a shared machine's cores drifts. The ceiling comes from the two whole ones stepping at once.
+One simulation of the Earth problem is shared between the ranks, and each rank also holds a whole copy of its own. The
+three take each step in turn, since the speed of a shared machine drifts. The ceiling on the speed-up comes from the
+two whole copies stepping at once: they compete for the machine's memory, but send no messages.
 """
 
 import time
 
 from harness import parse, report
 
-arguments = parse(__doc__, refinement=(5, "of the mesh"), layers=(16, "of the mesh"), rounds=(8, "of two steps"))
+arguments = parse(
+    __doc__,
+    refinement=(5, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
+    rounds=(8, "the number of rounds, each of two steps"),
+)
 
 import numpy as np
 import problems
@@ -32,7 +38,7 @@ def steps_on(comm):
 
 
 def seconds(steps, ranks):
-    """The time until these ranks have all taken a step. The other one sleeps."""
+    """Return the time until all of `ranks` have taken a step. Any other rank sleeps meanwhile."""
     taken = next(steps).seconds if world.rank in ranks else 0
     request = world.Ibarrier()
     while not request.Test():

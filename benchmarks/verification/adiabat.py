@@ -1,4 +1,4 @@
-"""Plates stir an adiabatic mantle that has no sources, diffusion or shear heating. It should stay adiabatic.
+"""Check that an adiabatic mantle stays adiabatic while plates stir it, without sources, diffusion or shear heating.
 
 python benchmarks/verification/adiabat.py --plates Matthews2016
 """
@@ -7,8 +7,8 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    geometry=("shell", "of the mesh", ["shell", "annulus"]),
-    mesh=("4x16", "its refinement and layers"),
+    geometry=("shell", "the kind of mesh", ["shell", "annulus"]),
+    mesh=("4x16", "the mesh's refinement and number of layers, as in 4x16"),
     plates=("builtin", "a plate model's folder or name"),
     myr=(200.0, "how long to run, from 200 Ma"),
 )

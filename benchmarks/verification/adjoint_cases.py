@@ -13,7 +13,7 @@ from gadopt_tala.earth.observations.tomography import Tomography
 
 
 def waves(mesh, number, length=1.0):
-    """Smooth, near 1 in size, and without any symmetry, at which the limiter's bounds would tie."""
+    """Return a smooth field of size about 1. It has no symmetry, which would make the limiter's bounds tie."""
     x = fd.SpatialCoordinate(mesh)
     slopes = fd.Constant(2 / length * np.sin(number + 2.0 * np.arange(2 * len(x))).reshape(2, -1))
     phases = fd.dot(slopes, x)
@@ -124,7 +124,7 @@ def tomography():
 
 
 def shell(stepping, tolerance, seed):
-    """Its steps are short. Slopes jump so far between cells this wide that, over 100 Myr, J is rough at every ε."""
+    """The steps are short, because on cells this wide a run of 100 Myr makes the objective rough at every ε."""
     stepping = dataclasses.replace(stepping, max_step_myr=2)
     mesh, heating = tala.spherical_shell(2, 6, grading=2), fd.Constant(0.01)
     profile = tala.AdjustableProfile([0, 0.1, 0.25, 1], [10, 1, 12])

@@ -1,17 +1,21 @@
-"""Orders of convergence against exact Stokes solutions. Expect 3 for velocity, and 2 for pressure and stress.
+"""Orders of convergence against exact Stokes solutions. Expect 3 for the velocity, and 2 for pressure and stress.
 
     python benchmarks/verification/analytic.py
 
-The incompressible ones are those of Kramer, Davies and Wilson (2021, GMD 14, 1899), from the package
-`assess`. The compressible one is manufactured, has a variable viscosity, and exercises the block C.
+The incompressible solutions are those of Kramer, Davies and Wilson (2021, GMD 14, 1899), from the package `assess`.
+The compressible one is manufactured. It has a variable viscosity, and tests the density's term in the mass balance.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    meshes=(["annulus", "cubed-sphere", "icosahedral"], "which", ["annulus", "cubed-sphere", "icosahedral"]),
-    cases=(["free-slip", "no-slip", "compressible"], "which", ["free-slip", "no-slip", "compressible"]),
+    meshes=(
+        ["annulus", "cubed-sphere", "icosahedral"],
+        "the meshes to run",
+        ["annulus", "cubed-sphere", "icosahedral"],
+    ),
+    cases=(["free-slip", "no-slip", "compressible"], "the cases to run", ["free-slip", "no-slip", "compressible"]),
     level=(3, "the finer of the two refinements of the cubed sphere; the others' are of a similar size"),
     grad_div=(0.0, "the weight of the grad-div term; the Earth model has 10"),
 )

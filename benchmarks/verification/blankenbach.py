@@ -23,8 +23,8 @@ arguments = parse(
     width=(float, "the box's width L"),
     b=(float, "the viscosity's fall with temperature"),
     c=(float, "its rise with depth"),
-    cells=(int, "from bottom to top"),
-    grading=(float, "of the mesh towards the walls"),
+    cells=(int, "the number of cells from bottom to top"),
+    grading=(float, "the grading of the mesh towards the walls"),
     courant=(float, "the Courant number"),
     tolerance=(float, "the rate of change of temperature that counts as steady"),
 )

@@ -1,9 +1,9 @@
-"""A phase transition layers the flow, or does not (Christensen and Yuen 1985, JGR 90, 10291), as in ASPECT's cookbook.
+"""Whether a phase transition layers the flow (Christensen and Yuen 1985, JGR 90, 10291), as in ASPECT's cookbook.
 
     python benchmarks/verification/christensen_yuen.py [--buoyancies 0.4 -0.4]
 
-The flux ratio is the mass flux through the transition over the largest at any depth: near 1 for one cell, and small for
-two layers. Both are means over the last third of the run.
+The flux ratio is the mass flux through the transition, divided by the largest at any depth. It is near 1 for one cell,
+and small for two layers. Both fluxes are means over the last third of the run.
 """
 
 from harness import parse, report
@@ -12,8 +12,8 @@ arguments = parse(
     __doc__,
     buoyancies=([0.4, -0.4], "the phase buoyancy parameters P"),
     ra=(1e5, "the Rayleigh number"),
-    cells=(32, "each way"),
-    end=(0.25, "in diffusion times"),
+    cells=(32, "the number of cells along each side"),
+    end=(0.25, "the run's length, in diffusion times"),
     picture=(str, "a file to draw the last temperatures into"),
 )
 

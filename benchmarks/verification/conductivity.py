@@ -1,17 +1,19 @@
-"""Thermal laws that depend on the state: their orders in space and time, and an exponent that an inversion recovers.
+"""The orders in space and time when the thermal laws depend on the state, and an inversion for such a law.
 
-python benchmarks/verification/conductivity.py
+    python benchmarks/verification/conductivity.py
+
+The inversion seeks the exponent n of a conductivity that falls as T⁻ⁿ. Its true value is 0.5.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    layers=([8, 16], "of two meshes, for the exact steady solution"),
-    refinement=(7, "of the mesh for the order in time. Those for the order in space are 4 and 3 coarser."),
+    layers=([8, 16], "the layers of the two meshes for the exact steady solution"),
+    refinement=(7, "the refinement for the order in time; those for the order in space are 4 and 3 less"),
     step=(0.025, "the longer of two steps"),
     mesh=("5x16", "the annulus of the inversion"),
-    steps=(20, "of the inversion's run"),
+    steps=(20, "the steps of the inversion's run"),
 )
 
 import numpy as np

@@ -10,15 +10,15 @@ from harness import parse, report, say
 
 arguments = parse(
     __doc__,
-    geometry=("annulus", "of the meshes", ["annulus", "shell"]),
+    geometry=("annulus", "the kind of mesh", ["annulus", "shell"]),
     meshes=(["5x16", "6x32", "7x64"], "each a refinement and a number of layers"),
-    grading=(3.0, "of the layers"),
+    grading=(3.0, "the grading of the layers"),
     plates=("builtin", "a plate model's folder or name"),
-    age=(60.0, "of the plates at the start, in Ma"),
-    speed_factor=(0.5, "of the plates"),
+    age=(60.0, "the plates' age at the start, in Ma"),
+    speed_factor=(0.5, "the factor on the plates' speed"),
     myr=(float, "how long to run, if not to the plates' end"),
     steps=(int, "or how many steps"),
-    noise=(0.03, "in the initial temperature"),
+    noise=(0.03, "the noise in the initial temperature"),
     plain=(False, "use the paper's discretisation: no grad-div term, and transport that does not conserve"),
 )
 

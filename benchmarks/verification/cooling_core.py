@@ -1,15 +1,18 @@
-"""A core under a mantle at rest against its exact decay, and the heat of core and mantle together under plates.
+"""Two checks of a cooling core: its temperature against an exact solution, and the conservation of heat.
 
-python benchmarks/verification/cooling_core.py --plates Matthews2016
+    python benchmarks/verification/cooling_core.py --plates Matthews2016
+
+In the first, the mantle is at rest. In the second, plates stir it, and the heat of core and mantle together must
+change only by their sources and by what leaves through the surface.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    steps=([10, 20, 40, 80], "for one e-folding of the exact solution"),
-    geometry=("shell", "of the mesh with plates", ["shell", "annulus"]),
-    mesh=("4x16", "its refinement and layers"),
+    steps=([10, 20, 40, 80], "the steps for one e-folding of the exact solution"),
+    geometry=("shell", "the kind of mesh under the plates", ["shell", "annulus"]),
+    mesh=("4x16", "the mesh's refinement and number of layers, as in 4x16"),
     plates=("builtin", "a plate model's folder or name"),
     myr=(200.0, "how long to run, from 200 Ma"),
 )

@@ -12,13 +12,13 @@ FLOWS = ("surface_heat_flow", "cmb_heat_flow", "transport_local_correction", "tr
 
 
 def mesh_named(geometry, size, grading=3):
-    """`size` is the refinement and the layers, as in 4x16."""
+    """Return the mesh whose refinement and number of layers `size` gives, as in 4x16."""
     shape = tala.spherical_shell if geometry == "shell" else tala.annulus
     return shape(*map(int, size.split("x")), grading=grading)
 
 
 def late_means(rows):
-    """Means in time over a run's second half, by names without the unit of power."""
+    """Return each column's mean over the run's second half. The names lose their unit of power."""
     late = [row for row in rows if row["time_myr"] > rows[-1]["time_myr"] / 2]
     weights = [row["step_size_myr"] for row in late]
     means = {name: float(np.average([row[name] for row in late], weights=weights)) for name in rows[0]}

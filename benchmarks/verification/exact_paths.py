@@ -10,7 +10,7 @@ UNSTEADY_END = 2.607594
 
 
 def carried(velocity, refinement, steps, end, radii, angles):
-    """Where tracers end, as radii and angles. `velocity` gives u_r and u_θ from r, θ and t."""
+    """Return the radii and angles at which tracers end. `velocity` gives u_r and u_θ from r, θ and t."""
     mesh, time = tala.annulus(refinement, 2 ** (refinement - 1), radii=(1, 2)), fd.Constant(0)
     x, y = fd.SpatialCoordinate(mesh)
     r = fd.sqrt(x**2 + y**2)

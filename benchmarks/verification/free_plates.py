@@ -1,9 +1,9 @@
-"""A twin: recover the weak zones' viscosity, the yield stress and the stress exponent from the surface's velocity.
+"""Recover the weak zones' viscosity, the yield stress and the stress exponent from a synthetic surface velocity.
 
-python benchmarks/verification/free_plates.py --set initial.tomography=FOLDER/S40RTS.sph plates.model=Matthews2016
+    python benchmarks/verification/free_plates.py --set initial.tomography=FOLDER/S40RTS.sph plates.model=Matthews2016
 
-The truth is examples/free_plates.toml. The first guess has zones that are twice as stiff, twice the yield stress, and
-an exponent of 3.
+The data come from examples/free_plates.toml. The first guess has weak zones that are twice as stiff, twice the yield
+stress, and an exponent of 3.
 """
 
 from pathlib import Path
@@ -13,7 +13,7 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     set=(["plates.model=Matthews2016"], "keys that change the case"),
-    iterations=(20, "at most"),
+    iterations=(20, "the most iterations of the optimiser"),
     output=("free_plates_twin", "the inversion's folder, which is overwritten"),
 )
 

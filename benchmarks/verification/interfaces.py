@@ -1,10 +1,10 @@
-"""Ways to carry an interface: a vortex winds a disc into a spiral, and then unwinds it. One rank.
+"""Compare ways to carry an interface, on a disc that a vortex winds into a spiral and then unwinds. Use one rank.
 
     python benchmarks/verification/interfaces.py
 
 `sharpened` is what the package does, and `plain` is the same with `sharp=False`. The level set and the particles exist
-only here. The error is the area that ends up wrong, over the disc's. The width is that of the last interface over the
-first's, and the mass is its largest drift on the way.
+only in this script. The error is the area that ends up wrong, divided by the disc's area. The width is that of the
+final interface divided by the initial one. The mass is the largest relative change of the disc's mass on the way.
 """
 
 import time
@@ -14,10 +14,10 @@ from harness import parse, report
 METHODS = ["sharpened", "plain", "level-set", "particles"]
 arguments = parse(
     __doc__,
-    methods=(METHODS, "which", METHODS),
-    cells=(48, "each way"),
-    steps=(1000, "there and back"),
-    period=(4.0, "the time for that"),
+    methods=(METHODS, "the methods to run", METHODS),
+    cells=(48, "the number of cells along each side"),
+    steps=(1000, "the steps in which the disc is wound and unwound"),
+    period=(4.0, "the time that those steps span"),
 )
 
 import contourpy

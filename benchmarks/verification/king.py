@@ -12,8 +12,8 @@ arguments = parse(
     approximation=("tala", "the equations", ["tala", "ala", "extended-boussinesq", "boussinesq"]),
     di=(0.5, "the dissipation number"),
     ra=(1e4, "the Rayleigh number"),
-    cells=(int, "each way; by default 32, or 48 if Ra is above 3e4"),
-    grading=(2.0, "of the mesh towards the walls"),
+    cells=(int, "the cells along each side; by default 32, or 48 if Ra is above 3e4"),
+    grading=(2.0, "the grading of the mesh towards the walls"),
     courant=(0.25, "the Courant number"),
     tolerance=(2e-3, "the rate of change of temperature that counts as steady"),
 )

@@ -9,7 +9,7 @@ from harness import parse, report_against
 
 arguments = parse(
     __doc__,
-    width_km=(20.0, "of the transition"),
+    width_km=(20.0, "the transition's width"),
     layers=(int, "by default one for each half of that width"),
     courant=(0.75, "the Courant number"),
 )

@@ -1,4 +1,4 @@
-"""A table that is made from the Earth model's own laws must give the same run as those laws.
+"""Check that a mineral table which is made from the Earth model's own laws gives the same run as those laws.
 
 python benchmarks/verification/mineral_table.py
 """
@@ -7,8 +7,8 @@ from harness import parse, report_against
 
 arguments = parse(
     __doc__,
-    geometry=("shell", "of the mesh", ["shell", "annulus"]),
-    mesh=("3x12", "its refinement and layers"),
+    geometry=("shell", "the kind of mesh", ["shell", "annulus"]),
+    mesh=("3x12", "the mesh's refinement and number of layers, as in 4x16"),
     myr=(60.0, "how long the built-in plates drive it"),
 )
 

@@ -1,16 +1,17 @@
-"""The orders of tracers' paths in two exact flows, or how well a run's history gives its own tracers' paths.
+"""The accuracy of particle paths: their order in two exact flows, or their error in a finished run.
 
     python benchmarks/verification/paths.py
     python benchmarks/verification/paths.py --folder RUN [--from-age-ma 100]     for a run with plates and tracers
 
-The second traces the tracers from an age to the run's end through all the kept velocities, and then through fewer.
+The second form traces the run's tracers again, from an age to the run's end, and compares with where the run carried
+them. It uses the stored velocity of every step, and then of fewer steps.
 """
 
 from harness import parse, report
 
 arguments = parse(
     __doc__,
-    folder=(str, "of a finished run"),
+    folder=(str, "a finished run's folder"),
     from_age_ma=(100.0, "where the paths start"),
     every=([1, 2, 4, 8], "use the velocity of every nth step"),
 )

@@ -1,18 +1,18 @@
-"""Temperature to δVs/Vs, to a NetCDF file, and back to temperature.
+"""Convert a temperature to δVs/Vs, write that to a NetCDF file, read it, and convert it back to a temperature.
 
     python benchmarks/verification/round_trip.py --tomography S40RTS.sph [--table pyrolite.tab]
 
-The first temperature is that of the tomography. The error is over the rms of its anomaly.
+The first temperature comes from the tomography. The error is the rms difference, divided by the rms of its anomaly.
 """
 
 from harness import parse, report_against
 
 arguments = parse(
     __doc__,
-    tomography=("S40RTS.sph", "a file"),
+    tomography=("S40RTS.sph", "a file of tomography"),
     table=(str, "a mineral table; by default dlnρ/dlnVs = 0.2"),
-    refinement=(5, "of the mesh"),
-    layers=(16, "of the mesh"),
+    refinement=(5, "the mesh's refinement"),
+    layers=(16, "the mesh's number of layers"),
     below_km=(275.0, "the depth above which anomalies are left out"),
 )
 

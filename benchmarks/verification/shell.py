@@ -12,7 +12,7 @@ arguments = parse(
     __doc__,
     contrast=(1.0, "the viscosity contrast D"),
     refinement=(4, "6·4ⁿ base cells"),
-    layers=(16, "on the finest mesh"),
+    layers=(16, "the layers of the finest mesh"),
     courant=(0.25, "the Courant number"),
     tolerance=(2e-2, "the rate of change of temperature that counts as steady"),
 )

@@ -1,4 +1,4 @@
-"""An assimilated slab's deficit of heat against its plate's, or the share of a run's trenches that have their slab.
+"""Check that an assimilated slab lacks as much heat as its plate, or count a run's trenches that have a slab.
 
 python benchmarks/verification/slabs.py [--meshes 4x16 5x32]
 python benchmarks/verification/slabs.py --run FOLDER --plates Matthews2016
@@ -9,7 +9,7 @@ from harness import parse, report
 arguments = parse(
     __doc__,
     meshes=(["4x16", "5x32"], "refinements and layers"),
-    geometry=("shell", "of the meshes", ["shell", "annulus"]),
+    geometry=("shell", "the kind of mesh", ["shell", "annulus"]),
     run=(str, "a finished run's folder, to measure instead"),
     plates=("Matthews2016", "that run's plate model"),
 )

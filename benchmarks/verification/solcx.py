@@ -9,9 +9,9 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    contrast=(1e6, "of the viscosity"),
-    cells=([8, 16, 32, 64], "each way; an odd number puts the jump inside cells"),
-    preset=("fast", "of the solver", ["fast", "direct"]),
+    contrast=(1e6, "the viscosity contrast"),
+    cells=([8, 16, 32, 64], "the cells along each side; an odd number puts the jump inside cells"),
+    preset=("fast", "the solver's preset", ["fast", "direct"]),
     jumps=("averaged", "solver.viscosity_jumps", ["averaged", "kept"]),
 )
 
@@ -31,7 +31,7 @@ def pieces(x, viscosity):
 
 
 def derivatives(position, viscosity):
-    """[order 0 to 3, piece]"""
+    """Return the pieces' derivatives at `position`, as an array of [order 0 to 3, piece]."""
     x = ufl.variable(ufl.as_ufl(float(position)) + 1e-300)
     rows = [pieces(x, viscosity)]
     for _ in range(3):
@@ -40,7 +40,7 @@ def derivatives(position, viscosity):
 
 
 def amounts():
-    """Of each side's pieces. The walls slip, and velocity and traction are continuous at the jump."""
+    """Return the weights of each side's pieces. The walls slip, and velocity and traction are continuous at x = ½."""
     walls, across = [], []
     for side, viscosity in enumerate(VISCOSITIES):
         walls.append(viscosity * derivatives(side, viscosity)[[0, 2]])

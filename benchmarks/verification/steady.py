@@ -45,7 +45,7 @@ def steady_state(meshes, models, start, *, courant, tolerance, warm_up=1, solver
 
 
 def halvings(finest, coarsest):
-    """Cell counts that double up to `finest`."""
+    """Return numbers of cells that double from about `coarsest` to `finest`."""
     return [*halvings(finest // 2, coarsest), finest] if finest // 2 >= coarsest else [finest]
 
 

@@ -1,18 +1,22 @@
-"""The gradient against the objective itself, for each term and each control.
+"""Test the gradient against the objective J itself, for each pair of a term and a control.
 
-Without the limiter, the Taylor remainder |J(m + εh) − J(m) − ε J′h| must fall as ε². The rate is the least of those
-between four ε that halve, as in pyadjoint's taylor_test. With the limiter, J′h is set against a central difference.
+    python benchmarks/verification/taylor.py
 
-The objective has kinks, where a departure point changes its cell or the limiter its branch. One within ε can spoil
-either figure, so a pair that misses goes on to smaller ε. That hides nothing, as an error shows more at a smaller ε.
+Without the limiter, the Taylor remainder |J(m + εh) − J(m) − ε J′h| must fall as ε². The script halves ε three times
+and reports the lowest rate, as pyadjoint's taylor_test does. With the limiter, it compares J′h with a central
+difference.
+
+The objective has kinks, where a departure point changes its cell or the limiter its branch. A kink within ε can spoil
+either figure, so a pair that fails is tried again with a smaller ε. That hides nothing, since an error in the gradient
+shows more clearly at a smaller ε.
 
   box      Boussinesq, a viscosity that depends on the temperature and the depth, and a heat flux from below
-  annulus  TALA between slipping walls, yielding, a phase transition, and a changed momentum and energy form
+  annulus  TALA between free-slip walls, with yielding, a phase transition, and changed momentum and energy forms
   shell    the Earth model with plates
-  table    that in the annulus, with a mineral table's density
+  table    the Earth model in the annulus, with the density from a mineral table
 
-The gradient's cost is the time of all the terms and their gradient by all the controls, over that of an ordinary run.
-It is taken on the default tolerances. speed/gradient.py measures it on a larger mesh.
+The gradient's cost is the time of all terms with their gradient by all controls, divided by that of a forward run. It
+is measured at the default tolerances. speed/gradient.py measures it on a larger mesh.
 """
 
 from harness import parse, report
@@ -21,13 +25,13 @@ arguments = parse(
     __doc__,
     geometry=(["box", "annulus", "shell", "table"], "the cases to run", ["box", "annulus", "shell", "table"]),
     seed=(0, "draws each control's direction"),
-    steps=(10, "of each run"),
-    epsilon=(0.01, "the largest of the Taylor test, which may be halved down to a thousandth"),
+    steps=(10, "each run's number of steps"),
+    epsilon=(0.01, "the Taylor test's largest ε, which may be halved down to a thousandth"),
     difference=(1e-4, "the ε of the central difference, which may fall to a hundredth; 0 leaves it out"),
-    tolerance=(1e-10, "of the solves"),
-    rounds=(3, "to time the gradient in, of which the first compiles; 0 leaves that out"),
-    terms=(["all"], "to test"),
-    controls=(["all"], "to test"),
+    tolerance=(1e-10, "the relative tolerance of the solves"),
+    rounds=(3, "how often to time the gradient, of which the first time compiles; 0 leaves that out"),
+    terms=(["all"], "the terms to test"),
+    controls=(["all"], "the controls to test"),
 )
 
 import functools
@@ -74,7 +78,7 @@ def slopes_and_changes(case, transport):
 
 
 def rate_of(slope, change):
-    """It and the largest of its four ε."""
+    """Return the rate of the Taylor remainder, and the largest of the four ε that gave it."""
     for halvings in range(8):
         epsilons = [arguments.epsilon / 2.0 ** (halvings + more) for more in range(4)]
         remainders = np.array([abs(change(epsilon) - epsilon * slope) for epsilon in epsilons])
@@ -84,7 +88,7 @@ def rate_of(slope, change):
 
 
 def difference_of(slope, change):
-    """The slope's relative distance from it, and its ε."""
+    """Return the slope's relative difference from a central difference, and that difference's ε."""
     for epsilon in (arguments.difference / factor for factor in (1, 10, 100)):
         if abs(difference := 2 * epsilon * slope / (change(epsilon) - change(-epsilon)) - 1) < MOST_DIFFERENCE:
             break
@@ -92,7 +96,7 @@ def difference_of(slope, change):
 
 
 def figures(case, transport, figure_of, first_epsilon):
-    """By term and control, for the pairs in which the one depends on the other."""
+    """Return `figure_of` for each pair of a term and a control on which that term depends."""
     slopes, changes = slopes_and_changes(case, transport)
     return {
         (term, control): figure_of(slope, lambda epsilon, term=term, control=control: changes(control, epsilon)[term])

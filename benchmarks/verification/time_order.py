@@ -9,7 +9,7 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    diffusivities=([1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 3.0], "k"),
+    diffusivities=([1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 3.0], "the diffusivities k"),
     halvings=([2, 3, 4], "the steps are 0.1/2^j"),
     refinement=(6, "4·2ⁿ cells around, and an eighth as many layers"),
     plot=("time_order.png", "the file to draw into"),

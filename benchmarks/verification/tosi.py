@@ -13,8 +13,8 @@ from harness import parse, report_against
 arguments = parse(
     __doc__,
     cases=([1, 4], "which to run", [1, 4]),
-    cells=(int, "each way; by default 64 for case 1, and 32 for case 4"),
-    grading=(3.0, "of the mesh towards the walls"),
+    cells=(int, "the cells along each side; by default 64 for case 1, and 32 for case 4"),
+    grading=(3.0, "the grading of the mesh towards the walls"),
     courant=(0.75, "the Courant number"),
     tolerance=(2e-3, "the rate of change of temperature that counts as steady"),
     nonlinear=("auto", "the method", ["auto", "picard", "newton"]),

@@ -55,7 +55,7 @@ def _feature(kind, geometry, ages, plate):
 
 
 def with_slab(mesh, folder, start_age_ma=10, model=None, **options):
-    """On that model, whose seafloor is `AGE_MYR` old wherever it is far from the ridge."""
+    """Return a simulation with the plates of `write_model`, whose seafloor is `AGE_MYR` old far from the ridge."""
     lithosphere = tala.LithosphereSettings(ages="tracked", spin_up_myr=0, continent_age_myr=AGE_MYR, initial_lid=True)
     model = model or tala.earth_model()
     start = tala.initial_temperature(mesh, model, noise=0, boundary_layer_km=0)

@@ -1,14 +1,14 @@
-"""Recover the start of a run from its final temperature.
+"""A twin experiment: recover the initial temperature of a run from its final one.
 
-The true start is the end of a spin-up from random anomalies. The first guess is the final temperature itself. The
-misfit is the mean square of the difference at the end, and the error is the rms of that at the start. Both are given
-after the inversion over before it.
+    mpiexec -n 2 python benchmarks/verification/twin.py --geometry shell
+    python benchmarks/verification/twin.py --data-mesh 6x32 --damping 0.01
+
+The true initial temperature comes from a spin-up from random anomalies. The first guess is the final temperature
+itself. The misfit is the mean square difference at the end, and the error is the rms difference at the start. Each is
+reported as its value after the inversion, divided by its value before.
 
   annulus, shell  the Earth model with plates
-  box             Boussinesq convection at Ra = 1e6 between slipping walls, taken to be as deep as the mantle
-
-mpiexec -n 2 python benchmarks/verification/twin.py --geometry shell
-python benchmarks/verification/twin.py --data-mesh 6x32 --damping 0.01
+  box             Boussinesq convection at Ra = 1e6 between free-slip walls, taken to be as deep as the mantle
 """
 
 from harness import parse, report_against
@@ -16,14 +16,14 @@ from harness import parse, report_against
 MESHES = {"box": "32x32", "annulus": "5x16", "shell": "4x13"}
 arguments = parse(
     __doc__,
-    geometry=("annulus", "of the mesh", list(MESHES)),
+    geometry=("annulus", "the kind of mesh", list(MESHES)),
     seed=(0, "draws the anomalies that the true start grows from"),
     mesh=(str, f"its refinement and layers, or the box's cells (default: {', '.join(MESHES.values())})"),
-    data_mesh=(str, "another, to make the data on"),
+    data_mesh=(str, "another mesh, on which to make the data"),
     plates=("builtin", "a model's name or folder"),
-    spin_up_myr=(200.0, "before the true start"),
-    myr=(50.0, "from there to the data"),
-    iterations=(30, "of the optimiser"),
+    spin_up_myr=(200.0, "the length of the spin-up"),
+    myr=(50.0, "the time from the spin-up's end to the data"),
+    iterations=(30, "the most iterations of the optimiser"),
     damping=(0.0, "the weight on the distance from the first guess, which is also smoothed below 300 km"),
     output=(str, "a folder to keep the inversion in"),
 )
@@ -80,7 +80,7 @@ model = world.model
 
 
 def simulation_of(mesh, start, first_myr, last_myr):
-    """Between two times before the data's."""
+    """Return a simulation between two times, which are counted back from that of the data."""
     return tala.Simulation(mesh, model, initial_temperature=start, **world.driving(first_myr, last_myr))
 
 

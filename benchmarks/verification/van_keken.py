@@ -11,7 +11,7 @@ from harness import parse, report_against
 arguments = parse(
     __doc__,
     contrast=(1.0, "the viscosity of the heavy fluid over that of the light one"),
-    cells=(64, "each way"),
+    cells=(64, "the number of cells along each side"),
     end=(float, "the time to run to; by default 2000 for a contrast of 1, else past the first peak"),
     picture=(str, "a file to draw the last state into"),
 )

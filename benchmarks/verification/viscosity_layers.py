@@ -1,17 +1,18 @@
-"""Recover the viscosity of three layers from one flow's geoid and the velocity of its free surface.
+"""Recover the viscosities of three layers from the geoid and the surface velocity of one flow, under free slip.
 
-The data's geoid is that of `geoid_m`, which samples a snapshot on a grid, and the objective's comes from the weak form.
+    mpiexec -n 2 python benchmarks/verification/viscosity_layers.py
 
-mpiexec -n 2 python benchmarks/verification/viscosity_layers.py
+The two geoids are computed in different ways. That of the data comes from `geoid_m`, which samples a snapshot on a
+grid, and that of the objective comes from the weak form.
 """
 
 from harness import parse, report_against
 
 arguments = parse(
     __doc__,
-    mesh=("3x12", "its refinement and layers"),
-    max_degree=(6, "of the geoid"),
-    iterations=(30, "of the optimiser"),
+    mesh=("3x12", "the mesh's refinement and number of layers, as in 4x16"),
+    max_degree=(6, "the geoid's highest degree"),
+    iterations=(30, "the most iterations of the optimiser"),
     output=(str, "a folder to keep the inversion in"),
 )
 

@@ -1,11 +1,11 @@
-"""Reconstruct a run's past from tomography that shows it too weak and too smooth, as `gadopt-tala invert` does.
+"""Reconstruct a run's past, as `gadopt-tala invert` does, from synthetic tomography that is too weak and too smooth.
 
-The truth is the Earth model, spun up under plates. Its tomography is cut to a degree and multiplied by --recovery.
-The table sets the recovered start, and the first guess, against the true start up to half that degree. An error is
-the rms of the difference over that of the true anomalies, so a start without any has 1.
+    mpiexec -n 2 python benchmarks/verification/weak_tomography.py
+    python benchmarks/verification/weak_tomography.py --keys inversion.tomography_least_recovery=1
 
-mpiexec -n 2 python benchmarks/verification/weak_tomography.py
-python benchmarks/verification/weak_tomography.py --keys inversion.tomography_least_recovery=1
+The truth is the Earth model, spun up under plates. Its tomography is cut at --degree and multiplied by --recovery.
+The table compares the first guess and the recovered initial temperature with the true one, up to half that degree. An
+error is the rms difference divided by the rms of the true anomalies, so a mantle without anomalies scores 1.
 """
 
 from harness import parse, report
@@ -14,11 +14,11 @@ arguments = parse(
     __doc__,
     mesh=("3x12", "the shell's refinement and layers"),
     plates=("builtin", "a model's name or folder"),
-    first_age_ma=(200.0, "at which the truth starts"),
-    age_ma=(40.0, "to reconstruct"),
-    degree=(16, "of the tomography"),
+    first_age_ma=(200.0, "the age at which the true run starts"),
+    age_ma=(40.0, "the age to reconstruct"),
+    degree=(16, "the tomography's highest degree"),
     recovery=(0.2, "the share of the true amplitudes that it shows"),
-    iterations=(20, "of the optimiser"),
+    iterations=(20, "the most iterations of the optimiser"),
     keys=([""], "further settings of the inversion, as KEY=VALUE"),
 )
 
@@ -48,7 +48,7 @@ def run(folder, *keys):
 
 
 def product(first, second):
-    """By depth, without the mean."""
+    """Return the inner product of two sets of harmonics at each depth, without degree 0."""
     return cross_power(first, second)[:, 1:].sum(axis=1)
 
 
