@@ -28,7 +28,7 @@ ROOT = Path(__file__).parents[1]
 NOTEBOOKS, PAGES = ROOT / "notebooks", ROOT / "docs/tutorials"
 # The text of these lessons describes results from real data, whose folder an environment variable names.
 DATA = {"6_tomography_and_the_geoid": "OBSERVATIONS", "8_the_past_of_a_run": "PLATES"}
-WIDEST_PIXELS, COLOURS = 1100, 255
+WIDEST_PIXELS = 1100
 CODE_AND_PRINTED = re.compile(r"^```python\n(.*?)\n```\n(?:\n```text\n(.*?)\n```\n)?", re.MULTILINE | re.DOTALL)
 
 
@@ -96,10 +96,11 @@ def drawn_by(cell: NotebookNode) -> list[bytes]:
 
 
 def save_compactly(png: bytes, path: Path) -> None:
+    """Rounding the colours to multiples of 4 saves a third. A palette would save more, but draws false contours."""
     image = Image.open(io.BytesIO(png)).convert("RGB")
     image.thumbnail((WIDEST_PIXELS, image.height), Image.Resampling.LANCZOS)
     path.parent.mkdir(exist_ok=True)
-    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1).save(path, optimize=True)
+    image.point(lambda value: min(255, (value + 2) // 4 * 4)).save(path, optimize=True)
 
 
 def run(name: str) -> list[str]:
