@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+GADOPT_RELEASE = "2026.4.0"
+
 
 def parse(documentation, **options):
     """Read the command line. Each option is (default, help) or (default, help, choices).
@@ -56,8 +58,8 @@ def own_caches(folder):
 
 def gadopt_environment():
     """Return an environment in which G-ADOPT can be imported. The first call installs it into the user's cache."""
-    packages = ("gadopt==2026.4.0", "IRKsome-gadopt==2026.4.0", "vtk")
-    peer = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gadopt_tala", "gadopt-2026.4.0")
+    packages = (f"gadopt=={GADOPT_RELEASE}", f"IRKsome-gadopt=={GADOPT_RELEASE}", "vtk")
+    peer = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gadopt_tala", f"gadopt-{GADOPT_RELEASE}")
     peer = peer / sys.implementation.cache_tag
     if not (peer / "installed").exists():
         print(f"Installing G-ADOPT into {peer}", flush=True)

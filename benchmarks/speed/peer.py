@@ -9,14 +9,17 @@ from harness import parse, peak_bytes, say
 
 arguments = parse(
     __doc__,
-    code=("ours", "which code", ["ours", "gadopt"]),
-    problem=("earth", "which problem", ["earth", "a1"]),
-    refinement=(4, "of the mesh"),
-    layers=(8, "of the mesh"),
-    steps=(2, "to time"),
-    folder=(".", "for the velocity"),
+    code=("ours", "the code to run", ["ours", "gadopt"]),
+    solver=("default", "`tuned` is for G-ADOPT, and `tight` gives a reference", ["default", "tuned", "tight"]),
+    problem=("earth", "the problem to run", ["earth", "a1"]),
+    refinement=(4, "the mesh's refinement"),
+    layers=(8, "the mesh's number of layers"),
+    steps=(2, "the steps to time"),
+    folder=(".", "the folder to save the velocity in"),
 )
 
+if (arguments.code, arguments.solver) == ("ours", "tuned"):
+    raise SystemExit("Only G-ADOPT has a tuned solver: gadopt_tala runs on its default.")
 if arguments.code == "gadopt":
     import gadopt  # it must be imported before any form is made
 
@@ -24,6 +27,7 @@ import dataclasses
 
 import firedrake as fd
 import numpy as np
+import peer_solvers
 import problems
 
 import gadopt_tala as tala
@@ -37,15 +41,19 @@ EARTH = dataclasses.replace(tala.earth_model(), shear_heating=1, lowest_temperat
 INNER, OUTER = problems.A1_RADII
 A1 = dataclasses.replace(problems.a1_model(100), reference_temperature=lambda depth: INNER * depth / (OUTER - depth))
 MODEL = EARTH if IS_EARTH else A1
+TIGHT = 1e-10
 
 
 def ours(mesh, temperature):
+    tolerance = {"relative_tolerance": TIGHT} if arguments.solver == "tight" else {}
     simulation = tala.Simulation(
         mesh,
         MODEL,
         surface=tala.NoSlip() if IS_EARTH else tala.FreeSlip(),
         initial_temperature=temperature,
-        solver=tala.SolverSettings(viscosity_field="linear" if IS_EARTH else "quadrature", residual_norm="plain"),
+        solver=tala.SolverSettings(
+            viscosity_field="linear" if IS_EARTH else "quadrature", residual_norm="plain", **tolerance
+        ),
         stepping=tala.TimeSettings(max_step=STEP, courant=100, transport="plain"),
     )
     steps = simulation.steps()
@@ -74,11 +82,13 @@ def theirs(mesh, full_temperature):
     space = solution.function_space()
     # Its weak free slip leaves rotations only nearly null. If they are declared so, its inner CG stalls here.
     null = gadopt.create_stokes_nullspace(space, closed=True, rotational=False)
+    options = {"default": None, "tuned": peer_solvers.tuned(peer_solvers.TOLERANCE), "tight": peer_solvers.tuned(TIGHT)}
     stokes = gadopt.StokesSolver(
         solution,
         approximation,
         temperature,
         bcs={sides.bottom: {"un": 0}, sides.top: {"u": 0} if IS_EARTH else {"un": 0}},
+        solver_parameters=options[arguments.solver],
         nullspace=null,
         transpose_nullspace=null,
         near_nullspace=gadopt.create_stokes_nullspace(space, closed=False, rotational=True, translations=[0, 1, 2]),
@@ -94,11 +104,17 @@ def theirs(mesh, full_temperature):
             viscosity.interpolate(law)
         stokes.solve()
 
-    return solution.subfunctions[0], solve, lambda: None, lambda: (energy.solve(), solve())
+    def start():
+        """The tuned solver's steps stop at the same residual as its first solve, and so gain from their first guess."""
+        if arguments.solver != "default":
+            outer = stokes.solver.snes.ksp
+            outer.setTolerances(atol=outer.getResidualNorm())
+
+    return solution.subfunctions[0], solve, start, lambda: (energy.solve(), solve())
 
 
 def compared(velocity):
-    """The nodal values, less the net rotation that two slipping walls leave open."""
+    """Return the nodal values, less the net rotation, which is arbitrary between two free-slip walls."""
     if IS_EARTH:
         return velocity.dat.data_ro.copy()
     x, dx = fd.SpatialCoordinate(velocity.function_space().mesh()), fd.dx(degree=4)
