@@ -112,7 +112,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--netcdf", action="store_true", help="also write the fields on a grid to grid.nc, and tracers to tracers.nc")
     add("--all-ages", action="store_true", help="with --netcdf, write all states along a time axis to history.nc")
     add("--fields", nargs="+", metavar="NAME", help="the fields that --netcdf writes (default: all)")
-    meaning = "the significant digits that --netcdf keeps, from 1 to 7 (default: 3)"
+    meaning = "the digits of each field that --netcdf keeps, from 1 to 7 (default: 3)"
     add("--digits", type=int, choices=range(1, 8), default=3, metavar="N", help=meaning)
     plot.set_defaults(command=_plot)
 
