@@ -65,18 +65,22 @@ TOPICS = {
     "The model": ("earth_model Model Scales HeatFlux", "[Equations](equations.md) defines the symbols."),
     "Velocity at the boundaries": (
         "FreeSlip NoSlip PrescribedVelocity PlateVelocity import_gplately",
-        "See also [Plates](plates.md).",
+        "See also [Plate models](inputs.md#plate-models).",
     ),
     "Viscosity and profiles": (
         "laws Creep Rock read_profile RadialProfile",
-        "See also [Rheology](rheology.md) and [Profiles](profiles.md).",
+        "See also [Creep laws](how-to/rheology.md) and [Radial profiles](how-to/profiles.md).",
     ),
     "Your own physics": ("State forms Part PartStep", "See also [Your own physics](own_physics.md)."),
     "Composition and phases": (
         "Composition PhaseTransition earth_transitions read_mineral_table MineralTable mineral_model",
-        "See also [Composition](composition.md), [Phases](phases.md) and [Minerals](minerals.md).",
+        "See also [Composition](how-to/composition.md), [Phase transitions](how-to/phases.md) and "
+        "[Mineral tables](how-to/minerals.md).",
     ),
-    "Planets": ("Planet with_cooling_core with_decay", "See also [Planets](planets.md)."),
+    "Planets": (
+        "Planet with_cooling_core with_decay",
+        "See also [Other planets](how-to/planets.md) and [A cooling core](how-to/core.md).",
+    ),
     "Settings": (
         "TimeSettings SolverSettings OutputSettings CheckpointSettings "
         "LithosphereSettings SlabSettings ContinentSettings WeakZoneSettings",
@@ -87,7 +91,10 @@ TOPICS = {
         "write_netcdf",
         "See also [Diagnostics](diagnostics.md).",
     ),
-    "History": ("open_run RunHistory solve_again Tracers", "See also [History](history.md)."),
+    "History": (
+        "open_run RunHistory solve_again Tracers",
+        "See also [Uplift](how-to/uplift.md) and [Paths](how-to/paths.md).",
+    ),
     "Pictures": ("plot_snapshot plot_comparison figures", ""),
     "Observations": (
         "read_tomography Tomography SpeedScaling temperature_from_tomography density_from_tomography tomography_of "
@@ -213,7 +220,7 @@ def item(names: str, text: str) -> str:
 
 
 def linked(text: str) -> str:
-    return re.sub(r"docs/(\w+)\.md", lambda found: f"[{found[1].capitalize()}]({found[1]}.md)", text)
+    return re.sub(r"docs/([\w/-]+\.md)", r"[docs/\1](\1)", text)
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def earth_transitions(
     """Return the `PhaseTransition`s at 410 and 660 km.
 
     They have PREM's jumps in density, 180 and 389 kg/m³, and olivine's Clapeyron slopes, 4 and −2 MPa/K. See
-    docs/phases.md.
+    docs/how-to/phases.md.
 
     Args:
         width_km, scales: As for `PhaseTransition.in_units`.

@@ -64,7 +64,7 @@ def read_profile(
     """Read a table of one quantity by depth or radius, and return a `RadialProfile` in km and SI units.
 
     Whatever is left at None is inferred from the file. If the file is ambiguous, an `InputError` names the argument to
-    give. docs/profiles.md describes the formats.
+    give. docs/inputs.md describes the formats.
 
     Args:
         path: A text or JSON file.

@@ -28,7 +28,7 @@ from ..settings import BELOW_KM
 from .snapshot import Snapshot, depth_in, scales_of
 
 _TOLERANCE = 1e-3
-"""The second solve's relative tolerance. docs/history.md has the error that it leaves."""
+"""The second solve's relative tolerance. docs/how-to/uplift.md has the error that it leaves."""
 _CONDITIONS: dict[str | None, Boundary] = {"FreeSlip": FreeSlip(), "NoSlip": NoSlip()}
 
 

@@ -1,4 +1,4 @@
-"""The geoid of a compressible, self-gravitating mantle. docs/diagnostics.md has the equations."""
+"""The geoid of a compressible, self-gravitating mantle. docs/equations.md has the equations."""
 
 from __future__ import annotations
 
