@@ -4,6 +4,8 @@
     gadopt-tala plot today
 
 It makes one Stokes solve, and takes about a minute on two cores. It prints the fit, and draws today/geoid.png.
+Expect a geoid that is several times too large: the viscosity is not fitted to it, and the imposed plates add forces of
+their own. The notebook 6_tomography_and_the_geoid fits it under a free-slip surface.
 
 FOLDER holds S40RTS.sph and the observed geoid: docs/observations.md says where to get them.
 PLATES is the folder of a plate reconstruction: see docs/how-to/plates.md. Without it the plates are the idealised ones.
