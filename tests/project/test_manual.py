@@ -48,14 +48,11 @@ EARTH = "./run.sh --output earth --set plates.model=data/Matthews2016 plates.sta
 
 
 def small_case(path, assignments, is_inversion):
-    """The case must be good as it is written. It keeps up to 12 layers, since some checks depend on them."""
+    """The case must be good as it is written. Compositions keep its layers, since they must be as thick as one."""
     case = read_case(path, assignments, is_inversion)
-    keys = [
-        f"mesh.refinement={4 if case.mesh.geometry == 'annulus' else 2}",
-        f"mesh.layers={min(case.mesh.layers, 12)}",
-    ]
-    if case.compositions:
-        keys[1] = f"mesh.layers={case.mesh.layers}"
+    refinement = 4 if case.mesh.geometry == "annulus" else 3 if case.mesh.zoom > 1 else 2
+    layers = case.mesh.layers if case.compositions else min(case.mesh.layers, 8)
+    keys = [f"mesh.refinement={refinement}", f"mesh.layers={layers}"]
     if case.lithosphere.ages == "tracked":
         keys.append("lithosphere.spin_up_myr=1")
     if case.time.steps is None and assignments != shlex.split(EARTH)[4:]:
