@@ -22,9 +22,10 @@ from pathlib import Path
 from firedrake import COMM_WORLD
 
 import gadopt_tala as tala
-from gadopt_tala.case.inversion import RHEOLOGY, invert_case
+from gadopt_tala.case.inversion import invert_case
 from gadopt_tala.case.launch import run_case
 from gadopt_tala.case.read import read_case
+from gadopt_tala.results.output.folder import FINAL, RHEOLOGY
 from gadopt_tala.results.output.table import ITERATIONS, read_table
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples/free_plates.toml"
@@ -36,12 +37,12 @@ with tempfile.TemporaryDirectory() as scratch:
         invert_case(read_case(EXAMPLE, keys, True), folder, False, COMM_WORLD)
         misfits, rheology = read_table(folder, ITERATIONS)["objective"], (folder / RHEOLOGY).read_text()
         results = {"iterations": len(misfits) - 1, "first_misfit": misfits[0], "last_misfit": misfits[-1]}
-        results["rheology"], snapshot = tomllib.loads(rheology), tala.read_snapshot(folder / "final-state")
+        results["rheology"], snapshot = tomllib.loads(rheology), tala.read_snapshot(folder / FINAL)
         say(rheology)
     else:
         run_case(read_case(EXAMPLE, keys), folder, False, COMM_WORLD)
         snapshot = tala.read_snapshot(folder)
-        results = {"stokes_iterations": snapshot.statistics["stokes_iterations"]}
+        results = {"stokes_iterations": int(read_table(folder)["stokes_iterations"][-1])}
     comparison = tala.compare_plates(snapshot, tala.PlateVelocity(arguments.plates, start_age_ma=0))
     COMM_WORLD.barrier()
 
