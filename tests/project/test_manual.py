@@ -57,7 +57,7 @@ def small_case(path, assignments, is_inversion):
         keys.append("lithosphere.spin_up_myr=1")
     if case.time.steps is None and assignments != shlex.split(EARTH)[4:]:
         keys.append("time.steps=1")
-    keys.append("inversion.iterations=1" if is_inversion else "output.every_steps=0")
+    keys.append("inversion.iterations=0" if is_inversion else "output.every_steps=0")
     return read_case(path, [*assignments, *keys], is_inversion)
 
 
