@@ -11,7 +11,6 @@ import functools
 import hashlib
 import json
 import tempfile
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
@@ -23,21 +22,10 @@ from ufl import Form
 from ufl.algorithms import expand_derivatives
 
 from ...foundations import native
-from .translate import Unsupported, translate
+from .collocation import collocated_kernel
+from .translate import CellKernel, Unsupported, translate
 
 _SUPPORTED = (kernel_args.CoordinatesKernelArg, kernel_args.CoefficientKernelArg, kernel_args.ConstantKernelArg)
-
-
-@dataclass(frozen=True)
-class CellKernel:
-    body: str
-    names: list[str]
-    """Of its arguments: the result, the coordinates if it reads them, the coefficients, and all constants."""
-    reads_coordinates: bool
-    coefficients: list[tuple[int, int]]
-    """The number of each in the form, and that of its part if it is mixed."""
-
-
 _known: dict[str, list[CellKernel] | str] = {}
 """Text says why a form has none."""
 
@@ -74,6 +62,9 @@ def _read_or_make(path: Path, form: Form, bands: bool, parameters: dict[str, obj
 
 
 def _make(form: Form, bands: bool, parameters: dict[str, object]) -> list[CellKernel]:
+    """TSFC makes those of bilinear forms, of a box, and of all else that `collocated_kernel` does not take."""
+    with contextlib.suppress(Unsupported):
+        return [collocated_kernel(form, integral) for integral in form.integrals()]
     kernels = tsfc.compile_form(form, parameters=parameters, diagonal=len(form.arguments()) == 2 and not bands)
     if not all(isinstance(argument, _SUPPORTED) for kernel in kernels for argument in kernel.arguments[1:]):
         raise Unsupported("it needs cell orientations or sizes")
@@ -92,4 +83,5 @@ def _make(form: Form, bands: bool, parameters: dict[str, object]) -> list[CellKe
 def _makers() -> list[str]:
     """All else that a kernel's text depends on."""
     versions = [metadata.version(name) for name in ("firedrake", "firedrake-fiat", "fenics-ufl", "loopy")]
-    return versions + [native.source_beside(__file__, name) for name in ("kernels.py", "translate.py", "products.py")]
+    modules = ("kernels", "translate", "products", "collocation", "axes", "integrand", "graph")
+    return versions + [native.source_beside(__file__, f"{name}.py") for name in modules]

@@ -17,10 +17,10 @@ from ufl import Form
 from ...foundations import native
 from ..mesh.columns import Columns, NotInColumns, columns_of
 from .geometry import factored
-from .kernels import CellKernel, kernels_of
+from .kernels import kernels_of
 from .lifting import lifted
 from .sweep import SweepSource
-from .translate import Unsupported
+from .translate import CellKernel, Unsupported
 
 
 class _Field(ctypes.Structure):

@@ -13,7 +13,7 @@ from pymbolic import primitives
 
 from .products import ProductOrder
 
-_FUNCTIONS = {
+FUNCTIONS = {
     *("abs", "min", "max", "sqrt", "exp", "log", "pow", "erf"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
 }
@@ -24,6 +24,16 @@ _CALL_COST = 20
 
 class Unsupported(ValueError):
     """The form holds something that cannot run in lanes."""
+
+
+@dataclass(frozen=True)
+class CellKernel:
+    body: str
+    names: list[str]
+    """Of its arguments: the result, the coordinates if it reads them, the coefficients, and all constants."""
+    reads_coordinates: bool
+    coefficients: list[tuple[int, int]]
+    """The number of each in the form, and that of its part if it is mixed."""
 
 
 def translate(kernel: loopy.LoopKernel, within_columns: bool = False) -> str:
@@ -129,7 +139,7 @@ def _lanes(node: Any) -> str:
 def _value(node: Any) -> str:
     match node:
         case int() | float() | np.integer() | np.floating():
-            return f"real({float(node)!r})" if math.isfinite(node) else f"real({np.sign(node)} * __builtin_inf())"
+            return real(float(node))
         case primitives.Variable():
             return str(node.name)
         case primitives.Subscript():
@@ -155,17 +165,26 @@ def _value(node: Any) -> str:
     raise Unsupported(f"it uses {type(node).__name__}")
 
 
+def real(number: float) -> str:
+    return f"real({float(number)!r})" if math.isfinite(number) else f"real({np.sign(number)} * __builtin_inf())"
+
+
 def is_cheap_exponent(exponent: float) -> bool:
     """Whether a power with it takes only a few products and at most one square root."""
     return (2 * exponent).is_integer() and abs(exponent) <= 8
 
 
+def power(base: str, exponent: float) -> str:
+    """For a cheap exponent."""
+    if exponent.is_integer():
+        return f"lane_power<{exponent:.0f}>({base})"
+    return f"lane_power<{2 * exponent:.0f}>(lane_sqrt({base}))"
+
+
 def _call(name: str, arguments: tuple[Any, ...]) -> str:
     if name == "pow" and isinstance(arguments[1], int | float | np.number) and is_cheap_exponent(float(arguments[1])):
-        base, halves = _lanes(arguments[0]), 2 * float(arguments[1])
-        whole = halves % 2 == 0
-        return f"lane_power<{halves / 2:.0f}>({base})" if whole else f"lane_power<{halves:.0f}>(lane_sqrt({base}))"
-    if name not in _FUNCTIONS:
+        return power(_lanes(arguments[0]), float(arguments[1]))
+    if name not in FUNCTIONS:
         raise Unsupported(f"it calls the function '{name}'")
     return f"lane_{name}({', '.join(map(_lanes, arguments))})"
 

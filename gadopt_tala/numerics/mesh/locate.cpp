@@ -2,6 +2,7 @@
 // The includer defines CELL as one of the cells below, whose nodes are ordered as in cells.py, FLAT and W.
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 // The quadratic basis on [0, 1] for the nodes 0, 1/2, 1, and its derivative.
 template <class T> static inline void quadratic(T s, T *value, T *slope) {
@@ -124,19 +125,49 @@ static inline void undo_zoom(const double *matrix, double *x) {
   }
 }
 
+// The cone over the cell that held the last point. Along a column, it usually holds the next one too.
+struct Cone {
+  int cell = -1;
+  double inward[D][Cell::vertices] = {};
+
+  void become(const Geometry &g, int found) {
+    const int *node = g.cell_nodes[g.finest] + (long)(cell = found) * Cell::nodes;
+    for (int c = 0; c < D; c++) {
+      double axis[D] = {};
+      axis[c] = 1;
+      sides([&](int k) { return g.even_points + (long)D * node[k]; }, axis, inward[c]);
+    }
+  }
+  // With a margin, so that the order of the points does not decide the cell of one on an edge.
+  bool holds(const double *x) const {
+    bool is_inside = true;
+    for (int k = 0; k < Cell::vertices; k++) {
+      double side = 0;
+      for (int c = 0; c < D; c++) side += inward[c][k] * x[c];
+      is_inside &= side > 1e-12;
+    }
+    return is_inside;
+  }
+};
+
 // Replace each guess in `cells` by the base cell under the point: climb the refinement tree
 // to a cone that holds the point, then descend.
 extern "C" void find_cells(const Geometry *geometry, long count, const double *points, int *cells) {
   const Geometry &g = *geometry;
+  Cone last;
   for (long p = 0; p < count; p++) {
     double x[D];
     direction(g, points + p * D, x);
     if (g.unzoom) undo_zoom(g.unzoom, x);
+    if (last.holds(x)) {
+      cells[p] = last.cell;
+      continue;
+    }
     int level = g.finest, cell = cells[p];
     while (level >= 0 && inside(g, level, cell, x) < 0) level--, cell /= Cell::children;
     if (level < 0) level = 0, cell = best(g, 0, 0, g.roots, x);
     while (level < g.finest) cell = best(g, ++level, cell * Cell::children, Cell::children, x);
-    cells[p] = cell;
+    last.become(g, cells[p] = cell);
   }
 }
 
@@ -169,10 +200,13 @@ static inline Points invert(const Points (*node)[D], const Points *x, Points *s)
   return radius;
 }
 
-static inline int layer_at(const Geometry &g, double radius) {
-  int layer = 0;  // a bisection without branches to mispredict
-  for (int left = g.layers; left > 1; left -= left / 2) layer += (g.radii[layer + left / 2] <= radius) * (left / 2);
-  return layer;
+typedef decltype(Points{} < Points{}) Numbers;
+
+// Count the interfaces below each radius. With a point in each lane, that is faster than a bisection for each.
+static inline Numbers layers_at(const Geometry &g, Points radii) {
+  Numbers layers = {};
+  for (int interface = 1; interface < g.layers; interface++) layers -= radii >= g.radii[interface];
+  return layers;
 }
 
 // The layer and the reference coordinates of points whose base cells are known.
@@ -181,50 +215,74 @@ static inline int layer_at(const Geometry &g, double radius) {
 extern "C" void place(const Geometry *geometry, long count, const double *points, const int *cells,
                       int *layers, double *reference, int on_spheres) {
   const Geometry &g = *geometry;
+  Points node[Cell::nodes][D];
+  int held[W];  // the cell whose nodes each lane has
+  std::fill(held, held + W, -1);
   for (long first = 0; first < count; first += W) {
-    Points node[Cell::nodes][D], x[D], s[D];
+    Points x[D], s[D];
+    const int common = cells[std::min(first + W / 2, count - 1)];
+    if (held[W / 2] != common) {
+      const int *numbers = g.cell_nodes[g.finest] + (long)common * Cell::nodes;
+      for (int k = 0; k < Cell::nodes; k++)
+        for (int c = 0; c < D; c++) node[k][c] = g.points[(long)D * numbers[k] + c] - Points{};
+      std::fill(held, held + W, common);
+    }
     for (int l = 0; l < W; l++) {
       const long p = std::min(first + l, count - 1);
       const int *numbers = g.cell_nodes[g.finest] + (long)cells[p] * Cell::nodes;
       double along[D];
       direction(g, points + p * D, along);
       for (int c = 0; c < D; c++) x[c][l] = along[c];
+      if (held[l] == cells[p]) continue;
+      held[l] = cells[p];
       for (int k = 0; k < Cell::nodes; k++)
         for (int c = 0; c < D; c++) node[k][c][l] = g.points[(long)D * numbers[k] + c];
     }
-    const Points radii = invert(node, x, s);
+    Points radii = invert(node, x, s), below, above;
+    for (int l = 0; (FLAT || on_spheres) && l < W; l++) {
+      const double *point = points + std::min(first + l, count - 1) * D;
+      radii[l] = FLAT ? point[1] : std::hypot(point[0], point[1], D == 3 ? point[D - 1] : 0);
+    }
+    const Numbers layer = layers_at(g, radii);
+    for (int l = 0; l < W; l++) below[l] = g.radii[layer[l]], above[l] = g.radii[layer[l] + 1];
+    s[D - 1] = (radii - below) / (above - below);
+    // The centre has no direction and gives NaN, which this comparison sends to 0.
+    for (int d = 0; d < D; d++) s[d] = s[d] > 0 ? (s[d] < 1 ? s[d] : 1) : 0;
     for (long p = first, l = 0; l < W && p < count; p++, l++) {
-      const double *point = points + p * D;
-      double radius = FLAT ? point[1] : radii[l];
-      if (on_spheres && !FLAT) radius = std::hypot(point[0], point[1], D == 3 ? point[D - 1] : 0);
-      const int layer = layers[p] = layer_at(g, radius);
-      s[D - 1][l] = (radius - g.radii[layer]) / (g.radii[layer + 1] - g.radii[layer]);
-      // The centre has no direction and gives NaN, which this comparison sends to 0.
-      for (int d = 0; d < D; d++) reference[p * D + d] = s[d][l] > 0 ? std::min<double>(s[d][l], 1) : 0;
+      layers[p] = layer[l];
+      for (int d = 0; d < D; d++) reference[p * D + d] = s[d][l];
     }
   }
 }
 
-template <int degree, int fixed_components>
-static void evaluate_as(long count, const int *cells, const int *layers, const double *reference,
+typedef double Four __attribute__((vector_size(4 * sizeof(double))));
+
+// For one component of a field, or for all `count` of them if it `is_whole`. A column's part of a cell is then one run
+// of numbers, which is read in whole registers.
+template <int degree, int count, bool is_whole>
+static void evaluate_as(long points, const int *cells, const int *layers, const double *reference,
                         const int *cell_columns, long height, int any_components, const double *field, double *out) {
-  constexpr int nodes = degree == 1 ? Cell::vertices : Cell::nodes;
-  const int components = fixed_components ? fixed_components : any_components;
-  for (long p = 0; p < count; p++) {
+  constexpr int nodes = degree == 1 ? Cell::vertices : Cell::nodes, run = (degree + 1) * count;
+  const int components = is_whole ? count : any_components;
+  constexpr int parts = (run + 3) / 4;  // of which the last overlaps the one before
+  for (long p = 0; p < points; p++) {
     const double *s = reference + p * D;
-    double across[Cell::nodes], slope[D - 1][Cell::nodes], up[3] = {1 - s[D - 1], s[D - 1]}, unused[3];
+    double across[Cell::nodes], slope[D - 1][Cell::nodes], up[3] = {1 - s[D - 1], s[D - 1]}, unused[3], level[run] = {};
     if (degree == 1) Cell::linear(s, across);
     else Cell::basis(s, across, slope), quadratic(s[D - 1], up, unused);
-    const double *column[nodes];
-    for (int k = 0; k < nodes; k++)
-      column[k] = field + (cell_columns[(long)cells[p] * nodes + k] * height + degree * layers[p]) * components;
-    for (int c = 0; c < components; c++) {
+    const int *columns = cell_columns + (long)cells[p] * nodes;
+    Four sums[parts] = {}, part;
+#pragma GCC unroll 9
+    for (int k = 0; k < nodes; k++) {
+      const double *column = field + (columns[k] * height + degree * layers[p]) * components;
+      for (int i = 0; is_whole && i < parts; i++)
+        std::memcpy(&part, column + std::min(4 * i, run - 4), sizeof part), sums[i] += across[k] * part;
+      for (int i = 0; !is_whole && i < run; i++) level[i] += across[k] * column[i * components];
+    }
+    for (int i = 0; is_whole && i < run; i++) level[i] = sums[i / 4][i - std::min(i / 4 * 4, run - 4)];
+    for (int c = 0; c < count; c++) {
       double sum = 0;
-      for (int j = 0; j <= degree; j++) {
-        double level = 0;
-        for (int k = 0; k < nodes; k++) level += across[k] * column[k][j * components + c];
-        sum += up[j] * level;
-      }
+      for (int j = 0; j <= degree; j++) sum += up[j] * level[j * count + c];
       out[p * components + c] = sum;
     }
   }
@@ -233,10 +291,14 @@ static void evaluate_as(long count, const int *cells, const int *layers, const d
 // Values of a Lagrange field, stored as [column][height][component], at placed points.
 extern "C" void evaluate(long count, const int *cells, const int *layers, const double *reference, int degree,
                          const int *cell_columns, long height, int components, const double *field, double *out) {
-  auto run = degree == 1       ? evaluate_as<1, 0>
-             : components == D ? evaluate_as<2, D>
-                               : evaluate_as<2, 0>;
-  run(count, cells, layers, reference, cell_columns, height, components, field, out);
+  auto whole = degree == 1       ? (components == 4 ? evaluate_as<1, 4, true> : nullptr)
+               : components == 2 ? evaluate_as<2, 2, true>
+               : components == 3 ? evaluate_as<2, 3, true>
+                                 : nullptr;
+  if (whole) return whole(count, cells, layers, reference, cell_columns, height, components, field, out);
+  auto single = degree == 1 ? evaluate_as<1, 1, false> : evaluate_as<2, 1, false>;
+  for (int c = 0; c < components; c++)
+    single(count, cells, layers, reference, cell_columns, height, components, field + c, out + c);
 }
 
 // From a slope in a cell's reference coordinates to that in space. Moving a point that `place` has put back onto
