@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from ..earth.plates.velocity import PlateVelocity
 from ..earth.seafloor.settings import LithosphereSettings
 from ..errors import InputError
+from ..foundations import memory
 from ..foundations.timing import timed
 from ..numerics.mesh.layering import layering_of
 from ..numerics.mesh.nodes import Wall
@@ -48,6 +49,7 @@ def assemble(
 ) -> Stepper:
     """Return the stepper for the arguments of `Simulation`. `others` are further parts to include. Collective."""
     layering = layering_of(state.temperature.function_space().mesh())
+    memory.expect(state.velocity.function_space().dim() + state.pressure.function_space().dim())
     leaders: list[Part] = []
     """The parts that advance before the heat."""
     followers: list[Part] = []

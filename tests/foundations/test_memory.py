@@ -13,7 +13,7 @@ from gadopt_tala.foundations.memory import release
 def test_release_gives_up_the_whole_pages_of_an_array_and_nothing_beside_it(size, offset):
     room = np.ones(10 * mmap.PAGESIZE, np.uint8)
     start = -room.ctypes.data % mmap.PAGESIZE + offset
-    release(room[start : start + size])
+    release(room[start : start + size], for_good=True)
     assert room[:start].all()
     assert room[start + size :].all()
     whole_pages = max(0, (offset + size) // mmap.PAGESIZE - (offset > 0))

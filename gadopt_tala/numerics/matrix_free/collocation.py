@@ -19,7 +19,7 @@ from .graph import ZERO, Graph, Value, text
 from .integrand import scalar_value
 from .translate import CellKernel, Unsupported, real
 
-_LARGEST_UNROLLED = 250
+_LARGEST_UNROLLED = 400
 """Operations at a point. More would overflow the CPU's cache of decoded instructions."""
 
 

@@ -43,37 +43,46 @@ class Transfer:
             self._within = _both_ways(sparse.kron(factors.within, sparse.eye_array(components)), dtype)
         if factors.across is not None:
             across = factors.across
-            needed, indices = np.unique(across.indices, return_inverse=True)
-            local = sparse.csr_array((across.data, indices, across.indptr), shape=(across.shape[0], len(needed)))
-            self._across = _both_ways(local, dtype)
-            self._remote = find_rows(comm, factors.coarse_numbers.astype(np.int64), needed.astype(np.int64))
+            owned = factors.coarse_numbers.astype(np.int64)
+            others = np.setdiff1d(across.indices, owned).astype(np.int64)
+            order = np.argsort(numbers := np.concatenate([owned, others]))
+            indices = order[np.searchsorted(numbers, across.indices, sorter=order)]
+            local = sparse.csr_array((across.data, indices, across.indptr), shape=(across.shape[0], len(numbers)))
+            self._across, self._other_count = _both_ways(local, dtype), len(others)
+            self._remote = find_rows(comm, owned, others)
 
     def prolong(self, coarse: np.ndarray, fine: np.ndarray) -> None:
         """Overwrite `fine`. Both are [column, value in the column]. Collective."""
         if self._within is not None:
             coarse = self._apply_within(self._within[0], coarse, fine if self._across is None else None)
         if self._across is not None:
-            self._apply_across(self._across[0], self._remote.fetch(coarse), fine)
+            self._apply_across(self._across[0], _Columns(coarse, self._remote.fetch(coarse)), _Columns(fine))
 
     def restrict(self, fine: np.ndarray, coarse: np.ndarray) -> None:
         """Overwrite `coarse` with the transpose applied to `fine`. Collective."""
         if self._across is not None:
-            shares = self._apply_across(self._across[1], fine, None)
-            fine = coarse if self._within is None else np.empty((self._coarse_count, fine.shape[1]), fine.dtype)
-            fine.fill(0)
-            self._remote.merge(shares, fine)
+            sums = coarse if self._within is None else np.empty((self._coarse_count, fine.shape[1]), fine.dtype)
+            shares = np.empty((self._other_count, fine.shape[1]), fine.dtype)
+            self._apply_across(self._across[1], _Columns(fine), _Columns(sums, shares))
+            self._remote.merge(shares, fine := sums)
         if self._within is not None:
             self._apply_within(self._within[1], fine, coarse)
 
-    def _apply_across(self, matrix: _Sparse, x: np.ndarray, y: np.ndarray | None) -> np.ndarray:
-        y = np.empty((matrix.rows, x.shape[1]), x.dtype) if y is None else y
-        self._library.across_columns(ctypes.byref(matrix), x.shape[1], address(x), address(y))
-        return y
+    def _apply_across(self, matrix: _Sparse, x: _Columns, y: _Columns) -> None:
+        self._library.across_columns(ctypes.byref(matrix), x.size, ctypes.byref(x), ctypes.byref(y))
 
     def _apply_within(self, matrix: _Sparse, x: np.ndarray, y: np.ndarray | None) -> np.ndarray:
         y = np.empty((len(x), matrix.rows), x.dtype) if y is None else y
         self._library.within_columns(ctypes.byref(matrix), *x.shape, address(x), address(y))
         return y
+
+
+class _Columns(ctypes.Structure):
+    _fields_ = (("owned", ctypes.c_void_p), ("copies", ctypes.c_void_p), ("owned_count", ctypes.c_long))
+
+    def __init__(self, owned: np.ndarray, copies: np.ndarray | None = None) -> None:
+        self._arrays, self.size = (owned, copies), owned.shape[1]
+        super().__init__(address(owned), None if copies is None else address(copies), len(owned))
 
 
 class _Sparse(ctypes.Structure):

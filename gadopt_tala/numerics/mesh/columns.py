@@ -90,7 +90,7 @@ class Columns:
 
 def release_template(space: WithGeometry) -> None:
     """Firedrake keeps a vector of zeros for each space, to copy its layout. They would be a tenth of a run's memory."""
-    release(space.dof_dset.layout_vec.array_w)
+    release(space.dof_dset.layout_vec.array_w, for_good=True)
 
 
 def columns_of(space: WithGeometry) -> Columns:

@@ -57,9 +57,10 @@ class Average:
     def _sum(self, data: np.ndarray) -> np.ndarray:
         # Firedrake stores quadrature points as [cell, layer, point across, point up]; a transfer wants columns.
         fine_shape, (_, layers, across, up) = self._shapes
-        columns = data.reshape(fine_shape).swapaxes(1, 2).reshape(-1, fine_shape[1] * fine_shape[3])
+        runs = data.reshape(fine_shape).view(f"V{8 * fine_shape[3]}")  # which NumPy moves faster than their numbers
+        columns = np.ascontiguousarray(runs.swapaxes(1, 2)).view(float).reshape(-1, fine_shape[1] * fine_shape[3])
         total = np.empty((self.function.dat.data_ro.size // (layers * up), layers * up))
-        self._transfer.restrict(np.ascontiguousarray(columns), total)
+        self._transfer.restrict(columns, total)
         return total.reshape(-1, across, layers, up).swapaxes(1, 2)
 
 

@@ -90,10 +90,10 @@ class Level:
         del diagonal
         self.largest_eigenvalue = eigenvalue or self._estimate_largest_eigenvalue()
 
-    def smooth(self, polynomial: Chebyshev, need_residual: bool) -> None:
+    def smooth(self, polynomial: Chebyshev, need_residual: bool, from_d: bool = False) -> None:
         steps = list(polynomial.steps(self.largest_eigenvalue))
         for index, (keep, gain) in enumerate(steps, 1):
-            self.smoother.step(keep, gain, self.r, self.d, self.x)
+            self.smoother.step(keep, gain, self.r, self.d, self.x, from_d and index == 1)
             if need_residual or index < len(steps):
                 self.action.add(self.d, self.r)
 
@@ -198,7 +198,5 @@ class Multigrid:
         level.levelling.apply(level.d)
         if polynomial.is_symmetric:
             level.x += level.d
-        else:
-            level.x[:] = level.d
         level.action.add(level.d, level.r)
-        level.smooth(polynomial, need_residual=False)
+        level.smooth(polynomial, need_residual=False, from_d=not polynomial.is_symmetric)

@@ -1,5 +1,8 @@
 // One Chebyshev step in a single pass over memory: d = keep d - gain P M^-1 P r, then x += d.
+// If `from_d`, x starts as the old d.
 // Arrays are [column][node][component]. It follows lanes.hpp, and the includer defines the component count C.
+
+#include <initializer_list>
 
 enum Wall { OPEN, SLIP, FIXED };
 
@@ -13,11 +16,13 @@ static inline void project(int wall, const real *normal, real *v) {
 
 // M is the diagonal.
 extern "C" void point_step(int columns, int height, int bottom, int top, const real *normals, double keep, double gain,
-                           const real *__restrict inverse, real *__restrict r, real *__restrict d, real *__restrict x) {
+                           int from_d, const real *__restrict inverse, real *__restrict r, real *__restrict d,
+                           real *__restrict x) {
   const int size = height * C, last = size - C;
   for (long j = 0; j < columns; j++, inverse += size, r += size, d += size, x += size) {
     const real *normal = normals + j * C;
     project(bottom, normal, r), project(top, normal, r + last);
+    if (from_d) std::memcpy(x, d, size * sizeof(real));
     for (int i = 0; i < size; i++) d[i] = (keep ? real(keep) * d[i] : 0) - real(gain) * inverse[i] * r[i];
     project(bottom, normal, d), project(top, normal, d + last);
     for (int i = 0; i < size; i++) x[i] += d[i];
@@ -52,11 +57,14 @@ extern "C" void factor_lines(int columns, int height, int bands, int bottom, int
 }
 
 // v = scale M^-1 v. A vector's tangential part takes C numbers, and its radial part one more.
+// It calls `meanwhile` twice for each node.
+template <class Task>
 static inline void solve_lines(int height, const Pivot *pivots, const lanes *normal, real scale, lanes *v,
-                               lanes *radial) {
+                               lanes *radial, Task meanwhile) {
   constexpr int N = C + PARTS - 1;
   lanes next[N] = {}, after_next[N] = {};
   for (int k = 0; k < height; k++) {
+    meanwhile();
     lanes along = {};
     for (int c = 0; c < C; c++) along += normal[c] * v[k * C + c];
     for (int c = 0; c < N; c++) {
@@ -69,6 +77,7 @@ static inline void solve_lines(int height, const Pivot *pivots, const lanes *nor
   }
   for (int c = 0; c < N; c++) next[c] = after_next[c] = lanes{};
   for (int k = height - 1; k >= 0; k--) {
+    meanwhile();
     for (int c = 0; c < N; c++) {
       const Pivot &p = pivots[k * PARTS + c / C];
       const lanes y = (c < C ? v[k * C + c] : radial[k]) - load(p.two_above) * after_next[c] - load(p.above) * next[c];
@@ -78,25 +87,38 @@ static inline void solve_lines(int height, const Pivot *pivots, const lanes *nor
   }
 }
 
+// Ask for the next of `parts` shares of an array of `bytes` for each node.
+template <int bytes, int parts> INLINE void fetch_ahead(const void *array, long part) {
+#pragma GCC unroll 8
+  for (int i = 0; i < bytes / parts; i += 64) __builtin_prefetch((const char *)array + part * (bytes / parts) + i, 0, 2);
+}
+
 // M couples the nodes of each column.
-extern "C" void line_step(int columns, int height, int, int, const real *normals, double keep, double gain,
+extern "C" void line_step(int columns, int height, int, int, const real *normals, double keep, double gain, int from_d,
                           const Pivot *pivots, real *__restrict r, real *__restrict d, real *__restrict x) {
   const long size = height * C;
-  lanes *const v = new lanes[size + height];
-  for (long j = 0; j < columns; j += W, pivots += height * PARTS) {
+  lanes *const v = new lanes[2 * size + height]();
+  real *const change = (real *)(v + size + height);
+  for (long j = 0; j < columns; j += W, pivots += height * PARTS, r += W * size, d += W * size, x += W * size) {
     const int live = columns - j < W ? columns - j : W;
     real *from[W], *to[W];
     lanes normal[C] = {};
     for (int l = 0; l < W; l++) {
-      const long column = j + (l < live ? l : 0);
-      from[l] = r + column * size, to[l] = d + column * size;
-      for (int c = 0; C > 1 && c < C; c++) normal[c][l] = normals[column * C + c];
+      const long column = l < live ? l : 0;
+      from[l] = r + column * size, to[l] = change + column * size;
+      for (int c = 0; C > 1 && c < C; c++) normal[c][l] = normals[(j + column) * C + c];
     }
-    for (long i = j * size; i < (j + live) * size; i++) d[i] = keep ? real(keep) * d[i] : 0;
     read_columns(from, size, v);
-    solve_lines(height, pivots, normal, -gain, v, v + size);
+    long part = 0;  // the solve waits for its own results, which leaves time to load what comes next
+    solve_lines(height, pivots, normal, -gain, v, v + size, [&] {
+      for (const real *array : {d, x, r + W * size}) fetch_ahead<C * sizeof(lanes), 2>(array, part);
+      fetch_ahead<PARTS * sizeof(Pivot), 2>(pivots + height * PARTS, part++);
+    });
     add_to_columns(to, live, size, v);
-    for (long i = j * size; i < (j + live) * size; i++) x[i] += d[i];
+    for (long i = 0; i < live * size; i++) {
+      const real start = from_d ? d[i] : x[i];
+      d[i] = (keep ? real(keep) * d[i] : 0) + change[i], x[i] = start + d[i], change[i] = 0;
+    }
   }
   delete[] v;
 }

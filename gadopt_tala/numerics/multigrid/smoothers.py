@@ -44,8 +44,9 @@ class Smoother:
         """Give up M until the next update."""
         release(self._factors)
 
-    def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray) -> None:
-        numbers = ctypes.c_double(keep), ctypes.c_double(gain)
+    def step(self, keep: float, gain: float, r: np.ndarray, d: np.ndarray, x: np.ndarray, from_d: bool = False) -> None:
+        """With `from_d`, x starts as the old d, which spares a copy."""
+        numbers = ctypes.c_double(keep), ctypes.c_double(gain), from_d
         getattr(self._library, self._routine)(
             *self._shape, *self._walls, address(self._normals), *numbers, *map(address, (self._factors, r, d, x))
         )

@@ -22,3 +22,8 @@ extern "C" void combine(int count, long size, const real *basis, double *__restr
       for (long i = first; i < end; i++) w[i] += h[k] * basis[k * size + i];
     }
 }
+
+// row = scale w, and w becomes what is left of that after rounding
+extern "C" void store(long size, double scale, real *__restrict row, double *__restrict w) {
+  for (long i = 0; i < size; i++) w[i] = row[i] = scale * w[i];
+}

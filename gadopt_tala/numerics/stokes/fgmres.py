@@ -136,28 +136,28 @@ class _Cycle:
         return self._count == len(self._Z) or gained <= self._least or is_enough
 
     def start(self) -> float:
-        """Turn the residual in w into the first basis vector, and return its norm."""
+        """Let the residual in w lead to the first basis vector, and return its norm."""
         self._count, self._rotations = 0, np.eye(len(self._V) + 1)
-        self._first_norm = self._normalise()
+        self._first_norm = self._norm = float(self.w.norm())
         return self._first_norm
 
     def precondition(self, pc: PETSc.PC) -> None:
         """Make z from w, and add both to the bases."""
-        self._V[self._count] = self.w.array_r
+        self._store(self._V, self.w, 1 / self._norm if self._norm else 0)
         pc.apply(self.w, self.z)
         if self._count == _SHORT_CYCLE - 2:  # what multigrid's set-up freed, before the basis is at its longest
             memory.trim()
-        self._Z[self._count] = self.z.array_r
-        self.z.array_w[:] = self._Z[self._count]
+        self._store(self._Z, self.z, 1)
 
     def orthogonalise(self) -> float:
-        """Turn w = A z into the next basis vector, and return the norm of the least residual so far."""
+        """Turn w = A z into a multiple of the next basis vector, and return the norm of the least residual so far."""
         k, h = self._count, np.empty(self._count + 1)
         self._call(self._library.products, self._V, self.w.array_r, h)
         h = total(self._comm, h)
         self._call(self._library.combine, self._V, self.w.array, -h)
         self._count += 1
-        norm, column = self._normalise(), self._rotations[: k + 1, : k + 1] @ h
+        self._norm = norm = float(self.w.norm())
+        column = self._rotations[: k + 1, : k + 1] @ h
         diagonal = np.hypot(column[k], norm)
         if not 0 < diagonal < np.inf:
             return float("nan")
@@ -167,10 +167,10 @@ class _Cycle:
         return self._first_norm * float(abs(self._rotations[k + 1, 0]))
 
     def form_residual(self) -> None:
-        """Turn w, which is the last basis vector, into what the correction leaves of the first residual."""
+        """Turn w, which is a multiple of the last basis vector, into what the correction leaves of the first residual."""
         k = self._count
         weights = self._first_norm * self._rotations[k, 0] * self._rotations[k, : k + 1]
-        self.w.scale(weights[k])
+        self.w.scale(weights[k] / self._norm if self._norm else 0)
         self._call(self._library.combine, self._V, self.w.array, weights[:k])
 
     def add_correction(self, x: PETSc.Vec) -> None:
@@ -178,11 +178,9 @@ class _Cycle:
             weights = scipy.linalg.solve_triangular(self._R[:k, :k], self._first_norm * self._rotations[:k, 0])
             self._call(self._library.combine, self._Z, x.array, weights)
 
-    def _normalise(self) -> float:
-        norm = float(self.w.norm())
-        if 0 < norm < np.inf:
-            self.w.scale(1 / norm)
-        return norm
+    def _store(self, basis: np.ndarray, vector: PETSc.Vec, scale: float) -> None:
+        row = basis[self._count]
+        self._library.store(ctypes.c_long(len(row)), ctypes.c_double(scale), address(row), address(vector.array))
 
     def _call(self, routine: Callable[..., None], basis: np.ndarray, w: np.ndarray, h: np.ndarray) -> None:
         routine(len(h), ctypes.c_long(len(w)), address(basis), address(w), address(h))

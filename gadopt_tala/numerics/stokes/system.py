@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from ...errors import InputError
+from ...foundations import native
 from ...foundations.memory import release
 from ...foundations.parallel import total
 from ..matrix_free.constraints import Condition, Constraints
@@ -96,7 +98,11 @@ class StokesSystem:
         self.pressure_constraints = Constraints(self.pressure_space, Condition.OPEN, Condition.OPEN)
         self.is_closed = Condition.OPEN not in constraints.walls
         """Whether the pressure is known only up to a constant."""
-        self.node_weights, self.row_scale = np.ones((1, 1)), 1.0
+        self.node_weights: np.ndarray | None = None
+        """In float32. None stands for ones."""
+        self.row_scale = 1.0
+        source = f"constexpr int C = {constraints.columns.components};\n" + native.source_beside(__file__, "weigh.cpp")
+        self._library = native.Library(source, self.layering.comm)
         self.schur_mat = python_matrix(SchurComplement(self), self.pressure_constraints.size, self.layering.comm)
         self.scratch = np.empty(constraints.size)
         """Room for one velocity, which `apply` overwrites."""
@@ -130,17 +136,17 @@ class StokesSystem:
 
     def weigh(self, f: np.ndarray) -> np.ndarray:
         """Multiply momentum rows by W, in place."""
-        return self._by_component(np.multiply, f, f)
+        return self._scale(f, f, divides=False)
 
     def unweigh(self, f: np.ndarray, out: np.ndarray) -> None:
         """out = W⁻¹ f"""
-        self._by_component(np.divide, f, out)
+        self._scale(f, out, divides=True)
 
-    def _by_component(self, operation: np.ufunc, f: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """NumPy is half as fast if it broadcasts over so short an axis."""
-        count = self.constraints.columns.components
-        for first in range(count):
-            operation(f[first::count], self.node_weights[:, 0], out=out[first::count])
+    def _scale(self, f: np.ndarray, out: np.ndarray, divides: bool) -> np.ndarray:
+        if (weights := self.node_weights) is None:
+            out[:] = f
+        else:
+            self._library.weigh(ctypes.c_long(len(weights)), divides, *map(native.address, (weights, f, out)))
         return out
 
     def gradient(self, p: np.ndarray) -> np.ndarray:
