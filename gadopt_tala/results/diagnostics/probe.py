@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 
 import firedrake as fd
@@ -60,4 +61,5 @@ class Probe:
 
 
 def _lengths(values: np.ndarray) -> np.ndarray:
-    return np.asarray(np.sqrt(np.sum(values**2, axis=tuple(range(1, values.ndim)), keepdims=True)))
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    return np.asarray(np.sqrt(np.einsum("ic,ic->i", flat, flat)).reshape(-1, *[1] * (values.ndim - 1)))

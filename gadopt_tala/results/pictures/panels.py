@@ -38,8 +38,10 @@ def new_figure(width: float, height: float, data: Any = None) -> Figure:
 
 
 def save(figure: Figure, path: Path) -> None:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     content = io.BytesIO()
-    figure.savefig(content, format="png")
+    FigureCanvasAgg(figure).print_png(content)  # `savefig` would go through all the drawing twice
     write_whole(path, content.getvalue())
 
 
