@@ -65,7 +65,10 @@ say(tomography.description)
 mesh = mesh_for(profile)
 viscosity = tala.laws.tabulated(profile.depths_km / 2891, profile.values / scales.viscosity_pa_s)
 walls = {"surface_temperature": tala.HeatFlux(), "cmb_temperature": tala.HeatFlux()}
-model = tala.Model(Ra=scales.Ra, Pe=scales.Pe, scales=scales, viscosity=lambda state: viscosity(state.depth), **walls)
+# The grad-div term is that of the Earth model. Without it the Schur complement takes over twice the iterations.
+model = tala.Model(
+    Ra=scales.Ra, Pe=scales.Pe, scales=scales, viscosity=lambda state: viscosity(state.depth), grad_div=10, **walls
+)
 depths, densities = prem_density(data / "prem.dat")
 prem = dataclasses.replace(model, density=tala.laws.tabulated(depths / 2891, densities / MANTLE))
 temperature = tala.density_from_tomography(mesh, prem, tomography, tala.SpeedScaling(0.15), below_km=CUT_KM)
