@@ -39,7 +39,7 @@ class Transport(Part):
     def start(self) -> None:
         if self._scheme != "plain":
             with timed("start-up"):
-                self._advection.ledger  # noqa: B018 (its kernel compiles during the first Stokes solve)
+                self._advection.ledger.prepare(2)  # the heat's two fields, to compile during the first Stokes solve
 
     def advance(self, tick: Tick) -> None:
         with timed("advection"):

@@ -19,6 +19,8 @@ from ..matrix_free.constraints import Condition, Constraints
 from ..matrix_free.operators import ColumnBands, Vector
 from ..matrix_free.sweep import lanes_header
 
+_WIDEST_UNDAMPED_DEGREES = 40
+
 
 class Smoother:
     """Does d = keep·d − gain·P M⁻¹ P r, then x += d."""
@@ -80,11 +82,14 @@ class LineSmoother(Smoother):
         self._components = constraints.columns.components
         forms = [form] if self._components == 1 else _scalar_forms(form, constraints)
         self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
+        self._damping = _damping_of_wide_cells(constraints) if self._components > 1 else None
         width = native.lane_count(dtype)
         self._factors = np.zeros((-(-self._shape[0] // width), self._shape[1], len(forms), 3, width), dtype)
 
     def update(self) -> np.ndarray:
         bands = [assemble() for assemble in self._bands]
+        for band in bands if self._damping is not None else ():
+            band *= self._damping
         tangential, radial = bands[0], bands[-1]
         if self._components > 1:
             tangential -= radial
@@ -94,6 +99,19 @@ class LineSmoother(Smoother):
         batch, lane = np.divmod(self._constraints.sides, self._factors.shape[-1])
         self._factors[batch, :, 0, 0, lane] = 0  # the inverse pivots of the tangential part
         return np.asarray(radial[:, :, 0])
+
+
+def _damping_of_wide_cells(constraints: Constraints) -> np.ndarray | None:
+    """Return a factor on each column's bands, or None if the mesh has no zoom.
+
+    Opposite the focus, the vertical turns so far within a coarse cell that the split into two parts fails. Undamped,
+    those few columns would raise the largest eigenvalue eightfold, and so weaken the smoother everywhere.
+    """
+    base, normals = constraints.layering.base, constraints.normals
+    if base.zoom is None:
+        return None
+    degrees = 90 / 2**base.refinement * base.zoom.widening(normals @ base.zoom.towards(normals.shape[1]))
+    return np.asarray(np.maximum(1, degrees / _WIDEST_UNDAMPED_DEGREES)[:, None, None] ** 3)
 
 
 def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:

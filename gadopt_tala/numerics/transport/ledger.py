@@ -31,15 +31,25 @@ class Ledger:
 
     def __init__(self, layering: Layering, density: Expr, earlier: fd.Function, later: fd.Function) -> None:
         self._layering, self._density, self._earlier, self._later = layering, density, earlier, later
-        self._field, self._linear = (fd.Function(fd.FunctionSpace(layering.mesh, "CG", degree)) for degree in (2, 1))
         self._sign, self._span, self._fraction = fd.Constant(0), fd.Constant(0), fd.Constant(0)
-        velocity, test = earlier + self._fraction * (later - earlier), fd.TestFunction(self._linear.function_space())
-        self._entry = Vector(self._integrand(velocity, self._field, self._linear, test) * layering.dx)
         numbers = layering.owned_numbers(2)
         order = np.argsort(numbers)
         self._vertex_columns = order[np.searchsorted(numbers, layering.owned_numbers(1), sorter=order)]
+        self._entries_of: dict[int, tuple[Vector, fd.Function, fd.Function]] = {}
         self._derivatives: dict[int, tuple[Derivatives, list[fd.Function]]] = {}
-        """By the number of fields, which share one kernel."""
+        """Both by the number of fields, which share one kernel."""
+
+    def prepare(self, count: int) -> tuple[Vector, fd.Function, fd.Function]:
+        """Start on the kernel for so many fields. Return it, with the q and the q̄ that it reads. Collective."""
+        if count not in self._entries_of:
+            q, linear = (fd.Function(self._space(degree, count)) for degree in (2, 1))
+            velocity = self._earlier + self._fraction * (self._later - self._earlier)
+            self._entries_of[count] = (
+                Vector(self._form(velocity, q, linear, fd.TestFunction(self._space(1, count)))),
+                q,
+                linear,
+            )
+        return self._entries_of[count]
 
     def losses(self, fields_at: Callable[[float], list[Any]], panels: int, step: float) -> list[Any]:
         """Return what each field lost around each vertex, given the fields at any fraction of the step. Collective.
@@ -49,7 +59,7 @@ class Ledger:
         weights = np.array([1, *[4, 2] * (panels - 1), 4, 1]) / (6 * panels)
         moments = [(index / (2 * panels), weight * step) for index, weight in enumerate(weights)]
         losses = logged(lambda: sum(self._entries(fields_at(fraction), fraction, span) for fraction, span in moments))
-        release(self._field.dat.data_wo)
+        release(*(q.dat.data_wo for _, q, _ in self._entries_of.values()))
         if is_replaying():
             entries = [self._traced_entries(fields_at(fraction), fraction, span) for fraction, span in moments]
             losses = operation(losses, entries, lambda adjoint: [adjoint] * len(moments))
@@ -58,24 +68,29 @@ class Ledger:
     def _entries(self, fields: list[np.ndarray], fraction: float, span: float) -> np.ndarray:
         """The terms that hold the fields at `fraction` of the step, whose weight in the time integral is `span`."""
         self._select(fraction, span)
-        entries = []
-        for values in fields:
-            self._field.dat.data_wo[:], self._linear.dat.data_wo[:] = values, self._at_vertices(values)
-            entries.append(self._entry())
-        return np.stack(entries, axis=-1)
+        entries, *functions = self.prepare(len(fields))
+        q, linear = (function.dat.data_wo.reshape(-1, len(fields)) for function in functions)
+        for place, values in enumerate(fields):
+            q[:, place], linear[:, place] = values, self._at_vertices(values)
+        return entries().reshape(-1, len(fields))
 
     def _traced_entries(self, fields: list[Any], fraction: float, span: float) -> Any:
         self._select(fraction, span)
-        count, mesh = len(fields), self._layering.mesh
+        count = len(fields)
         if count not in self._derivatives:
-            q, linear, test = (fd.Function(fd.VectorFunctionSpace(mesh, "CG", each, dim=count)) for each in (2, 1, 1))
+            q, linear, test = (fd.Function(self._space(degree, count)) for degree in (2, 1, 1))
             u = fd.Function(self._later.function_space())
-            form = sum(self._integrand(u, q[k], linear[k], test[k]) for k in range(count)) * self._layering.dx
-            self._derivatives[count] = Derivatives(form, [test]), [u, q, linear]
+            self._derivatives[count] = Derivatives(self._form(u, q, linear, test), [test]), [u, q, linear]
         derivatives, functions = self._derivatives[count]
         velocity, values = (1 - fraction) * read(self._earlier) + fraction * read(self._later), stacked(fields)
         given = velocity, values, values[self._at_vertices(np.arange(len(value_of(values))))]
         return derivatives.at(dict(zip(functions, given, strict=True))).rows(None)
+
+    def _space(self, degree: int, count: int) -> Any:
+        return fd.VectorFunctionSpace(self._layering.mesh, "CG", degree, dim=count)
+
+    def _form(self, velocity: Expr, q: Expr, linear: Expr, test: Expr) -> ufl.Form:
+        return sum(self._integrand(velocity, q[k], linear[k], test[k]) for k in range(len(q))) * self._layering.dx
 
     def _integrand(self, velocity: Expr, q: Expr, linear: Expr, test: Expr) -> Expr:
         rate = ufl.dot(self._density * velocity, (q - linear) * ufl.grad(test) - test * ufl.grad(linear))
