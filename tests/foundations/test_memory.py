@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from gadopt_tala.foundations.memory import release
+from gadopt_tala.foundations.memory import expect, release
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only there do released pages read as zero")
@@ -18,3 +18,13 @@ def test_release_gives_up_the_whole_pages_of_an_array_and_nothing_beside_it(size
     assert room[start + size :].all()
     whole_pages = max(0, (offset + size) // mmap.PAGESIZE - (offset > 0))
     assert np.count_nonzero(room == 0) == whole_pages * mmap.PAGESIZE
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there do released pages read as zero")
+@pytest.mark.parametrize(("unknowns", "is_kept"), [(1e4, False), (5e6, True), (2e7, False)])
+def test_only_a_problem_of_moderate_size_keeps_its_pages(unknowns, is_kept):
+    room = np.ones(10 * mmap.PAGESIZE, np.uint8)
+    expect(unknowns)
+    release(room)
+    expect(0)
+    assert room.all() == is_kept

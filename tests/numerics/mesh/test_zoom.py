@@ -133,3 +133,12 @@ def test_the_gradient_on_a_zoomed_mesh():
     ahead, behind = (objective(fd.Function(guess).assign(guess + each * direction)) for each in (1e-4, -1e-4))
     objective(guess)
     assert direction._ad_dot(objective.derivative()) == pytest.approx((ahead - behind) / 2e-4, rel=0.01)
+
+
+@pytest.mark.long
+def test_a_zoom_of_four_takes_at_most_three_tenths_more_iterations():
+    def iterations(**zoom):
+        mesh, plates = tala.spherical_shell(4, 12, grading=3, **zoom), tala.PlateVelocity(start_age_ma=60)
+        return next(tala.Simulation(mesh, tala.earth_model(), surface=plates).steps()).stokes.iterations
+
+    assert iterations(zoom=4, focus=(-68, -20)) <= 1.3 * iterations()
