@@ -11,12 +11,13 @@ from typing import Any
 import firedrake as fd
 from ufl.core.expr import Expr
 
-from ..differentiation.arithmetic import stacked, unstacked, with_ghosts
+from ..differentiation.arithmetic import clipped, stacked, unstacked, with_ghosts
 from ..differentiation.variables import logged, read
 from ..mesh.layering import layering_of
 from .characteristics import Characteristics, Paths
 from .ledger import Ledger
 from .limiter import Bounded, LocalBounds, Range
+from .projection import Projection
 
 _CELLS_PER_PANEL = 3
 """How far the flow may go in each panel of Simpson's rule."""
@@ -32,6 +33,8 @@ class Cargo:
     is_conserved: bool
     decode: Callable[[Any], Any] = lambda values: values
     """Turns what is read between the nodes into the quantity that is conserved."""
+    is_projected: bool = False
+    """Whether it also gets the correction of `Projection`, which does not go with a `decode`."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,10 @@ class Advection:
     def ledger(self) -> Ledger:
         return Ledger(self._layering, self._density, self._earlier, self._later)
 
+    @functools.cached_property
+    def _projection(self) -> Projection:
+        return Projection(self._layering, self._characteristics.locator)
+
     def carry(self, cargo: Sequence[Cargo], step: float, is_closed: bool) -> list[Arrival]:
         """Take one step along shared paths. `is_closed` says that the flow's `Closure` holds. Collective."""
         paths = self._characteristics.trace(read(self._earlier), read(self._later), step)
@@ -67,11 +74,23 @@ class Advection:
         arrays = iter(self._characteristics.at_departure(paths, 1, reader))
         del reader
         fields = [Bounded(each.decode(next(arrays)), next(arrays), next(arrays)) for each in cargo]
+        if places := [place for place, each in enumerate(cargo) if each.is_projected]:
+            projected = self._projected([cargo[place] for place in places], [fields[place] for place in places], paths)
+            for place, field in zip(places, projected, strict=True):
+                fields[place] = field
         kept = [(each, field) for each, field in zip(cargo, fields, strict=True) if each.is_conserved and is_closed]
         losses = iter(self._losses(kept, paths) if kept else ())
         return [
             Arrival(field, next(losses) if each.is_conserved and is_closed else None, is_closed)
             for each, field in zip(cargo, fields, strict=True)
+        ]
+
+    def _projected(self, cargo: list[Cargo], fields: list[Bounded], paths: Paths) -> list[Bounded]:
+        old = with_ghosts(self._layering.columns(2), stacked([each.values for each in cargo]))
+        changes = self._projection.correction(old, stacked([field.values for field in fields]), paths.shifts)
+        return [
+            Bounded(clipped(field.values + change, field.lower, field.upper), field.lower, field.upper)
+            for field, change in zip(fields, unstacked(changes), strict=True)
         ]
 
     def _losses(self, kept: list[tuple[Cargo, Bounded]], paths: Paths) -> list[Any]:

@@ -154,7 +154,8 @@ class EnergySolver:
             write(end, value)
         ranges = (reached, extremes(self._comm, bracket, reached)) if self._is_limited else (None, None)
         return [
-            Cargo(each, within, self._is_conservative) for each, within in zip((data, bracket), ranges, strict=True)
+            Cargo(each, within, self._is_conservative, is_projected=self._is_conservative)
+            for each, within in zip((data, bracket), ranges, strict=True)
         ]
 
     def arrive(self, old: Arrival, history: Arrival) -> None:
