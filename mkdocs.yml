@@ -52,7 +52,7 @@ nav:
       - how-to/planets.md
       - how-to/core.md
       - how-to/restart.md
-      - zoom.md
+      - how-to/zoom.md
       - how-to/cluster.md
       - how-to/figures.md
       - how-to/uplift.md

@@ -130,7 +130,8 @@ class Krylov:
             raise SolverError(
                 f"the {name} solver (options prefix '{self.prefix}') failed with "
                 f"{_REASONS.get(reason, 'values that are not finite')} after {earlier_iterations + self.ksp.its} "
-                f"iterations, at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}."
+                f"iterations, at a residual of {self.ksp.norm:.2e} against a right-hand side of {norm(comm, b):.2e}. "
+                "See 'When a solve stalls' in docs/solvers.md."
             )
 
     @property

@@ -58,7 +58,7 @@ def axes_of(element: Any, rules: list[Any]) -> list[Axis]:
         elif isinstance(factor, finat.TensorProductElement):
             pending[:0] = factor.factors
         elif isinstance(factor, finat.QuadratureElement):
-            axes += _at_own_points(factor._rule.point_set.points, rules[len(axes) :])
+            axes += _at_own_points(factor.dual_basis[1].points, rules[len(axes) :])
         elif isinstance(factor, finat.fiat_elements.ScalarFiatElement):
             table = factor.fiat_equivalent.tabulate(1, rules[len(axes)].point_set.points)
             directions = np.eye(factor.cell.get_spatial_dimension(), dtype=int)

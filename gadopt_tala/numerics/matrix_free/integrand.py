@@ -23,6 +23,14 @@ Reader = Callable[[Expr, int, int | None], Value]
 _Indices = dict[int, int]
 _CALLS = {classes.Abs: "abs", classes.MinValue: "min", classes.MaxValue: "max", classes.Atan2: "atan2"}
 _CALLS |= {classes.Power: "pow", classes.Ln: "log"}
+_COMPARISONS = {
+    classes.EQ: "==",
+    classes.NE: "!=",
+    classes.LT: "<",
+    classes.LE: "<=",
+    classes.GT: ">",
+    classes.GE: ">=",
+}
 _LOGIC = {classes.AndCondition: "{0} & {1}", classes.OrCondition: "{0} | {1}", classes.NotCondition: "~{0}"}
 
 
@@ -116,8 +124,8 @@ class _Values:
             return arithmetic[kind](*values)
         if kind in _LOGIC:
             return graph.apply(_LOGIC[kind], *values)
-        if isinstance(node, classes.BinaryCondition):
-            return graph.apply(f"broadcast({{0}}) {node._name} broadcast({{1}})", *values)
+        if kind in _COMPARISONS:
+            return graph.apply(f"broadcast({{0}}) {_COMPARISONS[kind]} broadcast({{1}})", *values)
         if kind is classes.Power and not values[1].node and is_cheap_exponent(values[1].scale):
             return graph.apply(power("broadcast({0})", values[1].scale), values[0])
         name = _CALLS.get(kind, kind.__name__.lower())

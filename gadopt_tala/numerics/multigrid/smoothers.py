@@ -11,6 +11,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from numpy.typing import DTypeLike
+from ufl.algorithms import expand_derivatives
 
 from ...foundations import native
 from ...foundations.memory import release
@@ -18,8 +19,6 @@ from ...foundations.native import address
 from ..matrix_free.constraints import Condition, Constraints
 from ..matrix_free.operators import ColumnBands, Vector
 from ..matrix_free.sweep import lanes_header
-
-_WIDEST_UNDAMPED_DEGREES = 40
 
 
 class Smoother:
@@ -82,14 +81,11 @@ class LineSmoother(Smoother):
         self._components = constraints.columns.components
         forms = [form] if self._components == 1 else _scalar_forms(form, constraints)
         self._bands = [ColumnBands(scalar_form, dtype) for scalar_form in forms]
-        self._damping = _damping_of_wide_cells(constraints) if self._components > 1 else None
         width = native.lane_count(dtype)
         self._factors = np.zeros((-(-self._shape[0] // width), self._shape[1], len(forms), 3, width), dtype)
 
     def update(self) -> np.ndarray:
         bands = [assemble() for assemble in self._bands]
-        for band in bands if self._damping is not None else ():
-            band *= self._damping
         tangential, radial = bands[0], bands[-1]
         if self._components > 1:
             tangential -= radial
@@ -101,25 +97,20 @@ class LineSmoother(Smoother):
         return np.asarray(radial[:, :, 0])
 
 
-def _damping_of_wide_cells(constraints: Constraints) -> np.ndarray | None:
-    """Return a factor on each column's bands, or None if the mesh has no zoom.
-
-    Opposite the focus, the vertical turns so far within a coarse cell that the split into two parts fails. Undamped,
-    those few columns would raise the largest eigenvalue eightfold, and so weaken the smoother everywhere.
-    """
-    base, normals = constraints.layering.base, constraints.normals
-    if base.zoom is None:
-        return None
-    degrees = 90 / 2**base.refinement * base.zoom.widening(normals @ base.zoom.towards(normals.shape[1]))
-    return np.asarray(np.maximum(1, degrees / _WIDEST_UNDAMPED_DEGREES)[:, None, None] ** 3)
-
-
 def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:
-    """The form summed over the Cartesian directions, and the form along the radius."""
+    """The form summed over the Cartesian directions, and the form along the radius.
+
+    A basis function points the same way all over its cells, so the turning of the vertical is left out of its slope.
+    With it, the difference of the two forms could be indefinite in a wide cell.
+    """
     layering = constraints.layering
     space = fd.FunctionSpace(layering.mesh, "CG", constraints.degree)
 
     def along(direction: ufl.core.expr.Expr) -> ufl.Form:
-        return ufl.replace(form, {old: fd.Argument(space, old.number()) * direction for old in form.arguments()})
+        changes = {}
+        for old in form.arguments():
+            new = fd.Argument(space, old.number())
+            changes |= {old: new * direction, ufl.grad(old): ufl.outer(direction, ufl.grad(new))}
+        return ufl.replace(expand_derivatives(form), changes)
 
     return [sum(map(along, ufl.unit_vectors(layering.dimension))), along(layering.up)]

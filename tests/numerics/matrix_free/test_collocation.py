@@ -63,7 +63,9 @@ def test_no_linear_form_of_the_earths_time_step_is_left_to_tsfc(monkeypatch):
     seen, make = [], kernels.kernels_of
     spy = lambda form, bands: seen.append(form) or make(form, bands)  # noqa: E731
     monkeypatch.setattr("gadopt_tala.numerics.matrix_free.lanes.kernels_of", spy)
-    simulation = tala.Simulation(tala.named_mesh("tiny"), tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=9))
+    simulation = tala.Simulation(
+        tala.named_mesh("tiny"), tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=9)
+    )
     list(simulation.steps(1))
     linear = [form for form in seen if len(form.arguments()) == 1]
     assert len(linear) > 10

@@ -142,3 +142,10 @@ def test_a_zoom_of_four_takes_at_most_three_tenths_more_iterations():
         return next(tala.Simulation(mesh, tala.earth_model(), surface=plates).steps()).stokes.iterations
 
     assert iterations(zoom=4, focus=(-68, -20)) <= 1.3 * iterations()
+
+
+@pytest.mark.long
+def test_the_smoother_stays_definite_in_the_widest_cells():
+    """If it does not, the solve makes no progress, and the stronger solver's warning fails this test."""
+    mesh = tala.spherical_shell(4, 12, grading=3, zoom=8, focus=(-62, -20))
+    assert next(tala.Simulation(mesh, tala.earth_model(), surface=tala.FreeSlip()).steps()).stokes.iterations <= 30
