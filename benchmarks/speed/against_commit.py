@@ -1,6 +1,6 @@
 """The present code against an earlier commit, which is checked out into a scratch folder. They run in turns.
 
-    python benchmarks/speed/against_commit.py --plates path/to/Matthews2016 [--commit 6cfae68] [--tasks run solve]
+    python benchmarks/speed/against_commit.py --plates path/to/Matthews2016 [--commit 9dab3b2] [--tasks run solve]
 
     run      the whole command for 60 Myr from 200 Ma on the mesh `laptop`, on default settings
     solve    a Stokes solve from zero, with its set-up, to the same error in the velocity (from_zero.py)
@@ -25,7 +25,7 @@ from harness import parse, report, say, seconds_to_first_step
 TASKS = ["run", "solve", "memory", "start"]
 arguments = parse(
     __doc__,
-    commit=("6cfae68", "to compare with"),
+    commit=("9dab3b2", "to compare with"),
     tasks=(TASKS, "to measure", TASKS),
     plates=("Matthews2016", "a plate model's folder or name"),
     ranks=(2, "for every task"),

@@ -155,7 +155,7 @@ class _Field:
 
     def to_nodes(self) -> list[str]:
         lines, values = Lines("x"), self._stored(None)
-        for direction in self._stored_directions[1:]:
+        for direction in (each for each in self._stored_directions if each is not None):
             number, matrix = self._derivative(direction)
             values = values + " + " + lines.along(number, matrix.T, self._stored(direction))
         for number, axis in enumerate(self._axes):

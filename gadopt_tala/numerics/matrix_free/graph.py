@@ -139,7 +139,9 @@ class Graph:
 def text(value: Value) -> str:
     if not value.node:
         return real(value.scale)
-    return {1: f"t{value.node}", -1: f"(-t{value.node})"}.get(value.scale, f"({real(value.scale)} * t{value.node})")
+    if abs(value.scale) == 1:
+        return f"t{value.node}" if value.scale > 0 else f"(-t{value.node})"
+    return f"({real(value.scale)} * t{value.node})"
 
 
 def _scaled(scale: float, node: int) -> Value:

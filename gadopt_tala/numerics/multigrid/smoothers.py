@@ -107,7 +107,7 @@ def _scalar_forms(form: ufl.Form, constraints: Constraints) -> list[ufl.Form]:
     space = fd.FunctionSpace(layering.mesh, "CG", constraints.degree)
 
     def along(direction: ufl.core.expr.Expr) -> ufl.Form:
-        changes = {}
+        changes: dict[ufl.core.expr.Expr, ufl.core.expr.Expr] = {}
         for old in form.arguments():
             new = fd.Argument(space, old.number())
             changes |= {old: new * direction, ufl.grad(old): ufl.outer(direction, ufl.grad(new))}

@@ -167,7 +167,7 @@ class _Cycle:
         return self._first_norm * float(abs(self._rotations[k + 1, 0]))
 
     def form_residual(self) -> None:
-        """Turn w, which is a multiple of the last basis vector, into what the correction leaves of the first residual."""
+        """Turn w, a multiple of the last basis vector, into what the correction leaves of the first residual."""
         k = self._count
         weights = self._first_norm * self._rotations[k, 0] * self._rotations[k, : k + 1]
         self.w.scale(weights[k] / self._norm if self._norm else 0)
