@@ -25,6 +25,15 @@ from .coarsening import CoarseField, Coarsener, restate
 from .levelling import Levelling
 from .smoothers import Smoother
 
+_VERY_FLAT = 150
+"""Above this flatness, Lanczos's method takes twice its steps. At 370, six steps find only 65% of the eigenvalue."""
+
+
+def flatness(layering: Layering) -> float:
+    """Return a cell's width over the height of the thinnest layer. A zoom of up to 4 is within the limits' margins."""
+    first, second = layering.lift(layering.base.even_points[layering.base.cell_nodes[0, :2]], layering.radii[-1:])
+    return float(np.linalg.norm(first - second) / np.diff(layering.radii).min() * max(1, layering.base.zoom_factor / 4))
+
 
 @dataclass(frozen=True)
 class Chebyshev:
@@ -110,7 +119,7 @@ class Level:
         self.x.fill(0)
         previous, product = np.zeros_like(r), np.empty_like(r)
         diagonal, norms = [], []
-        for _ in range(self.smoother.lanczos_steps):
+        for _ in range(self.smoother.lanczos_steps * (2 if flatness(constraints.layering) > _VERY_FLAT else 1)):
             self.smoother.step(0, -1, r, z, self.x)
             square = dot(r, z)
             if not square > 0:

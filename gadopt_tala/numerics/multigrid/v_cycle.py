@@ -15,7 +15,7 @@ from ..matrix_free.translate import Unsupported
 from ..mesh.layering import Layering
 from .averaging import shared_average
 from .coarsening import coarser_meshes
-from .levels import Chebyshev, Multigrid
+from .levels import Chebyshev, Multigrid, flatness
 from .smoothers import LineSmoother, PointSmoother
 
 FLOAT32_CONTRAST = 1e6
@@ -32,10 +32,7 @@ def precision_for(matrix: FormMatrix) -> str:
 def single_cycle(prefix: str, layering: Layering) -> Options:
     """The defaults of a KSP that is one `VCycle`. That need not be symmetric, unless an option adds a Krylov method."""
     is_alone = PETSc.Options(prefix).getString("ksp_type", "preonly") == "preonly"
-    first, second = layering.lift(layering.base.even_points[layering.base.cell_nodes[0, :2]], layering.radii[-1:])
-    flatness = np.linalg.norm(first - second) / np.diff(layering.radii).min()
-    flatness *= max(1, layering.base.zoom_factor / 4)  # opposite the focus, a part of the margin to 100 is used up
-    sides = "after" if is_alone and flatness <= _FLATTEST_ONE_SIDED else "both"
+    sides = "after" if is_alone and flatness(layering) <= _FLATTEST_ONE_SIDED else "both"
     return {"ksp_type": "preonly", **python_pc("VCycle"), "mg_sides": sides}
 
 
