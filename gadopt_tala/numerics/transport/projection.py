@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...foundations.tape import linear
+from ...foundations.tape import linear, operation, value_of
 from ..differentiation.arithmetic import with_ghosts
 from ..differentiation.variables import is_replaying
 from ..matrix_free.quadrature import rule_on
@@ -48,16 +48,17 @@ class Projection:
         """
         height = self._layering.nodes.height
         read = self._read(old, with_ghosts(self._layering.columns(2), self._layering.node_points() - shifts))
-        missed = read.reshape(len(self._weights), height, -1) - linear(
-            arrived.reshape(len(self._inverse), height, -1), self._spread, self._collect
-        )
-        del read
-        change = linear(
-            missed,
-            lambda values: self._inverse * self._collect(self._weights * values),
-            lambda adjoint: self._weights * self._spread(self._inverse * adjoint),
-        )
-        return change.reshape(len(self._inverse) * height, -1)
+        # In place, since a third array at the Gauss points would set the run's peak of memory.
+        missed = self._spread(value_of(arrived).reshape(len(self._inverse), height, -1))
+        np.subtract(value_of(read).reshape(missed.shape), missed, out=missed)
+        missed *= self._weights
+        count = missed.shape[-1]
+
+        def pull(adjoint: np.ndarray) -> list[np.ndarray]:
+            at_points = self._weights * self._spread(self._inverse * adjoint.reshape(len(self._inverse), height, count))
+            return [at_points.reshape(-1, count), -self._collect(at_points).reshape(-1, count)]
+
+        return operation((self._inverse * self._collect(missed)).reshape(-1, count), [read, arrived], pull)
 
     def _read(self, old: Any, departures: Any) -> Any:
         """The old fields where the rock at the Gauss points set out, interpolated from the nodes' `departures`."""

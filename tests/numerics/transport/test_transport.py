@@ -10,6 +10,7 @@ import gadopt_tala as tala
 from gadopt_tala.numerics.mesh.layering import layering_of
 from gadopt_tala.numerics.mesh.locate import Locator, Points
 from gadopt_tala.numerics.transport.limiter import Bounded, LocalBounds
+from gadopt_tala.numerics.transport.projection import Projection
 from gadopt_tala.numerics.transport.redistribution import Redistribution
 
 INSULATED = tala.Model(Ra=0, conductivity=0, surface_temperature=tala.HeatFlux(), cmb_temperature=tala.HeatFlux())
@@ -84,6 +85,23 @@ def test_heat_is_put_back_where_it_was_lost():
     )
     assert abs(plain) > 0.01
     assert abs(conservative) < abs(plain) / 5
+
+
+def test_reading_at_the_gauss_points_smears_a_thin_slab_less(monkeypatch):
+    """The annulus turns rigidly, with a radial sheet that is about as wide as the nodes are apart."""
+    mesh = tala.annulus(3, 2)
+    x, y = fd.SpatialCoordinate(mesh)
+
+    def sheet(angle):
+        return fd.exp(-(((fd.atan2(y, x) - angle) / 0.12) ** 2))
+
+    def error():
+        arrived = carried(mesh, fd.as_vector([-y, x]), sheet(0), 1, courant=0.2)
+        return fd.assemble((arrived - sheet(1)) ** 2 * fd.dx(degree=12)) ** 0.5
+
+    projected = error()
+    monkeypatch.setattr(Projection, "correction", lambda self, old, arrived, shifts: 0 * arrived)
+    assert projected < 0.9 * error()
 
 
 def test_conservative_transport_has_order_three():
