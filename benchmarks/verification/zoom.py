@@ -11,14 +11,15 @@ from harness import parse, report
 
 arguments = parse(
     __doc__,
-    geometry=("annulus", "of the meshes", ["shell", "annulus"]),
-    refinement=(5, "of the two coarser meshes"),
-    layers=(32, "of all meshes"),
-    zoom=(4, "the factor", [2, 4, 8]),
-    focus=([135.0, 0.0], "longitude and latitude"),
+    geometry=("annulus", "the kind of mesh", ["shell", "annulus"]),
+    refinement=(5, "the refinement of the two coarser meshes"),
+    layers=(32, "the number of layers of all meshes"),
+    zoom=(4, "the factor by which the cells shrink at the focus", [2, 4, 8]),
+    focus=([135.0, 0.0], "the longitude and latitude of the focus"),
     within=(25.0, "the degrees from the focus in which the error is taken"),
     plates=("builtin", "a plate model's folder or name"),
-    ages=([100.0, 20.0], "from and to"),
+    ages=([100.0, 20.0], "the plate ages in Ma at which the runs start and end"),
+    courants=([0.0], "Courant numbers for further runs on the zoomed mesh; 0 adds none"),
 )
 
 import numpy as np
@@ -32,13 +33,13 @@ latitudes = arguments.focus[1] + north
 places = arguments.focus[0] + east / np.cos(np.radians(latitudes)), latitudes, np.arange(10, 2890, 20.0)
 
 
-def run(refinement, **zoom):
+def run(refinement, stepping=None, **zoom):
     """Return the last state, the steps, the iterations from zero, and the seconds after step 0."""
     shape, model = tala.annulus if arguments.geometry == "annulus" else tala.spherical_shell, tala.earth_model()
     mesh = shape(refinement, arguments.layers, grading=3, **zoom)
     plates = tala.PlateVelocity(arguments.plates, start_age_ma=arguments.ages[0], end_age_ma=arguments.ages[1])
     start = tala.initial_temperature(mesh, model, noise=0)
-    simulation = tala.Simulation(mesh, model, surface=plates, initial_temperature=start)
+    simulation = tala.Simulation(mesh, model, surface=plates, initial_temperature=start, stepping=stepping)
     first, started = next(simulation.steps()), time.perf_counter()
     *_, last = simulation.steps()
     seconds = time.perf_counter() - started
@@ -50,6 +51,10 @@ runs = {
     "zoomed": run(arguments.refinement, zoom=arguments.zoom, focus=arguments.focus),
     "fine": run(arguments.refinement + int(np.log2(arguments.zoom))),
 }
+for courant in filter(None, arguments.courants):
+    runs[f"zoomed, Courant number {courant:g}"] = run(
+        arguments.refinement, tala.TimeSettings(courant=courant), zoom=arguments.zoom, focus=arguments.focus
+    )
 exact, size = runs["fine"][0].sample("temperature", *places), runs["fine"][0].sample("temperature_anomaly", *places)
 rows = [
     [name, np.linalg.norm(snapshot.sample("temperature", *places) - exact) / np.linalg.norm(size), *rest]
