@@ -33,7 +33,7 @@ latitudes = arguments.focus[1] + north
 places = arguments.focus[0] + east / np.cos(np.radians(latitudes)), latitudes, np.arange(10, 2890, 20.0)
 
 
-def run(refinement, stepping=None, **zoom):
+def run(refinement, stepping, **zoom):
     """Return the last state, the steps, the iterations from zero, and the seconds after step 0."""
     shape, model = tala.annulus if arguments.geometry == "annulus" else tala.spherical_shell, tala.earth_model()
     mesh = shape(refinement, arguments.layers, grading=3, **zoom)
@@ -46,10 +46,11 @@ def run(refinement, stepping=None, **zoom):
     return simulation.snapshot(), last.number, first.stokes.iterations, seconds
 
 
+default = tala.TimeSettings()
 runs = {
-    "uniform": run(arguments.refinement),
-    "zoomed": run(arguments.refinement, zoom=arguments.zoom, focus=arguments.focus),
-    "fine": run(arguments.refinement + int(np.log2(arguments.zoom))),
+    "uniform": run(arguments.refinement, default),
+    "zoomed": run(arguments.refinement, default, zoom=arguments.zoom, focus=arguments.focus),
+    "fine": run(arguments.refinement + int(np.log2(arguments.zoom)), default),
 }
 for courant in filter(None, arguments.courants):
     runs[f"zoomed, Courant number {courant:g}"] = run(
