@@ -46,19 +46,27 @@ class Projection:
 
         `old` has the fields before the step, with their ghosts. `shifts` is how far each node's rock has come.
         """
-        height = self._layering.nodes.height
-        read = self._read(old, with_ghosts(self._layering.columns(2), self._layering.node_points() - shifts))
-        # In place, since a third array at the Gauss points would set the run's peak of memory.
-        missed = self._spread(value_of(arrived).reshape(len(self._inverse), height, -1))
+        columns, nodes = self._layering.columns(2), self._layering.node_points
+        missed = self._missed(self._read(old, with_ghosts(columns, nodes() - shifts)), arrived)
+        change = linear(
+            missed,
+            lambda values: self._inverse * self._collect(values),
+            lambda adjoint: self._spread(self._inverse * adjoint),
+        )
+        return change.reshape(len(self._inverse) * self._layering.nodes.height, -1)
+
+    def _missed(self, read: Any, arrived: Any) -> Any:
+        """Return W (g − S q). It works in place, since a third array of its size would set a run's peak of memory."""
+        height, count = self._layering.nodes.height, value_of(arrived).shape[1]
+        missed = self._spread(value_of(arrived).reshape(len(self._inverse), height, count))
         np.subtract(value_of(read).reshape(missed.shape), missed, out=missed)
         missed *= self._weights
-        count = missed.shape[-1]
 
         def pull(adjoint: np.ndarray) -> list[np.ndarray]:
-            at_points = self._weights * self._spread(self._inverse * adjoint.reshape(len(self._inverse), height, count))
-            return [at_points.reshape(-1, count), -self._collect(at_points).reshape(-1, count)]
+            weighted = self._weights * adjoint
+            return [weighted.reshape(-1, count), -self._collect(weighted).reshape(-1, count)]
 
-        return operation((self._inverse * self._collect(missed)).reshape(-1, count), [read, arrived], pull)
+        return operation(missed, [read, arrived], pull)
 
     def _read(self, old: Any, departures: Any) -> Any:
         """The old fields where the rock at the Gauss points set out, interpolated from the nodes' `departures`."""
