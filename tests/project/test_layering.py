@@ -77,6 +77,6 @@ def foreign_private_names(tree):
 
 def test_no_module_reads_the_underscored_names_of_another():
     assert foreign_private_names(ast.parse("from a import _b; c._d(_e=1); self._f = 2; self._f")) == {"_b", "_d", "_e"}
-    internals = {name.partition(".")[2] for row in first_column("Public faces") for name in row}
+    internals = {name.partition(".")[2] for row in first_column("The public interface") for name in row}
     foreign = {module: foreign_private_names(tree) - internals for module, tree in MODULES.items()}
     assert {module: names for module, names in foreign.items() if names} == {}
