@@ -46,14 +46,17 @@ class Projection:
 
         `old` has the fields before the step, with their ghosts. `shifts` is how far each node's rock has come.
         """
-        columns, nodes = self._layering.columns(2), self._layering.node_points
-        missed = self._missed(self._read(old, with_ghosts(columns, nodes() - shifts)), arrived)
+        layering = self._layering
+        # The departure points and the values read there get no names, so that each is freed once it has been used.
+        missed = self._missed(
+            self._read(old, with_ghosts(layering.columns(2), layering.node_points() - shifts)), arrived
+        )
         change = linear(
             missed,
             lambda values: self._inverse * self._collect(values),
             lambda adjoint: self._spread(self._inverse * adjoint),
         )
-        return change.reshape(len(self._inverse) * self._layering.nodes.height, -1)
+        return change.reshape(len(self._inverse) * layering.nodes.height, -1)
 
     def _missed(self, read: Any, arrived: Any) -> Any:
         """Return W (g − S q). It works in place, since a third array of its size would set a run's peak of memory."""
