@@ -1,6 +1,6 @@
 """Search for the mantle of 40 Ma that evolves, under the plates, into the one that tomography sees today.
 
-    OBSERVATIONS=FOLDER mpiexec -n 2 python examples/reconstruction.py [PLATES]
+    OBSERVATIONS=data mpiexec -n 2 python examples/reconstruction.py [PLATES]
     gadopt-tala compare reconstruction/final-state --tomography data/S40RTS.sph
 
 It takes a few minutes on two cores, since its mesh is very coarse. Look at reconstruction/summary.png. If you stop it,
