@@ -1,3 +1,5 @@
+import itertools
+
 import firedrake as fd
 import numpy as np
 import pytest
@@ -7,10 +9,11 @@ from resident import on_ranks
 from shapes import KINDS, small_mesh
 
 import gadopt_tala as tala
+from gadopt_tala.numerics.mesh.cells import INTERVAL, QUADRILATERAL, TRIANGLE
 from gadopt_tala.numerics.mesh.layering import layering_of
 from gadopt_tala.numerics.mesh.locate import Locator, Points
 from gadopt_tala.numerics.transport.limiter import Bounded, LocalBounds
-from gadopt_tala.numerics.transport.projection import Projection
+from gadopt_tala.numerics.transport.projection import MASSES, Projection, midpoints
 from gadopt_tala.numerics.transport.redistribution import Redistribution
 
 INSULATED = tala.Model(Ra=0, conductivity=0, surface_temperature=tala.HeatFlux(), cmb_temperature=tala.HeatFlux())
@@ -87,7 +90,7 @@ def test_heat_is_put_back_where_it_was_lost():
     assert abs(conservative) < abs(plain) / 5
 
 
-def test_reading_at_the_gauss_points_smears_a_thin_slab_less(monkeypatch):
+def test_reading_between_the_nodes_smears_a_thin_slab_less(monkeypatch):
     """The annulus turns rigidly, with a radial sheet that is about as wide as the nodes are apart."""
     mesh = tala.annulus(3, 2)
     x, y = fd.SpatialCoordinate(mesh)
@@ -102,6 +105,56 @@ def test_reading_at_the_gauss_points_smears_a_thin_slab_less(monkeypatch):
     projected = error()
     monkeypatch.setattr(Projection, "correction", lambda self, old, arrived, shifts: 0 * arrived)
     assert projected < 0.9 * error()
+
+
+def test_a_shift_of_half_a_cell_in_each_step_keeps_a_sheet_in_shape():
+    """Each node then lands on the next, so interpolation damps nothing and any growth of ripples shows."""
+    mesh, step = tala.annulus(3, 2), np.pi / 32
+    x, y = fd.SpatialCoordinate(mesh)
+
+    def sheet(angle):
+        return fd.exp(-(((fd.atan2(y, x) - angle) / 0.25) ** 2))
+
+    settings = tala.TimeSettings(end=40 * step, max_step=step, courant=9)
+    flow = fd.as_vector([-y, x])
+    simulation = tala.Simulation(mesh, INSULATED, flow=flow, initial_temperature=sheet(-20 * step), stepping=settings)
+    list(simulation.steps())
+    exact, dx = sheet(20 * step), fd.dx(degree=12)
+    assert fd.assemble((simulation.temperature - exact) ** 2 * dx) < 0.08**2 * fd.assemble(exact**2 * dx)
+
+
+@pytest.mark.parametrize("cell", [INTERVAL, QUADRILATERAL, TRIANGLE], ids=lambda cell: cell.name)
+def test_the_projection_lets_no_wave_grow_by_half_a_percent_in_a_step(cell):
+    """A von Neumann analysis of uniform flow over a lattice of unit squares, each of which holds two triangles."""
+    axes = cell.dimension
+    nodes, halves = np.array(list(itertools.product([0, 0.5], repeat=axes))), 2 ** np.arange(axes)[::-1]
+    waves = np.array(list(itertools.product(np.linspace(0, 2 * np.pi, 12, endpoint=False), repeat=axes)))
+
+    def kind_of(places):
+        return np.rint(2 * places).astype(int) % 2 @ halves
+
+    def with_mirror(places):
+        return np.concatenate([places, 1 - places]) if cell is TRIANGLE else places
+
+    def reading(points):
+        """As [wave, point, node of the first square]."""
+        corners, local = np.divmod(points, 1)
+        is_mirrored = ((local.sum(axis=1) > 1) & (cell is TRIANGLE))[:, None]
+        result = np.zeros((len(waves), len(points), len(nodes)), complex)
+        for node, values in zip(cell.nodes, cell.basis(2, np.where(is_mirrored, 1 - local, local)).T, strict=True):
+            places = corners + np.where(is_mirrored, 1 - node, node)
+            result[:, np.arange(len(points)), kind_of(places)] += values * np.exp(1j * waves @ np.floor(places).T)
+        return result
+
+    kinds, points = kind_of(with_mirror(cell.nodes)), with_mirror(midpoints(cell))
+    masses, spread = np.bincount(kinds, np.resize(MASSES[cell.name], len(kinds))), reading(points)
+
+    def growth(shift):
+        nodal = reading(nodes - shift)
+        correction = spread.conj().mT @ (reading(points - shift) - spread @ nodal) / masses[:, None]
+        return abs(np.linalg.eigvals(nodal + correction)).max()
+
+    assert 1 - 1e-12 < max(map(growth, itertools.product(np.linspace(0, 1, 16, endpoint=False), repeat=axes))) < 1.005
 
 
 def test_conservative_transport_has_order_three():
