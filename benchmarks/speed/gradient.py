@@ -3,7 +3,8 @@
     python benchmarks/speed/gradient.py
 
 The gradient needs the state of every step. It is timed with all states in memory, with room for only a tenth of them,
-and with all on disk. The variant `tight` compares it with the gradient from solves to a tolerance of 1e-8.
+and with all on disk. The variant `tight` takes the gradient from solves to a tolerance of 1e-8, and compares with it
+those from the default tolerance and from one of 1e-6.
 """
 
 from harness import parse, peak_bytes, report_against
@@ -48,6 +49,12 @@ def distance(first, second):
     return float((moments[0] - moments[1]).norm / moments[1].norm)
 
 
+def derivative_at(tolerance):
+    solver = tala.SolverSettings(relative_tolerance=tolerance)
+    other = tala.Simulation(mesh, tala.earth_model(), surface=plates, solver=solver)
+    return timed_gradient(objective_of(other, step_sizes=sizes))[1]
+
+
 short = objective_of(simulation, step_sizes=[1e-3] * 2)
 timed_gradient(short)  # which compiles
 objective = objective_of(simulation)
@@ -62,7 +69,7 @@ for name in sorted(budgets.keys() & arguments.variants):
     seconds, again = timed_gradient(objective_of(simulation, step_sizes=sizes, **budgets[name]))
     results |= {f"{name}_ratio": seconds / forward, f"{name}_difference": distance(again, derivative)}
 if "tight" in arguments.variants:
-    solver = tala.SolverSettings(relative_tolerance=1e-8)
-    tight = objective_of(tala.Simulation(mesh, tala.earth_model(), surface=plates, solver=solver), step_sizes=sizes)
-    results["difference_from_tight"] = distance(derivative, timed_gradient(tight)[1])
+    tight = derivative_at(1e-8)
+    results["difference_from_tight"] = distance(derivative, tight)
+    results["difference_at_1e-6"] = distance(derivative_at(1e-6), tight)
 report_against(results, {"ratio": (0, 3), "tenth_ratio": (0, 5), "tenth_difference": (0, 1e-9)}, 0)

@@ -169,7 +169,7 @@ def paths(traced: Mapping[str, np.ndarray], names: Sequence[str] | None = None) 
     if "age_ma" in traced:
         depths.invert_xaxis()
     if count <= 10:
-        depths.legend(fontsize="small", framealpha=0.9, edgecolor="none")
+        depths.legend(fontsize="small", frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return figure
 
 
