@@ -74,11 +74,11 @@ def test_a_zoomed_run_resumes_and_has_its_history_and_may_start_from_an_even_one
         with pytest.raises(tala.InputError, match=r"mesh\.(zoom|focus) differs"):
             run(tmp_path / folder, *keys, *["initial.noise=0"] * (folder == "even"), "time.steps=4")
     run(tmp_path / "from even", *ZOOM, f"initial.checkpoint={tmp_path / 'even'}", "time.steps=0")
-    places = np.arange(20, 60), 0, np.array([[100], [1000], [2800]])
-    before, after = (
-        tala.read_snapshot(tmp_path / each).sample("temperature", *places) for each in ("even", "from even")
-    )
-    np.testing.assert_allclose(after, before, atol=5)
+    before, after = (tala.read_snapshot(tmp_path / each) for each in ("even", "from even"))
+    x, y = layering_of(after.mesh).node_points().T
+    longitudes = np.degrees(np.arctan2(y, x))  # the new columns of nodes, at which the old field was interpolated
+    places = longitudes[abs(longitudes - 40) < 20], 0, np.array([[100], [1000], [2800]])
+    np.testing.assert_allclose(after.sample("temperature", *places), before.sample("temperature", *places), atol=0.05)
 
 
 @pytest.mark.long
