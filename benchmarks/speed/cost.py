@@ -41,7 +41,7 @@ for step in simulation.steps(arguments.steps):
     row = simulation.statistics()
     steps.append(step)
     resident.append(comm.allreduce(resident_bytes()))
-    if step.number in (2, arguments.steps):
+    if step.number >= 2:  # the plates may reach today before the last step that was asked for
         libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
 
 first, later = steps[0].stokes, steps[2:] or steps[-1:]
