@@ -36,13 +36,19 @@ simulation = tala.Simulation(
     mesh, tala.earth_model(), surface=tala.PlateVelocity(start_age_ma=400), initial_temperature=start
 )
 unknowns = simulation.velocity.function_space().dim() + simulation.pressure.function_space().dim()
-steps, resident, libraries = [], [], []
+
+
+def loaded_libraries():
+    return set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE))
+
+
+steps, resident = [], []
 for step in simulation.steps(arguments.steps):
     row = simulation.statistics()
     steps.append(step)
     resident.append(comm.allreduce(resident_bytes()))
-    if step.number >= 2:  # the plates may reach today before the last step that was asked for
-        libraries.append(set(re.findall(r"/\S+\.so$", Path("/proc/self/maps").read_text(), re.MULTILINE)))
+    if step.number == 2:
+        early_libraries = loaded_libraries()
 
 first, later = steps[0].stokes, steps[2:] or steps[-1:]
 results = {
@@ -59,7 +65,7 @@ results["share_outside_stokes"] = 1 - np.mean([step.stokes.seconds[-1] for step 
 results["core_us_per_unknown_step"] = 1e6 * comm.size * results["step_seconds"] / unknowns
 results["bytes_per_unknown"] = results["peak_bytes"] / unknowns
 if arguments.steps > 2:  # a kernel is a library, whether it is Firedrake's or ours
-    results["kernels_loaded_after_step_2"] = comm.allreduce(len(libraries[-1] - libraries[0]), max)
+    results["kernels_loaded_after_step_2"] = comm.allreduce(len(loaded_libraries() - early_libraries), max)
 if arguments.steps > 10:
     results["memory_growth_after_step_10"] = resident[-1] / resident[10] - 1
     results["resident_mb_every_tenth_step"] = [round(size / 1e6) for size in resident[::10]]
